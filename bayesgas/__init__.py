@@ -1,0 +1,64 @@
+"""Bayesian score-driven volatility and correlation models, and the risk they forecast.
+
+The names listed here are the public interface. Submodules other than `datasets` are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayesgas.errors import ConvergenceWarning, DataError, SpecError
+from bayesgas.io.catalogue import named_models
+
+if TYPE_CHECKING:
+    from bayesgas import datasets
+    from bayesgas.distributions.prior import Prior
+    from bayesgas.engine import SlowPathWarning
+    from bayesgas.evaluation.forecast import Forecast
+    from bayesgas.families import GAS, model
+    from bayesgas.fit import Fit
+    from bayesgas.io.files import read_returns
+    from bayesgas.modelling import Model
+    from bayesgas.saving import load
+
+__version__ = "0.1.0"
+__all__ = [
+    "GAS",
+    "ConvergenceWarning",
+    "DataError",
+    "Fit",
+    "Forecast",
+    "Model",
+    "Prior",
+    "SlowPathWarning",
+    "SpecError",
+    "datasets",
+    "load",
+    "model",
+    "named_models",
+    "read_returns",
+]
+
+# Imported on first use, so that the command line can answer without loading PyMC.
+_HOMES = {
+    "GAS": "families",
+    "Fit": "fit",
+    "Forecast": "evaluation.forecast",
+    "Model": "modelling",
+    "Prior": "distributions.prior",
+    "SlowPathWarning": "engine",
+    "load": "saving",
+    "model": "families",
+    "read_returns": "io.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("bayesgas.datasets")
+    if name in _HOMES:
+        return getattr(import_module(f"bayesgas.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'bayesgas' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

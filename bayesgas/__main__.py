@@ -1,0 +1,5 @@
+"""Runs the command line as ``python -m bayesgas``."""
+
+from bayesgas.cli import app
+
+app(prog_name="bayesgas")

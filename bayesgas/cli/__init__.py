@@ -1,0 +1,5 @@
+"""The ``bayesgas`` command."""
+
+from bayesgas.cli.commands import app
+
+__all__ = ["app"]

@@ -1,0 +1,118 @@
+"""What the command line prints: tables to standard output, the rest to standard error."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from bayesgas.errors import DataError, SpecError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesgas.fit import Fit
+
+
+def notice(message: object) -> None:
+    """Print to standard error."""
+    print(message, file=sys.stderr)
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show notices and warnings as plain lines, and end bad input with status 2."""
+    log, handler = logging.getLogger("bayesgas"), logging.StreamHandler()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *args, **kwargs: notice(f"Warning: {message}")
+            yield
+    except (DataError, SpecError, OSError) as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        notice(f"Error: {error}")
+        raise typer.Exit(2) from None
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def print_json(document: Any) -> None:
+    """Print strict JSON, with null for whatever is not a finite number."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(entry) for key, entry in value.items()}
+        if isinstance(value, list):
+            return [clean(entry) for entry in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(clean(document), indent=2))
+
+
+def fit_document(fit: Fit) -> dict[str, Any]:
+    """Describe a fit for programs."""
+    facts = ("method", "engine", "seed", "nobs", "converged", "messages", "diagnostics")
+    return {
+        "model": fit.model.name,
+        "options": fit.model.options,
+        "series": list(fit.data.columns),
+        **{name: getattr(fit, name) for name in (*facts, "loglik", "aic", "bic")},
+        "parameters": fit.summary().to_dict("index"),
+    }
+
+
+def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
+    """Describe a risk forecast for programs. `request` holds the arguments of `Forecast.risk`."""
+    from bayesgas.evaluation.portfolio import exposure
+    from bayesgas.evaluation.tails import tail_probability
+    from bayesgas.io.returns import describe_label
+
+    series = list(fit.data.columns)
+    return request | {
+        "origin": describe_label(fit.data.index[-1]),
+        "level": tail_probability(request["level"]),
+        "weights": dict(
+            zip(series, exposure(request["weights"], "long", series).tolist(), strict=True)
+        ),
+        "risk": table.reset_index().to_dict("records"),
+    }
+
+
+def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
+    """Describe a risk forecast for people."""
+    from bayesgas.summary import format_table
+
+    held = ", ".join(f"{name} {share:g}" for name, share in document["weights"].items() if share)
+    summed = "summed over the horizon" if document["cumulative"] else "of each day alone"
+    losses = "Next-day losses" if len(table) == 1 else f"Losses {summed}"
+    if table["var_lower"].isna().all():
+        table, closing = (
+            table[["var", "es"]],
+            "A posterior (--method mcmc) adds credible intervals.",
+        )
+    else:
+        closing = (
+            "lower and upper bound a 95% credible interval; var_plugin is at the posterior mean."
+        )
+    return "\n".join(
+        [
+            f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}",
+            f"{document['side'].capitalize()} portfolio: {held}",
+            "",
+            format_table(table.rename_axis(index=None, columns="horizon")),
+            "",
+            f"{losses}, in the units of the returns.",
+            closing,
+        ]
+    )

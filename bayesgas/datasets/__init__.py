@@ -1,0 +1,23 @@
+"""Real data that ships with bayesgas."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bayesgas.io.files import read_returns
+
+__all__ = ["euro_rates"]
+
+
+def euro_rates() -> pd.DataFrame:
+    """Load daily returns of the euro against four currencies, 2014 to 2025.
+
+    Source of the rates: European Central Bank, euro foreign exchange reference rates. The returns
+    are computed from them here. They include the franc's jump of 15 January 2015.
+
+    Returns
+    -------
+    DataFrame
+        100 times the log change in the price of one euro in USD, GBP, JPY and CHF, by date.
+    """
+    return read_returns(Path(__file__).with_name("euro_rates.csv"), kind="prices")

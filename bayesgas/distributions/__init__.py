@@ -1,0 +1,1 @@
+"""Densities, scores, random draws and quantiles; priors; the description of a parameter."""

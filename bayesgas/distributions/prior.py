@@ -1,0 +1,195 @@
+"""Priors as plain data, so that they print, save and come from TOML files."""
+
+from __future__ import annotations
+
+import ast
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+
+from bayesgas.errors import SpecError, require_choice, require_flag, unknown
+
+
+@dataclass(frozen=True)
+class _Family:
+    arguments: tuple[str, ...]
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+_FAMILIES = {
+    "Normal": _Family(("mu", "sigma")),
+    "StudentT": _Family(("nu", "mu", "sigma")),
+    "Cauchy": _Family(("alpha", "beta")),
+    "Laplace": _Family(("mu", "b")),
+    "Uniform": _Family(("lower", "upper")),
+    "HalfNormal": _Family(("sigma",), 0),
+    "HalfCauchy": _Family(("beta",), 0),
+    "Exponential": _Family(("lam",), 0),
+    "Gamma": _Family(("alpha", "beta"), 0),
+    "InverseGamma": _Family(("alpha", "beta"), 0),
+    "LogNormal": _Family(("mu", "sigma"), 0),
+    "Beta": _Family(("alpha", "beta"), 0, 1),
+}
+_BOUNDS = ("lower", "upper")
+
+
+class Prior:
+    """A prior for one parameter, shared by all its entries.
+
+    The prior is truncated to the values that the model allows.
+
+    Parameters
+    ----------
+    dist : str
+        The name of a PyMC distribution: Normal, StudentT, Cauchy, Laplace, Uniform, HalfNormal,
+        HalfCauchy, Exponential, Gamma, InverseGamma, LogNormal or Beta.
+    relative : bool
+        If true, this is the prior of the parameter divided by its series' sample standard
+        deviation (for a mean) or variance (for a variance), whatever the data's units.
+    **arguments : float
+        The distribution's arguments under PyMC's names; `lower` and `upper` truncate it.
+
+    Examples
+    --------
+    >>> Prior("Gamma", alpha=2, beta=0.1, upper=50)
+    Gamma(alpha=2, beta=0.1, upper=50)
+    """
+
+    def __init__(self, dist: str, *, relative: bool = False, **arguments: float) -> None:
+        require_choice("prior distribution", dist, _FAMILIES)
+        require_flag("relative", relative)
+        family = _FAMILIES[dist]
+        allowed = list(dict.fromkeys(family.arguments + _BOUNDS))
+        for name, value in arguments.items():
+            if name not in allowed:
+                raise SpecError(unknown(f"argument of the {dist} prior", name, allowed))
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise SpecError(f"{name} of the {dist} prior must be a number, not {value!r}.")
+            is_location = name in ("mu", *_BOUNDS) or (dist, name) == ("Cauchy", "alpha")
+            if value <= 0 and not is_location:
+                raise SpecError(f"{name} of the {dist} prior must be positive, not {value}.")
+        if missing := [name for name in family.arguments if name not in arguments]:
+            raise SpecError(f"The {dist} prior needs {' and '.join(missing)}.")
+        if relative and dist == "Beta":
+            raise SpecError("A Beta prior cannot be relative to the data's scale.")
+        self.dist = dist
+        self.relative = relative
+        self.arguments = {name: float(arguments[name]) for name in allowed if name in arguments}
+        self._lower = max(family.lower, self.arguments.get("lower", -math.inf))
+        self._upper = min(family.upper, self.arguments.get("upper", math.inf))
+        if self._lower >= self._upper:
+            raise SpecError(f"The prior {self} allows no value.")
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={value!r}".removesuffix(".0") for name, value in self.arguments.items()]
+        return f"{self.dist}({', '.join(parts + ['relative=True'] * self.relative)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prior) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+def as_prior(given: Any) -> Prior:
+    """Read a prior from its printed form, a table, or a PyMC `.dist()`."""
+    if isinstance(given, Prior):
+        return given
+    if isinstance(given, Mapping) and "dist" in given:
+        return Prior(**given)
+    if isinstance(given, Variable):
+        return _from_pymc(given)
+    try:
+        call = ast.parse(given.strip(), mode="eval").body
+        if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name) or call.args:
+            raise ValueError(given)
+        arguments = {str(word.arg): ast.literal_eval(word.value) for word in call.keywords}
+    except (AttributeError, SyntaxError, ValueError):
+        raise SpecError(
+            f'Cannot read the prior {given!r}. Write it like "Gamma(alpha=2, beta=0.1)".'
+        ) from None
+    return Prior(call.func.id, **arguments)
+
+
+def _from_pymc(variable: Any) -> Prior:
+    op = variable.owner.op if variable.owner else None
+    name = type(op).__name__.removesuffix("RV").removeprefix("PyMC")
+    name = {"InvGamma": "InverseGamma", "BetaClipped": "Beta"}.get(name, name)
+    require_choice("prior distribution", name, [*_FAMILIES, "TruncatedNormal"])
+    assert op is not None
+    values = [value.eval(mode="FAST_COMPILE") for value in op.dist_params(variable.owner)]
+    if any(value.size != 1 for value in values):
+        raise SpecError("A prior's arguments must be single numbers: all entries share the prior.")
+    numbers = [float(value.item()) for value in values]
+    if name == "TruncatedNormal":
+        pairs = zip(("mu", "sigma", *_BOUNDS), numbers, strict=True)
+        return as_prior({"dist": "Normal"} | {key: v for key, v in pairs if math.isfinite(v)})
+    if name in ("Gamma", "Exponential"):  # PyTensor holds the scale, PyMC asks for the rate
+        numbers[-1] = float(f"{1 / numbers[-1]:.15g}")
+    arguments = _FAMILIES[name].arguments
+    return as_prior({"dist": name} | dict(zip(arguments, numbers[-len(arguments) :], strict=True)))
+
+
+def is_unbounded(prior: Prior) -> bool:
+    """Say whether a prior allows every real number."""
+    return math.isinf(prior._lower) and math.isinf(prior._upper)
+
+
+def overlaps(prior: Prior, lower: float, upper: float) -> bool:
+    """Say whether a prior allows some values between two bounds."""
+    return max(lower, prior._lower) < min(upper, prior._upper)
+
+
+def prior_variable(
+    name: str, prior: Prior, lower: Any, upper: Any, unit: Any, **kwargs: Any
+) -> Any:
+    """Add a variable to the PyMC model in context, its prior truncated to (lower, upper).
+
+    The bounds are floats or tensors. `unit` is what a relative prior is measured in.
+    """
+    family = _FAMILIES[prior.dist]
+    arguments: dict[str, Any] = {key: prior.arguments[key] for key in family.arguments}
+    own: list[Any] = [prior._lower, prior._upper]
+    if prior.relative:
+        arguments = {key: _rescale(prior.dist, key, v, unit) for key, v in arguments.items()}
+        own = [end * unit if end and math.isfinite(end) else end for end in own]
+    lower, upper = (
+        _tighter(lower, own[0], max, pt.maximum),
+        _tighter(upper, own[1], min, pt.minimum),
+    )
+    if prior.dist == "Uniform":
+        return pm.Uniform(name, lower, upper, **kwargs)
+    distribution = getattr(pm, prior.dist)
+    if _is(lower, family.lower) and _is(upper, family.upper):
+        return distribution(name, **arguments, **kwargs)
+    lower, upper = (None if _is(abs(end), math.inf) else end for end in (lower, upper))
+    return pm.Truncated(name, distribution.dist(**arguments), lower, upper, **kwargs)
+
+
+def _is(bound: Any, number: float) -> bool:
+    return isinstance(bound, Real) and bound == number
+
+
+def _tighter(first: Any, second: Any, of_numbers: Any, of_tensors: Any) -> Any:
+    if isinstance(first, Real) and isinstance(second, Real):
+        return float(of_numbers(first, second))
+    for one, other in ((first, second), (second, first)):
+        if _is(abs(one), math.inf):
+            return other
+    return of_tensors(first, second)
+
+
+def _rescale(dist: str, argument: str, value: float, unit: Any) -> Any:
+    if dist == "LogNormal":
+        return value + pt.log(unit) if argument == "mu" else value
+    if (dist, argument) in (("Gamma", "beta"), ("Exponential", "lam")):
+        return value / unit
+    is_shape = argument == "nu" or (argument == "alpha" and dist != "Cauchy")
+    return value if is_shape else value * unit

@@ -1,0 +1,1 @@
+"""Step functions and parameter tables, and the filter that compiles them."""

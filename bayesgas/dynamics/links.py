@@ -1,0 +1,130 @@
+"""How the time-varying factors map to variances and correlations, and steps map back.
+
+A link's `step` takes the change that the scaled score asks of its quantity, and gives the change
+in the factors. That equals scaling the factors' own score by their inverse information.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+
+class LevelVariance:
+    """The factors are the variances."""
+
+    def factors(self, variance: Any) -> Any:
+        return variance
+
+    def precision(self, factors: Any) -> Any:
+        """Give one over the volatilities."""
+        return 1 / pt.sqrt(factors)
+
+    def step(self, factors: Any, relative_change: Any) -> Any:
+        return factors * relative_change
+
+
+class LogVariance:
+    """The factors are the log variances."""
+
+    def factors(self, variance: Any) -> Any:
+        return pt.log(variance)
+
+    def precision(self, factors: Any) -> Any:
+        """Give one over the volatilities."""
+        return pt.exp(-0.5 * factors)
+
+    def step(self, factors: Any, relative_change: Any) -> Any:
+        return relative_change
+
+
+class QCorrelation:
+    """The factors are the lower triangle of a matrix Q that is rescaled to a correlation matrix."""
+
+    def factors(self, correlation: Any, k: int) -> Any:
+        return correlation[np.tril_indices(k)]
+
+    def matrices(self, factors: Any, k: int) -> tuple[Any, Any, Any]:
+        """Give the core, its Cholesky factor and the roots of its diagonal."""
+        core = symmetric(factors, k)
+        return core, pt.linalg.cholesky(core), pt.sqrt(pt.diagonal(core))
+
+    def step(self, factors: Any, change: Any, k: int) -> Any:
+        """Give the shortest step in the triangle that changes the correlations as asked.
+
+        Q has k more entries than the correlations, so this is the Moore-Penrose solution.
+        """
+        core = symmetric(factors, k)
+        hollow = 1 - np.eye(k)
+        squares = core * core * hollow
+        system = squares + np.eye(k) * (squares.sum(axis=1) + 4 * pt.diagonal(core) ** 2)
+        shift = pt.linalg.solve(system, (core * change * hollow).sum(axis=1), assume_a="pos")
+        return (change * hollow - core * (shift[:, None] + shift))[np.tril_indices(k)]
+
+
+class HypersphereCorrelation:
+    """The factors are the angles of the rows of the correlation matrix's Cholesky factor."""
+
+    def factors(self, correlation: Any, k: int) -> Any:
+        factor = pt.linalg.cholesky(correlation)
+        below = np.tril_indices(k, -1)
+        return pt.arctan2(pt.sqrt(_sum_to_the_right(factor**2, k)[below]), factor[below])
+
+    def matrices(self, factors: Any, k: int) -> tuple[Any, Any, Any]:
+        """Give the core, its Cholesky factor and the roots of its diagonal."""
+        factor, _ = unit_rows(pt.cos(factors), pt.sin(factors), k)
+        return pt.dot(factor, factor.T) * (1 - np.eye(k)) + np.eye(k), factor, pt.ones(k)
+
+    def step(self, factors: Any, change: Any, k: int) -> Any:
+        """Give the step in the angles that changes the correlations as asked."""
+        cosines, sines = pt.cos(factors), pt.sin(factors)
+        factor, lengths = unit_rows(cosines, sines, k)
+        half = pt.linalg.solve_triangular(factor, change * (1 - np.eye(k)), lower=True)
+        whitened = pt.linalg.solve_triangular(factor, half.T, lower=True)
+        moved = pt.dot(factor, whitened * (np.tri(k) - np.eye(k) / 2))
+        below = np.tril_indices(k, -1)
+        rest_moved = _sum_to_the_right(factor * moved, k)[below] / (lengths[below] * sines)
+        return (cosines * rest_moved - sines * moved[below]) / lengths[below]
+
+
+def symmetric(triangle: Any, k: int) -> Any:
+    """Build a symmetric matrix from its lower triangle, row by row."""
+    places = np.zeros((k, k), dtype=int)
+    places[np.tril_indices(k)] = np.arange(k * (k + 1) // 2)
+    return triangle[np.maximum(places, places.T)]
+
+
+def unit_rows(cosines: Any, sines: Any, k: int) -> tuple[Any, Any]:
+    """Build the lower triangular matrix whose unit rows have these angles.
+
+    Also give, at each entry, the length of the row from that entry on.
+    """
+    count = k * (k - 1) // 2
+    places = np.full((k, k), count)
+    places[np.tril_indices(k, -1)] = np.arange(count)
+    shifted = np.column_stack([np.full(k, count), places[:, :-1]])
+    lengths = pt.cumprod(pt.concatenate([sines, [1.0]])[shifted], axis=1)
+    return pt.concatenate([cosines, [1.0]])[places] * lengths * np.tri(k), lengths
+
+
+def partial_correlations(covariance: Any) -> Any:
+    """Give, for each pair in NumPy, its correlation given the series before the pair's first."""
+    factor = np.linalg.cholesky(covariance)
+    lengths = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
+    below = np.tril_indices(len(factor), -1)
+    return factor[below] / lengths[below]
+
+
+def _sum_to_the_right(matrix: Any, k: int) -> Any:
+    from_here = pt.cumsum(matrix[:, :0:-1], axis=1)[:, ::-1]
+    return pt.concatenate([from_here, pt.zeros((k, 1))], axis=1)
+
+
+VARIANCE_LINKS: dict[str, LevelVariance | LogVariance] = {
+    "level": LevelVariance(),
+    "log": LogVariance(),
+}
+CORRELATION_LINKS: dict[str, QCorrelation | HypersphereCorrelation] = {
+    "q": QCorrelation(),
+    "hypersphere": HypersphereCorrelation(),
+}

@@ -1,0 +1,52 @@
+"""The errors and warnings that bayesgas raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class DataError(ValueError):
+    """The data cannot be used as given."""
+
+
+class SpecError(ValueError):
+    """A model, parameter or option is not valid."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit or a simulation finished, but its numbers are in doubt."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> str:
+    """Write the message for a name that is not among the choices, with the nearest one."""
+    names = list(choices)
+    by_lower_case = {choice.lower(): choice for choice in names}
+    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    shown = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    return f"Unknown {what} {name!r}.{hint} Choose from: {shown or '(none)'}."
+
+
+def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    names = list(choices)
+    if not isinstance(value, str) or value not in names:
+        raise SpecError(unknown(what, value, names))
+
+
+def require_count(what: str, value: object, least: int = 1) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise SpecError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+
+
+def require_probability(what: str, value: object) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise SpecError(f"{what} must be a probability between 0 and 1, not {value!r}.")
+
+
+def require_flag(what: str, value: object) -> None:
+    """Refuse anything but true or false."""
+    if not isinstance(value, bool):
+        raise SpecError(f"{what} must be true or false, not {value!r}.")

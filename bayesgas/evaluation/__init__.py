@@ -1,0 +1,1 @@
+"""Filtered paths, forecasts and risk measures, for any model."""

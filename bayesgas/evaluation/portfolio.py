@@ -1,0 +1,40 @@
+"""Portfolio weights, however they are given."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesgas.distributions.base import Array
+from bayesgas.errors import DataError, require_choice, unknown
+
+Weights = str | Mapping[str, float] | pd.Series | ArrayLike | None
+
+
+def exposure(weights: Weights, side: str, series: Sequence[str]) -> Array:
+    """Give the amount held of each series: the weights, negated for a short position."""
+    require_choice("side", side, ("long", "short"))
+    if weights is None:
+        weights = np.full(len(series), 1 / len(series))
+    if isinstance(weights, str):
+        weights = {weights: 1.0}
+    if isinstance(weights, Mapping | pd.Series):
+        by_name = {str(name): value for name, value in weights.items()}
+        if len(by_name) < len(weights):
+            raise DataError("The weights name a series twice.")
+        for name in by_name:
+            if name not in series:
+                raise DataError(unknown("series in the weights", name, series))
+        weights = [by_name.get(name, 0.0) for name in series]
+    try:
+        vector = np.atleast_1d(np.asarray(weights, dtype=float))
+    except (TypeError, ValueError):
+        raise DataError(f"Weights must be numbers, not {weights!r}.") from None
+    if vector.shape != (len(series),):
+        raise DataError(
+            f"There are {vector.size} weights for {len(series)} series ({', '.join(series)})."
+        )
+    if not np.isfinite(vector).all() or not vector.any():
+        raise DataError(f"Weights must be finite and not all zero, not {vector.tolist()}.")
+    return vector if side == "long" else -vector

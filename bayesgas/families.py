@@ -1,0 +1,101 @@
+"""Makes models: from their parts, by name, or from a file."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from os import PathLike
+from typing import Any
+
+from bayesgas.dynamics.score_driven import ScoreDriven
+from bayesgas.errors import SpecError, require_choice
+from bayesgas.io.catalogue import read_specification
+from bayesgas.modelling import Model
+
+_FAMILIES = {dynamics.family: dynamics for dynamics in (ScoreDriven,)}
+
+
+class GAS(Model):
+    """The multivariate score-driven model of Creal, Koopman and Lucas (2010).
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    variance : {"level", "log"}
+        Whether the recursion is in the variances or their logarithms.
+    correlation : {"q", "hypersphere"}
+        Whether it is in a matrix rescaled to correlations, as in DCC, or in angles.
+    score : {"own", "normal"}
+        Whether it follows the score of `dist`, or the normal's whatever `dist` is.
+    mean : {"constant", "zero"}
+        The returns' mean.
+    targeting : bool
+        Whether the long-run state is the sample covariance, or estimated.
+    priors : dict, optional
+        Replacements for default priors: `Prior` objects, their printed form, or PyMC ``.dist()``.
+    """
+
+    def __init__(
+        self,
+        dist: str = "t",
+        *,
+        variance: str = "level",
+        correlation: str = "q",
+        score: str = "own",
+        mean: str = "constant",
+        targeting: bool = True,
+        priors: Mapping[str, Any] | None = None,
+    ) -> None:
+        dynamics = ScoreDriven(dist, variance, correlation, score, mean, targeting)
+        super().__init__(dynamics, priors, "GAS")
+
+
+def model(name: str | PathLike[str], **options: Any) -> Model:
+    """Make a named model, or one described in a TOML file.
+
+    Parameters
+    ----------
+    name : str or path
+        A name from `named_models`, or the path of a TOML file.
+    **options
+        Override the file's options. ``priors={...}`` replaces the priors that it names.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> model("t-gas-l", mean="zero").options["variance"]
+    'log'
+    """
+    specification = read_specification(name)
+    as_written = from_specification(specification)
+    own_priors = options.pop("priors", None) or {}
+    if not isinstance(own_priors, Mapping):
+        raise SpecError(f"priors must map parameter names to priors, not {own_priors!r}.")
+    changed = specification | options
+    # A keyword may remove a parameter, and then the file's prior for it goes too.
+    remaining = from_specification(changed | {"priors": {}}).priors
+    written = specification.get("priors", {})
+    priors = {key: as_written.priors[key] for key in written if key in remaining}
+    return from_specification(changed | {"priors": priors | dict(own_priors)})
+
+
+def from_specification(specification: Mapping[str, Any]) -> Model:
+    """Make a model from the contents of a model file."""
+    options = dict(specification)
+    options.pop("description", None)
+    name, priors = str(options.pop("name")), options.pop("priors", None)
+    if "family" not in options:
+        raise SpecError(f'The model file of {name} needs a line like: family = "gas"')
+    require_choice("family", options["family"], _FAMILIES)
+    dynamics = _FAMILIES[options.pop("family")]
+    for option in options:
+        require_choice("option", option, [*(field.name for field in fields(dynamics)), "priors"])
+    return Model(dynamics(**options), priors, name)
+
+
+def to_specification(model: Model) -> dict[str, Any]:
+    """Describe a model in full, so that it does not depend on later defaults."""
+    priors = {name: repr(prior) for name, prior in model.priors.items()}
+    return {"name": model.name, "family": model._dynamics.family, **model.options, "priors": priors}

@@ -1,0 +1,373 @@
+"""A fitted model: estimates, filtered paths, forecasts."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.distributions.base import Array
+from bayesgas.errors import ConvergenceWarning, SpecError, require_choice, require_count
+from bayesgas.evaluation.bands import check_interval, filtered_band, from_triangle, labelled
+from bayesgas.evaluation.forecast import Forecast
+from bayesgas.evaluation.simulator import Simulator, simulate_returns
+from bayesgas.inference.estimate import Estimate
+from bayesgas.io.returns import Returns, append_rows
+from bayesgas.problem import Problem
+from bayesgas.summary import derived_table, describe, parameter_table
+
+if TYPE_CHECKING:
+    from bayesgas.modelling import Model
+
+
+class Fit:
+    """A model with its data and parameters, whichever method found them.
+
+    `Model.fit`, `Model.fix` and `load` make one. Printing it gives a full report.
+
+    Attributes
+    ----------
+    model : Model
+    seed : int
+        The seed of the draws, and the default seed of forecasts and simulations.
+    """
+
+    def __init__(self, model: Model, problem: Problem, estimate: Estimate, seed: int) -> None:
+        self.model, self.seed = model, seed
+        self._problem, self._estimate = problem, estimate
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+    @property
+    def method(self) -> str:
+        """The inference method, or ``"fixed"`` for given parameters."""
+        return self._estimate.method
+
+    @property
+    def engine(self) -> str:
+        """The engine that runs the likelihood: ``"fast"`` or ``"scan"``."""
+        return self._problem.filter.engine
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The returns, with any that `update` added."""
+        return self._problem.returns.copy()
+
+    @property
+    def nobs(self) -> int:
+        """The number of days on which the parameters were estimated."""
+        return self._problem.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether every convergence check passed. `messages` says which did not."""
+        return not self._estimate.problems
+
+    @property
+    def messages(self) -> list[str]:
+        """Failed checks and other cautions, in plain words."""
+        return [*self._estimate.problems, *self._estimate.notes]
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """``max_r_hat``, ``min_ess``, ``divergences`` and ``pareto_k``, where they apply."""
+        return dict(self._estimate.diagnostics)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates; for a posterior, its mean."""
+        return pd.Series(self._estimate.point, self._problem.labels, name="params", copy=True)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """Hessian standard errors; for a posterior, its standard deviations; NaN if fixed."""
+        default = next(iter(self._estimate.covariances.values()), None)
+        errors = np.nan if default is None else np.sqrt(default.diagonal())
+        return pd.Series(errors, self._problem.labels, name="std_errors")
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the estimation sample: at `params`, or a posterior's maximum."""
+        return self._estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Targeted moments are not counted as parameters."""
+        return 2 * len(self._estimate.point) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with `nobs` days. Targeted moments are not counted."""
+        return math.log(self.nobs) * len(self._estimate.point) - 2 * self.loglik
+
+    @property
+    def pointwise_loglik(self) -> pd.Series:
+        """The log-density of each day's returns given the days before, at `params`."""
+        values = self._problem.pointwise_loglik(self._estimate.point[None])[0]
+        return pd.Series(values, self._problem.returns.index, name="loglik")
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The fit for ArviZ: ``posterior`` and ``sample_stats`` if any, ``estimate``, the data."""
+        return xr.DataTree.from_dict(self._groups())
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate the parameters.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the interval between ``lower`` and ``upper``: equal-tailed for a
+            posterior, else the estimate plus or minus a multiple of the Hessian standard error.
+
+        Returns
+        -------
+        DataFrame
+            For a posterior: mean, sd, the interval and, from MCMC, effective sample sizes and
+            R-hat. Else: the estimate, the three kinds of standard error and the interval.
+        """
+        return parameter_table(self._problem, self._estimate, interval)
+
+    def derived(self, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate functions of the parameters, such as intercepts and half-lives.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the credible interval.
+
+        Returns
+        -------
+        DataFrame
+            Median, lower and upper for a posterior; else the value at `params`.
+        """
+        return derived_table(self._problem, self._estimate, interval)
+
+    def param_covariance(self, kind: str | None = None) -> pd.DataFrame:
+        """Give the covariance matrix of the estimates.
+
+        Parameters
+        ----------
+        kind : {"hessian", "opg", "sandwich", "posterior"}, optional
+            By default the kind behind `std_errors`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        available, labels = self._estimate.covariances, self._problem.labels
+        if not available:
+            raise SpecError("Given parameters have no covariance matrix.")
+        kind = next(iter(available)) if kind is None else kind
+        require_choice(f"covariance for method {self.method!r}", kind, available)
+        return pd.DataFrame(available[kind], labels, labels, copy=True)
+
+    def volatility(self, interval: float | None = None) -> xr.DataArray:
+        """Give the filtered standard deviations. The one dated t uses data up to t - 1.
+
+        Parameters
+        ----------
+        interval : float, optional
+            If given, a leading ``band`` dimension holds the credible interval of that
+            probability and the median, over all draws. Else the path is at `params`.
+
+        Returns
+        -------
+        DataArray
+            By time and series.
+        """
+        return self._path("volatility", interval)
+
+    def correlation(self, interval: float | None = None) -> xr.DataArray:
+        """Give the filtered correlations, by time, series and series2; see `volatility`."""
+        return self._path("correlation", interval)
+
+    def covariance(self, interval: float | None = None) -> xr.DataArray:
+        """Give the filtered covariances, by time, series and series2; see `volatility`."""
+        return self._path("covariance", interval)
+
+    def standardized_residuals(self, decorrelate: bool = False) -> pd.DataFrame:
+        """Give the returns less their mean, over their volatility, at `params`.
+
+        Parameters
+        ----------
+        decorrelate : bool
+            Whether to divide by the covariance's Cholesky factor instead, which also takes out
+            the correlations, in column order.
+
+        Returns
+        -------
+        DataFrame
+        """
+        if decorrelate:
+            values = self._recorded("innovation")
+        else:
+            values = (self._problem.rows - self._recorded("mean")) / self._recorded("volatility")
+        return pd.DataFrame(values, self._problem.returns.index, self._problem.series)
+
+    def forecast(
+        self, horizon: int = 1, *, seed: int | None = None, paths: int = 100_000
+    ) -> Forecast:
+        """Forecast the days after the last observation.
+
+        Parameters
+        ----------
+        horizon : int
+            How many days ahead.
+        seed : int, optional
+            Seeds the simulation; by default the fit's seed.
+        paths : int
+            Simulated paths, for the horizons that have no exact result.
+
+        Returns
+        -------
+        Forecast
+        """
+        require_count("horizon", horizon)
+        require_count("paths", paths)
+        problem = self._problem
+        draws = None if self._estimate.draws is None else self._final_draws
+        simulator = Simulator(problem.filter, horizon, self._seed_or_own(seed))
+        origin = problem.returns.index[-1]
+        return Forecast(simulator, self._final_point, draws, problem.series, origin, paths)
+
+    def update(self, new_rows: Returns) -> Fit:
+        """Carry the filter through later returns, without estimating again.
+
+        Parameters
+        ----------
+        new_rows : DataFrame, Series or array
+            Returns after the last one, in the same units.
+
+        Returns
+        -------
+        Fit
+            A new fit. Parameters, draws, targets, `loglik`, `aic` and `bic` stay as they were.
+        """
+        problem = replace(self._problem, returns=append_rows(self._problem.returns, new_rows))
+        estimate = self._estimate
+        invalid = problem.describe_invalid_path(problem.pointwise_loglik(estimate.point[None])[0])
+        if invalid and invalid[0] not in estimate.problems:
+            warnings.warn(invalid[0], ConvergenceWarning, stacklevel=2)
+            estimate = replace(estimate, problems=estimate.problems + invalid)
+        return Fit(self.model, problem, estimate, self.seed)
+
+    def simulate(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
+        """Simulate returns at `params`, from the fit's first state and with its targets.
+
+        Parameters
+        ----------
+        n : int
+            How many days.
+        seed : int, optional
+            Seeds the simulation; by default the fit's seed.
+
+        Returns
+        -------
+        DataFrame
+        """
+        require_count("n", n)
+        simulator = Simulator(self._problem.filter, n, self._seed_or_own(seed))
+        returns = simulate_returns(simulator, self._first_point, 1)
+        return pd.DataFrame(returns[0], columns=self._problem.series)
+
+    def posterior_predictive(self, draws: int = 200, *, seed: int | None = None) -> xr.DataTree:
+        """Simulate whole samples like the data, each from one parameter draw.
+
+        Parameters
+        ----------
+        draws : int
+            How many samples. A fit without draws uses `params` for all.
+        seed : int, optional
+            Seeds the simulation; by default the fit's seed.
+
+        Returns
+        -------
+        DataTree
+            ArviZ groups ``posterior``, ``posterior_predictive`` and ``observed_data``.
+        """
+        require_count("draws", draws)
+        available = self._estimate.flat_draws
+        chosen = available[np.arange(draws) * len(available) // draws]
+        return replicate(self._problem, chosen, self._seed_or_own(seed), "posterior")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Save the model, the data and the results as NetCDF, for `load`.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. If saving fails, a file already there stays whole.
+        """
+        from bayesgas.saving import save  # saving rebuilds fits, so it imports this module
+
+        save(self, path)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        problem, estimate, batch = self._problem, self._estimate, ("chain", "draw")
+        groups = {}
+        if estimate.draws is not None:
+            groups["posterior"] = problem.parameter_dataset(estimate.draws, batch)
+        if estimate.sample_stats:
+            stats = {name: (batch, value.copy()) for name, value in estimate.sample_stats.items()}
+            groups["sample_stats"] = problem.dataset(stats)
+        groups["estimate"] = problem.parameter_dataset(estimate.point)
+        return groups | {"observed_data": problem.observed()}
+
+    def _seed_or_own(self, seed: int | None) -> int:
+        if seed is None:
+            return self.seed
+        require_count("seed", seed, least=0)
+        return int(seed)
+
+    @cached_property
+    def _first_point(self) -> Array:
+        return self._problem.positions(self._estimate.point[None])
+
+    @cached_property
+    def _final_point(self) -> Array:
+        return self._problem.final_positions(self._estimate.point[None])
+
+    @cached_property
+    def _final_draws(self) -> Array:
+        return self._problem.final_positions(self._estimate.flat_draws)
+
+    def _recorded(self, record: str) -> Array:
+        recorded, _ = self._problem.filter.run(self._first_point, self._problem.rows, record)
+        return np.asarray(recorded[record][0])
+
+    def _path(self, record: str, interval: float | None) -> xr.DataArray:
+        problem = self._problem
+        if interval is None:
+            values = self._recorded(record)
+        else:
+            check_interval(interval, self._estimate.draws is not None)
+            positions = problem.positions(self._estimate.flat_draws)
+            values = filtered_band(problem.filter, positions, problem.rows, record, interval)
+        if record != "volatility":
+            values = from_triangle(values, len(problem.series))
+        return labelled(record, values, ("time", problem.returns.index), problem.series, interval)
+
+
+def replicate(problem: Problem, draws: Array, seed: int, group: str) -> xr.DataTree:
+    """Simulate one sample like the data for each row of packed parameters, as ArviZ groups."""
+    simulator = Simulator(problem.filter, len(problem.rows), seed)
+    returns = simulate_returns(simulator, problem.positions(draws), len(draws))
+    predictive = {"returns": (("chain", "draw", "time", "series"), returns[None])}
+    return xr.DataTree.from_dict(
+        {
+            group: problem.parameter_dataset(
+                draws[simulator.order(len(draws))][None], ("chain", "draw")
+            ),
+            f"{group}_predictive": problem.dataset(predictive),
+            "observed_data": problem.observed(),
+        }
+    )

@@ -1,0 +1,1 @@
+"""Maximum likelihood, MAP, Laplace and MCMC, for any model."""

@@ -1,0 +1,59 @@
+"""Diagnostics of Markov chains, and what they mean in plain words."""
+
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from bayesgas.distributions.base import Array
+
+LARGEST_R_HAT = 1.01
+SMALLEST_ESS = 400
+
+
+def chain_statistics(draws: Array) -> dict[str, Array]:
+    """Give each parameter's effective sample sizes and R-hat, from (chain, draw, parameter)."""
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    half = draws.shape[1] // 2
+    # ArviZ wants two chains; a lone one is judged by its halves.
+    chains = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half, -1)
+    with np.errstate(all="ignore"):
+        return {
+            "ess_bulk": array_stats.ess(draws, method="bulk", **axes),
+            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
+            "r_hat": array_stats.rhat(chains, **axes),
+        }
+
+
+def judge_chains(
+    draws: Array, diverging: Any, labels: list[str]
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """Give the worst of each diagnostic, and a sentence for each that fails."""
+    statistics = chain_statistics(draws)
+    r_hat = statistics["r_hat"]
+    ess = np.minimum(statistics["ess_bulk"], statistics["ess_tail"])
+    divergences = int(diverging.sum())
+    problems = []
+    if not r_hat.max() <= LARGEST_R_HAT:
+        problems.append(
+            f"The chains disagree about {labels[r_hat.argmax()]} (R-hat {r_hat.max():.3f}; at most "
+            f"{LARGEST_R_HAT} is wanted), so they may not have found the whole posterior. "
+            "Raise tune and draws."
+        )
+    if not ess.min() >= SMALLEST_ESS:
+        problems.append(
+            f"The draws of {labels[ess.argmin()]} are worth only {ess.min():.0f} independent ones "
+            f"(at least {SMALLEST_ESS} are wanted), so its interval is imprecise. Raise draws."
+        )
+    if divergences:
+        problems.append(
+            f"{divergences} of {diverging.size} transitions diverged: the sampler met a region "
+            "that it could not follow, so the draws may be biased. Raise target_accept, to 0.95 "
+            "or 0.99, or use tighter priors."
+        )
+    worst = {
+        "max_r_hat": float(r_hat.max()),
+        "min_ess": float(ess.min()),
+        "divergences": divergences,
+    }
+    return worst, tuple(problems)

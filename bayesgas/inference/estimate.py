@@ -1,0 +1,48 @@
+"""What every inference method hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesgas.distributions.base import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Packed parameter values and the evidence on them.
+
+    Attributes
+    ----------
+    covariances
+        Covariance matrices of the parameters by kind; the first is the default.
+    draws
+        Shape (chain, draw, parameter), for a posterior.
+    problems
+        Why the estimate cannot be trusted. None means that it converged.
+    notes
+        What a reader should know although it converged.
+    """
+
+    method: str
+    point: Array
+    loglik: float
+    covariances: dict[str, Array] = field(default_factory=dict)
+    draws: Array | None = None
+    sample_stats: dict[str, NDArray[Any]] = field(default_factory=dict)
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def flat_draws(self) -> Array:
+        """Give one row a draw; a point estimate is its own single draw."""
+        return self.point[None] if self.draws is None else self.draws.reshape(-1, len(self.point))
+
+
+def from_draws(method: str, draws: Array, **evidence: Any) -> Estimate:
+    """Summarise posterior draws. The caller fills in the maximised log-likelihood."""
+    flat = draws.reshape(-1, draws.shape[-1])
+    covariance = np.atleast_2d(np.cov(flat, rowvar=False))
+    return Estimate(method, flat.mean(axis=0), np.nan, {"posterior": covariance}, draws, **evidence)

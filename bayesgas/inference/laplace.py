@@ -1,0 +1,83 @@
+"""Draws around the posterior mode, corrected by Pareto-smoothed importance sampling."""
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from bayesgas.distributions.base import Array
+from bayesgas.inference.convergence import SMALLEST_ESS
+from bayesgas.inference.density import Density
+from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.maximum import find_peak
+from bayesgas.threads import thread_map
+
+_LARGEST_PARETO_K = 0.7
+# Posteriors of logits have exponential tails, which a normal proposal would miss.
+_PROPOSAL_DEGREES = 10
+_FEWEST_PROPOSALS = 200
+_POINTS_PER_TASK = 100
+
+
+def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = None) -> Estimate:
+    """Propose from the Laplace approximation, refit it to the weighted draws, and resample."""
+    generator = np.random.default_rng(seed)
+    peak = find_peak(density)
+
+    def propose(centre: Array, spread: Array, count: int) -> tuple[Array, Array, float]:
+        count = max(count, _FEWEST_PROPOSALS)
+        offsets = generator.standard_normal((count, len(centre)))
+        offsets /= np.sqrt(generator.chisquare(_PROPOSAL_DEGREES, (count, 1)) / _PROPOSAL_DEGREES)
+        points = centre + offsets @ spread.T
+        tasks = np.array_split(points, count // _POINTS_PER_TASK)
+        distances = np.log1p((offsets**2).sum(axis=1) / _PROPOSAL_DEGREES)
+        log_ratios = np.concatenate(thread_map(density.values, tasks, cores))
+        log_ratios += (_PROPOSAL_DEGREES + len(centre)) / 2 * distances
+        return points, *smoothed_weights(log_ratios)
+
+    spread = peak.spread()
+    points, weights, _ = propose(peak.point, spread, draws)
+    # The posterior is skewed, so its mean and covariance make a better proposal than its mode.
+    # They are trusted as far as the pilot has effective draws to estimate them.
+    trust = 1 / (1 + 3 * len(spread) * (weights @ weights))
+    mean = weights @ points
+    covariance = (points - mean).T * weights @ (points - mean)
+    covariance = trust * covariance + (1 - trust) * spread @ spread.T
+    centre = trust * mean + (1 - trust) * peak.point
+    points, weights, pareto_k = propose(centre, np.linalg.cholesky(covariance), 2 * draws)
+
+    # Systematic resampling adds less noise than independent picks.
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(draws) + generator.random()) / draws)
+    chosen = points[generator.permutation(np.minimum(picks, len(points) - 1))]
+    ess = min(float(1 / (weights @ weights)), draws)
+    return from_draws(
+        "laplace",
+        density.constrain(chosen)[None],
+        diagnostics={"pareto_k": pareto_k, "min_ess": ess},
+        problems=_judge(pareto_k, ess),
+    )
+
+
+def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
+    """Give importance weights that sum to one, and the Pareto k of their tail."""
+    valid = np.isfinite(log_ratios)
+    if valid.sum() < _FEWEST_PROPOSALS / 4:
+        return np.where(log_ratios == log_ratios.max(), 1.0, 0.0), np.inf
+    # ArviZ takes log-likelihoods, and negates them.
+    log_weights, pareto_k = array_stats.psislw(log_ratios.max() - log_ratios[valid])
+    weights = np.zeros(len(log_ratios))
+    weights[valid] = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum(), float(pareto_k)
+
+
+def _judge(pareto_k: float, ess: float) -> tuple[str, ...]:
+    if not pareto_k <= _LARGEST_PARETO_K:
+        return (
+            "The posterior is too far from its Laplace approximation for importance weights to "
+            f"correct it (Pareto k {pareto_k:.2f}; at most {_LARGEST_PARETO_K} is wanted). "
+            'Use method="mcmc".',
+        )
+    if ess < SMALLEST_ESS:
+        return (
+            f"The weighted draws are worth only {ess:.0f} independent ones (at least "
+            f'{SMALLEST_ESS} are wanted). Raise draws, or use method="mcmc".',
+        )
+    return ()

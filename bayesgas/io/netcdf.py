@@ -1,0 +1,81 @@
+"""Writes and reads the NetCDF container of a saved fit."""
+
+import json
+import os
+import secrets
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.errors import DataError
+
+FORMAT = "bayesgas fit"
+FORMAT_VERSION = 1
+
+
+def write_tree(tree: xr.DataTree, path: Path) -> None:
+    """Write beside the file and then rename, so that a failure leaves the old one whole."""
+    tree.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with scratch.open("xb") as file:
+            file.write(tree.to_netcdf(engine="h5netcdf"))
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    except OSError as cause:
+        raise OSError(cause.errno, cause.strerror, str(path)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def read_tree(path: Path) -> xr.DataTree:
+    """Read a saved fit's groups into memory."""
+    if not path.is_file():
+        raise DataError(f"Cannot read {path}: there is no such file.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            tree = opened.load()
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise DataError(f"{path} is not a saved fit, or it is damaged.") from None
+    if tree.attrs.get("format") != FORMAT:
+        raise DataError(f"{path} is a NetCDF file, but not a fit saved by bayesgas.")
+    if (version := tree.attrs.get("format_version")) != FORMAT_VERSION:
+        raise DataError(
+            f"{path} has format version {version}; this bayesgas reads version {FORMAT_VERSION}. "
+            "Upgrade bayesgas."
+        )
+    return tree
+
+
+def encode_index(index: pd.Index) -> tuple[Any, str]:
+    """Give labels that NetCDF can hold, and what else restores the index, as JSON."""
+    details = {"name": None if index.name is None else str(index.name)}
+    labels: Any = index
+    if isinstance(index, pd.PeriodIndex):
+        labels, details["period"] = index.to_timestamp(), index.freqstr
+    elif isinstance(index, pd.DatetimeIndex):
+        details.update(unit=index.unit, frequency=index.freqstr)
+        if index.tz is not None:
+            labels, details["zone"] = index.tz_convert(None), str(index.tz)
+    elif index.dtype.kind not in "iuf":
+        labels = index.astype(str)
+    return np.asarray(labels), json.dumps(details)
+
+
+def decode_index(labels: Any, encoded: str) -> pd.Index:
+    """Undo `encode_index`."""
+    details = json.loads(encoded)
+    if "period" in details:
+        return pd.DatetimeIndex(labels, name=details["name"]).to_period(details["period"])
+    if "unit" not in details:
+        return pd.Index(labels, name=details["name"])
+    index = pd.DatetimeIndex(labels, name=details["name"]).as_unit(details["unit"])
+    try:
+        index = index.tz_localize("UTC").tz_convert(details["zone"]) if "zone" in details else index
+        return pd.DatetimeIndex(index, freq=details["frequency"])
+    except (KeyError, ValueError):  # a zone or holiday calendar that its name does not rebuild
+        return index

@@ -1,0 +1,301 @@
+"""The model: a recursion with its priors."""
+
+from __future__ import annotations
+
+import secrets
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.distributions.prior import Prior, as_prior
+from bayesgas.dynamics.base import Dynamics
+from bayesgas.dynamics.filter import filter_for
+from bayesgas.engine import ENGINES
+from bayesgas.errors import (
+    ConvergenceWarning,
+    DataError,
+    SpecError,
+    require_choice,
+    require_count,
+    unknown,
+)
+from bayesgas.evaluation.simulator import Simulator, simulate_returns
+from bayesgas.fit import Fit, replicate
+from bayesgas.given import Given, implied_series, pack_given
+from bayesgas.inference.density import Density
+from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.methods import check_options, estimate
+from bayesgas.inference.pymc_model import build_model, draw_prior
+from bayesgas.io.returns import Returns, as_returns, check_estimable
+from bayesgas.problem import Problem
+
+_VALUES_PER_PARAMETER = 5
+
+
+class Model:
+    """A volatility model with its priors. Make one with `model` or `GAS`.
+
+    Attributes
+    ----------
+    name : str
+        What summaries call it.
+    """
+
+    def __init__(self, dynamics: Dynamics, priors: Mapping[str, Any] | None, name: str) -> None:
+        self.name = name
+        self._dynamics = dynamics
+        table = {row.name: row for row in dynamics.parameters(2)}
+        self._priors = {name: row.prior for name, row in table.items()}
+        if not isinstance(priors, Mapping | None):
+            raise SpecError(f"priors must map parameter names to priors, not {priors!r}.")
+        for parameter, given in (priors or {}).items():
+            if parameter not in table:
+                raise SpecError(unknown("parameter in the priors", parameter, table))
+            self._priors[parameter] = as_prior(given)
+            table[parameter].check_prior(self._priors[parameter])
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each parameter."""
+        return dict(self._priors)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The choices that define the model, as keywords of `model`."""
+        return asdict(self._dynamics)  # type: ignore[call-overload, no-any-return]
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{key}={value!r}" for key, value in self.options.items())
+        width = max(map(len, self._priors), default=0)
+        priors = [f"  {name:<{width}} ~ {prior}" for name, prior in self._priors.items()]
+        return "\n".join([f"{self.name}({options})", *priors])
+
+    def fit(
+        self,
+        y: Returns,
+        *,
+        method: str = "mcmc",
+        seed: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        progress: bool = True,
+        engine: str = "fast",
+        realized: object = None,
+    ) -> Fit:
+        """Estimate the parameters.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns in any units, one row a day, oldest first.
+        method : {"mcmc", "laplace", "ml", "map"}
+            NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode.
+        seed : int, optional
+            Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
+        draws : int, optional
+            Draws for each chain (1000), or in all for ``"laplace"`` (2000).
+        tune, chains : int, optional
+            Warm-up iterations (400) and chains (4) of ``"mcmc"``.
+        cores : int, optional
+            Threads for ``"mcmc"`` and ``"laplace"`` (all). They do not change the result.
+        target_accept : float, optional
+            NUTS's acceptance target (0.85). Raise it against divergences.
+        progress : bool
+            Whether to show progress.
+        engine : {"fast", "scan"}
+            ``"scan"`` is PyTensor's stock back end: the same numbers, far more slowly.
+        realized : optional
+            Realized covariances, for models that use them.
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge.
+        """
+        options = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+        given = {
+            k: v for k, v in (options | {"target_accept": target_accept}).items() if v is not None
+        }
+        check_options(method, progress, given)
+        seed = _settle_seed(seed)
+        problem = self._problem(y, engine, realized, estimating=True)
+        priors = tuple((row.name, self._priors[row.name]) for row in problem.filter.table)
+        density = Density(problem.filter, problem.rows, problem.targets, problem.labels, priors)
+        return self._judged(problem, estimate(density, method, seed, progress, given), seed)
+
+    def fix(
+        self, y: Returns, params: Given, *, engine: str = "fast", realized: object = None
+    ) -> Fit:
+        """Filter returns at given parameter values.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns. Targets and the first state come from them, as in `fit`.
+        params : dict or Series
+            A value for every parameter: one number for all its entries, a list in column order,
+            a dict by series, or a fit's `params`.
+        engine, realized
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+        """
+        problem = self._problem(y, engine, realized)
+        point = pack_given(params, problem.filter, problem.coordinates)
+        pointwise = problem.pointwise_loglik(point[None])[0]
+        problems = problem.describe_invalid_path(pointwise)
+        fixed = Estimate("fixed", point, float(pointwise.sum()), problems=problems)
+        return self._judged(problem, fixed, _settle_seed(None))
+
+    def simulate(
+        self, params: Given, n: int, *, seed: int | None = None, covariance: Any = None
+    ) -> pd.DataFrame:
+        """Simulate returns from the long-run state on.
+
+        Parameters
+        ----------
+        params : dict or Series
+            As in `fix`. The series' names or number are read from them.
+        n : int
+            How many days.
+        seed : int, optional
+            Seeds the simulation.
+        covariance : DataFrame or array, optional
+            What stands in for the sample covariance that a model targets; the identity by
+            default. `Fit.simulate` uses the fit's own.
+
+        Returns
+        -------
+        DataFrame
+            One row a day and one column a series.
+        """
+        require_count("n", n)
+        if covariance is not None and not self.options.get("targeting", True):
+            raise SpecError("Without targeting, the long-run covariance is set by the parameters.")
+        series, matrix = _simulation_target(implied_series(params, self._dynamics), covariance)
+        filter_ = filter_for(self._dynamics, len(series), "fast")
+        point = pack_given(params, filter_, self._dynamics.coordinates(series))
+        targets = filter_.targets.pack({"centre": 0.0, "covariance": matrix})
+        simulator = Simulator(filter_, n, _settle_seed(seed))
+        returns = simulate_returns(simulator, filter_.positions(point[None], targets), 1)
+        return pd.DataFrame(returns[0], columns=series)
+
+    def prior_predictive(
+        self, y: Returns, draws: int = 200, *, seed: int | None = None
+    ) -> xr.DataTree:
+        """Draw parameters from the prior, and a sample like `y` for each.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns, which lend their length, labels, scale and targets.
+        draws : int
+            How many samples.
+        seed : int, optional
+            Seeds the simulation.
+
+        Returns
+        -------
+        DataTree
+            ArviZ groups ``prior``, ``prior_predictive`` and ``observed_data``.
+        """
+        require_count("draws", draws)
+        seed, problem = _settle_seed(seed), self._problem(y, "fast", None)
+        parameters = draw_prior(problem.filter, self._priors, problem.targets, draws, seed)
+        return replicate(problem, parameters, seed, "prior")
+
+    def to_pymc(
+        self,
+        y: Returns,
+        *,
+        variables: Mapping[str, Any] | None = None,
+        engine: str = "fast",
+        realized: object = None,
+    ) -> Any:
+        """Build the PyMC model, to extend or to pass to `pm.sample` or `pm.find_MAP`.
+
+        Inside a ``with pm.Model()`` block it adds to that model.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns. They become the observed variable ``returns``.
+        variables : dict, optional
+            Your own PyMC variables or constants, to stand in for the parameters of those names.
+        engine, realized
+            As in `fit`.
+
+        Returns
+        -------
+        pymc.Model
+        """
+        problem = self._problem(y, engine, realized)
+        for name in variables or {}:
+            require_choice("parameter", name, problem.filter.parameters.shapes)
+        coords = {**problem.coordinates, "time": problem.returns.index}
+        return build_model(
+            problem.filter, self._priors, problem.rows, problem.targets, coords, variables or {}
+        )
+
+    def _problem(
+        self, y: Returns, engine: str, realized: object, estimating: bool = False
+    ) -> Problem:
+        require_choice("engine", engine, ENGINES)
+        if realized is not None:
+            raise SpecError(f"{self.name} does not use realized covariances; leave out realized.")
+        returns = as_returns(y)
+        days, k = returns.shape
+        check_estimable(returns, least_rows=k + 1)
+        filter_ = filter_for(self._dynamics, k, engine)
+        least = int(np.ceil(_VALUES_PER_PARAMETER * filter_.parameters.size / k)) + k
+        if estimating and days < least:
+            raise DataError(
+                f"{days} observations are too few for {filter_.parameters.size} parameters: "
+                f"{self.name} needs at least {least}, and hundreds to be of use."
+            )
+        targets = filter_.targets.pack(self._dynamics.targets(returns.to_numpy()))
+        return Problem(filter_, returns, targets, days)
+
+    def _judged(self, problem: Problem, found: Estimate, seed: int) -> Fit:
+        if found.problems:
+            warnings.warn(" ".join(found.problems), ConvergenceWarning, stacklevel=3)
+        return Fit(self, problem, found, seed)
+
+
+def _settle_seed(seed: int | None) -> int:
+    if seed is None:
+        return secrets.randbits(32)
+    require_count("seed", seed, least=0)
+    if seed >= 2**63:
+        raise SpecError(f"seed must be below 2**63, not {seed}.")
+    return int(seed)
+
+
+def _simulation_target(implied: list[str] | int | None, covariance: Any) -> tuple[list[str], Any]:
+    if isinstance(covariance, pd.DataFrame):
+        covariance = covariance.rename(index=str, columns=str)
+        implied = implied if isinstance(implied, list) else list(covariance.columns)
+        covariance = covariance.reindex(index=implied, columns=implied)
+    if implied is None:
+        implied = 1 if covariance is None else len(np.atleast_2d(covariance))
+    series = implied if isinstance(implied, list) else [str(index) for index in range(implied)]
+    k = len(series)
+    matrix = np.eye(k) if covariance is None else np.atleast_2d(np.asarray(covariance, float))
+    symmetric = matrix.shape == (k, k) and np.allclose(matrix, matrix.T, atol=0)
+    if not symmetric or np.linalg.eigvalsh(matrix)[0] <= 0:
+        raise SpecError(f"covariance must be a positive definite matrix for the series {series}.")
+    return series, matrix

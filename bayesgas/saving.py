@@ -1,0 +1,113 @@
+"""What a saved fit holds. The layout is described in docs/files.md."""
+
+import json
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from bayesgas import __version__
+from bayesgas.distributions.base import Array
+from bayesgas.dynamics.filter import filter_for
+from bayesgas.engine import Packing
+from bayesgas.errors import DataError, SpecError
+from bayesgas.families import from_specification, to_specification
+from bayesgas.fit import Fit
+from bayesgas.inference.estimate import Estimate
+from bayesgas.io.netcdf import decode_index, encode_index, read_tree, write_tree
+from bayesgas.problem import Problem
+
+
+def save(fit: Fit, path: str | PathLike[str]) -> None:
+    """Write a fit."""
+    problem, estimate = fit._problem, fit._estimate
+    groups = fit._groups()
+    labels, index_details = encode_index(problem.returns.index)
+    groups["observed_data"] = groups["observed_data"].assign_coords(time=labels)
+    groups["observed_data"].attrs["index"] = index_details
+    groups["targets"] = xr.Dataset(
+        {
+            name: ([f"{name}_{axis}" for axis in range(value.ndim)], value)
+            for name, value in problem.filter.targets.unpack(problem.targets).items()
+        }
+    )
+    groups["param_covariance"] = xr.Dataset(
+        {kind: (("row", "column"), matrix) for kind, matrix in estimate.covariances.items()},
+        {"row": problem.labels, "column": problem.labels},
+    )
+    details = {
+        "method": estimate.method,
+        "engine": fit.engine,
+        "seed": fit.seed,
+        "nobs": fit.nobs,
+        "loglik": estimate.loglik,
+        "covariances": list(estimate.covariances),
+        "diagnostics": estimate.diagnostics,
+        "problems": estimate.problems,
+        "notes": estimate.notes,
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs.update(
+        bayesgas_version=__version__,
+        specification=json.dumps(to_specification(fit.model)),
+        details=json.dumps(details),
+    )
+    write_tree(tree, Path(path))
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote. The file holds data only, and no code is run.
+
+    Parameters
+    ----------
+    path : path
+        The NetCDF file.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, not a fit, or from a later release.
+    """
+    tree = read_tree(Path(path))
+    try:
+        return _rebuild(tree)
+    except SpecError as cause:
+        raise DataError(f"{path} holds a model that this release does not know: {cause}") from None
+    except (KeyError, ValueError, TypeError) as cause:
+        raise DataError(f"{path} is damaged: {cause}") from None
+
+
+def _rebuild(tree: xr.DataTree) -> Fit:
+    model = from_specification(json.loads(tree.attrs["specification"]))
+    details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
+    index = decode_index(observed["time"].values, observed.attrs["index"])
+    returns = pd.DataFrame(observed["returns"].values, index, observed["series"].values.tolist())
+    filter_ = filter_for(model._dynamics, returns.shape[1], details["engine"])
+    problem = Problem(filter_, returns, _packed(filter_.targets, tree, "targets"), details["nobs"])
+    covariances = (
+        tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)
+    )
+    stats = tree["sample_stats"].to_dataset() if "sample_stats" in tree else xr.Dataset()
+    estimate = Estimate(
+        details["method"],
+        _packed(filter_.parameters, tree, "estimate"),
+        details["loglik"],
+        {kind: covariances[kind].values for kind in details["covariances"]},
+        _packed(filter_.parameters, tree, "posterior") if "posterior" in tree else None,
+        {str(name): values.values for name, values in stats.items()},
+        details["diagnostics"],
+        tuple(details["problems"]),
+        tuple(details["notes"]),
+    )
+    return Fit(model, problem, estimate, details["seed"])
+
+
+def _packed(packing: Packing, tree: xr.DataTree, group: str) -> Array:
+    dataset = tree[group].to_dataset()
+    batch = tuple(dataset.sizes[dim] for dim in ("chain", "draw") if dim in dataset.sizes)
+    return packing.pack({name: dataset[name].values for name in packing.shapes}, batch)

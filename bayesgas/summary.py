@@ -1,0 +1,113 @@
+"""Tables and text that report a fit."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesgas.errors import require_probability
+from bayesgas.evaluation.bands import band
+from bayesgas.inference.estimate import Estimate
+from bayesgas.io.returns import describe_label
+from bayesgas.problem import Problem, entry_labels
+
+if TYPE_CHECKING:
+    from bayesgas.fit import Fit
+
+_WIDTH = 96
+_METHODS = {
+    "mcmc": "posterior by NUTS",
+    "laplace": "posterior by importance-corrected Laplace draws",
+    "ml": "maximum likelihood",
+    "map": "posterior mode",
+    "fixed": "given parameters",
+}
+_FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
+
+
+def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd.DataFrame:
+    """Tabulate the estimates with whatever measures of uncertainty the method gives."""
+    require_probability("interval", interval)
+    errors = {kind: np.sqrt(matrix.diagonal()) for kind, matrix in estimate.covariances.items()}
+    if estimate.draws is not None:
+        lower, _, upper = band(estimate.flat_draws, interval)
+        columns = {
+            "mean": estimate.point,
+            "sd": errors["posterior"],
+            "lower": lower,
+            "upper": upper,
+        }
+        if estimate.method == "mcmc":
+            from bayesgas.inference.convergence import chain_statistics  # ArviZ is slow to load
+
+            columns |= chain_statistics(estimate.draws)
+    else:
+        columns = {"estimate": estimate.point} | {f"se_{kind}": se for kind, se in errors.items()}
+        if errors:
+            reach = ndtri((1 + interval) / 2) * errors["hessian"]
+            columns |= {"lower": estimate.point - reach, "upper": estimate.point + reach}
+    return pd.DataFrame(columns, problem.labels)
+
+
+def derived_table(problem: Problem, estimate: Estimate, interval: float) -> pd.DataFrame:
+    """Tabulate the model's derived quantities."""
+    require_probability("interval", interval)
+    found = problem.filter.derived(estimate.flat_draws, problem.targets)
+    labels = [
+        label
+        for name, (dims, _) in found.items()
+        for label in entry_labels(name, dims, problem.coordinates)
+    ]
+    values = np.hstack([draws.reshape(len(draws), -1) for _, draws in found.values()])
+    if estimate.draws is None:
+        return pd.DataFrame({"estimate": values[0]}, labels)
+    lower, median, upper = band(values, interval)
+    return pd.DataFrame({"median": median, "lower": lower, "upper": upper}, labels)
+
+
+def format_table(table: pd.DataFrame) -> str:
+    """Write a table to four significant digits."""
+    formats: Any = {name: _FORMATS.get(name, "{:#.4g}").format for name in table.columns}
+    return table.to_string(formatters=formats, na_rep="-", col_space=9)
+
+
+def describe(fit: Fit) -> str:
+    """Write the whole report."""
+    index, series = fit._problem.returns.index, fit._problem.series
+    span = f"{describe_label(index[0])} to {describe_label(index[fit.nobs - 1])}"
+    later = f"; filtered on to {describe_label(index[-1])}" if len(index) > fit.nobs else ""
+    place = " at the maximum" if fit._estimate.draws is not None else ""
+    lines = [
+        f"{fit.model.name}, {_METHODS[fit.method]}, {fit.engine} engine",
+        f"{len(series)} series, {fit.nobs} observations, {span}{later}",
+        f"Log-likelihood{place} {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
+        "",
+        format_table(fit.summary()),
+        "",
+    ]
+    if fit.method != "fixed":
+        lines.append("lower and upper bound a 95% interval.")
+    lines += [textwrap.fill(text, _WIDTH) for text in (_verdict(fit), *fit.messages) if text]
+    return "\n".join(lines).rstrip()
+
+
+def _verdict(fit: Fit) -> str:
+    found = fit.diagnostics
+    if not fit.converged:
+        return "NOT VALID." if fit.method == "fixed" else "NOT CONVERGED."
+    if fit.method == "mcmc":
+        return (
+            f"Converged: the chains agree (R-hat at most {found['max_r_hat']:.3f}), every "
+            f"parameter has the equivalent of {found['min_ess']:.0f} or more independent draws, "
+            "and no transition diverged."
+        )
+    if fit.method == "laplace":
+        return (
+            f"Converged: the importance weights are reliable (Pareto k {found['pareto_k']:.2f}) "
+            f"and worth {found['min_ess']:.0f} independent draws."
+        )
+    return "" if fit.method == "fixed" else "Converged: the optimiser reached a maximum."

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import bayesgas as bg
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of real data with published values."""
+    folder = os.environ.get("BAYESGAS_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("BAYESGAS_REFERENCE_DATA is not set; the data cannot be redistributed")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def rates():
+    return bg.datasets.euro_rates()
+
+
+@pytest.fixture(scope="session")
+def pair(rates):
+    return rates[["USD", "JPY"]].iloc[-1000:]
+
+
+@pytest.fixture(scope="session")
+def ml(pair):
+    return bg.model("t-gas-l").fit(pair, method="ml", seed=1)
+
+
+@pytest.fixture(scope="session")
+def posterior(pair):
+    return bg.model("t-gas-l").fit(pair, seed=1, target_accept=0.9, progress=False)

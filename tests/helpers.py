@@ -1,0 +1,32 @@
+import numpy as np
+
+GAS_NAMES = ["g-gas", "t-gas", "t-gas-h", "t-gas-l", "t-gas-hl", "tg-gas"]
+
+
+def heavy_tailed(days, k, seed=0):
+    """Correlated returns with unequal scales, from no model of the package."""
+    rng = np.random.default_rng(seed)
+    mixing = (np.eye(k) + 0.4 * rng.standard_normal((k, k))) * rng.uniform(0.7, 1.5, k)
+    return rng.standard_t(7, (days, k)) @ mixing + 0.1
+
+
+def gas_values(model, k):
+    values = {
+        "mu": np.linspace(-0.1, 0.2, k),
+        "A": np.linspace(0.04, 0.09, k),
+        "B": np.linspace(0.98, 0.9, k),
+        "nu": 6.5,
+    } | ({"A_corr": 0.02, "B_corr": 0.95} if k > 1 else {})
+    return {name: value for name, value in values.items() if name in model.priors}
+
+
+def central_difference(function, point, step=1e-6):
+    steps = step * np.eye(len(point))
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
+
+
+def density_of(model, y, engine="fast", **options):
+    from bayesgas.inference.density import Density
+
+    problem = model._problem(y, engine, None)
+    return Density(problem.filter, problem.rows, problem.targets, problem.labels, **options)

@@ -1,0 +1,82 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import bayesgas as bg
+from bayesgas.cli import app
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments])
+
+
+@pytest.fixture
+def prices(pair, tmp_path):
+    np.exp(pair.cumsum() / 100).to_csv(tmp_path / "prices.csv")
+    return tmp_path / "prices.csv"
+
+
+def test_demo_prints_a_converged_posterior_and_var_with_its_interval():
+    result = run("demo", "--no-progress")
+    assert result.exit_code == 0
+    for text in ("posterior by NUTS, fast engine", "A[CHF]", "Converged", "var_lower"):
+        assert text in result.stdout
+    assert "European Central Bank" in result.stderr
+
+
+def test_fit_then_forecast_equals_the_library(prices, tmp_path):
+    saved = tmp_path / "fit.nc"
+    fitted = run("fit", prices, "--method", "ml", "--set", "mean=zero", "--out", saved, "--json")
+    expected = bg.model("t-gas-l", mean="zero").fit(bg.read_returns(prices), method="ml")
+    document = json.loads(fitted.stdout)
+    assert document["loglik"] == pytest.approx(expected.loglik)
+    assert document["risk"][0]["var_lower"] is None
+    assert "Read prices of USD, JPY: 999 returns" in fitted.stderr
+    options = ["--horizon", 3, "--level", 0.95, "--weights", "JPY=0.6,USD=0.4", "--side", "short"]
+    risk = expected.forecast(3, seed=4).risk(0.05, [0.4, 0.6], "short")
+    rows = json.loads(run("forecast", saved, *options, "--seed", 4, "--json").stdout)["risk"]
+    np.testing.assert_allclose([row["es"] for row in rows], risk["es"])
+    assert "Short portfolio: USD 0.4, JPY 0.6" in run("forecast", saved, *options).stdout
+
+
+@pytest.mark.filterwarnings("default::bayesgas.ConvergenceWarning")
+def test_a_doubtful_fit_warns_when_made_and_when_used(prices, tmp_path):
+    saved = tmp_path / "fit.nc"
+    fitted = run("fit", prices, "--draws", 20, "--no-progress", "--out", saved)
+    assert "NOT CONVERGED" in fitted.stdout
+    assert "Warning:" in fitted.stderr
+    assert "did not converge" in run("forecast", saved).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "absent.csv"], "Cannot read absent.csv"),
+        (["fit", "{}", "--model", "t-gaz"], "Did you mean 't-gas'"),
+        (["fit", "{}", "--method", "ml", "--chains", "2"], "chains has no meaning"),
+        (["fit", "{}", "--weights", "USD=0.5,0.5"], "Cannot read the weights"),
+        (["fit", "{}", "--weights", "EUR=1"], "Unknown series"),
+        (["fit", "{}", "--columns", "usd"], "Did you mean 'USD'"),
+        (["fit", "{}", "--set", "name"], "Cannot read the setting"),
+        (["fit", "{}", "--out", "absent/fit.nc"], "Cannot write"),
+        (["fit", "{}", "--out", "{}"], "one of the input files"),
+        (["forecast", "{}"], "not a saved fit"),
+    ],
+)
+def test_bad_input_ends_with_status_2_and_one_message(arguments, message, prices):
+    result = run(*(argument.format(prices) for argument in arguments))
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("argument", ["--help", "models"])
+def test_help_and_models_do_not_import_pymc(argument):
+    command = [sys.executable, "-X", "importtime", "-m", "bayesgas", argument]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "model" in result.stdout or "t-gas-l" in result.stdout
+    assert "pymc" not in result.stderr
+    assert "pandas" not in result.stderr
