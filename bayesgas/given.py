@@ -14,7 +14,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import SpecError, unknown
 from bayesgas.problem import entry_labels
 
-Given = Mapping[str, Any] | pd.Series
+type Given = Mapping[str, Any] | pd.Series
 
 # An estimate on a bound that depends on other parameters can be past it by rounding.
 _ROUNDING = 1e-12

@@ -67,7 +67,7 @@ class Model:
     @property
     def options(self) -> dict[str, Any]:
         """The choices that define the model, as keywords of `model`."""
-        return asdict(self._dynamics)  # type: ignore[call-overload, no-any-return]
+        return asdict(self._dynamics)  # type: ignore[call-overload]
 
     def __repr__(self) -> str:
         options = ", ".join(f"{key}={value!r}" for key, value in self.options.items())
@@ -101,9 +101,9 @@ class Model:
         seed : int, optional
             Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
         draws : int, optional
-            Draws for each chain (1000), or in all for ``"laplace"`` (2000).
+            Draws for each chain (750), or in all for ``"laplace"`` (2000).
         tune, chains : int, optional
-            Warm-up iterations (400) and chains (4) of ``"mcmc"``.
+            Warm-up iterations (300) and chains (4) of ``"mcmc"``.
         cores : int, optional
             Threads for ``"mcmc"`` and ``"laplace"`` (all). They do not change the result.
         target_accept : float, optional

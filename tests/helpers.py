@@ -6,7 +6,7 @@ GAS_NAMES = ["g-gas", "t-gas", "t-gas-h", "t-gas-l", "t-gas-hl", "tg-gas"]
 def heavy_tailed(days, k, seed=0):
     """Correlated returns with unequal scales, from no model of the package."""
     rng = np.random.default_rng(seed)
-    mixing = (np.eye(k) + 0.4 * rng.standard_normal((k, k))) * rng.uniform(0.7, 1.5, k)
+    mixing = (np.eye(k) + 0.15 * rng.standard_normal((k, k)) + 0.1) * rng.uniform(0.7, 1.5, k)
     return rng.standard_t(7, (days, k)) @ mixing + 0.1
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,9 +52,7 @@ def test_simulated_risk_and_its_interval_agree_with_the_exact_ones(posterior, mo
         assert widths[0] == pytest.approx(widths[1], rel=0.12)
 
 
-def test_without_parameter_uncertainty_the_interval_closes(ml, posterior):
-    from dataclasses import replace
-
+def test_without_parameter_uncertainty_the_interval_closes(ml):
     draws = np.tile(ml.params.to_numpy(), (1, 50, 1))
     certain = bg.Fit(ml.model, ml._problem, replace(ml._estimate, draws=draws), seed=1)
     risk = certain.forecast(5, paths=10_000).risk()
@@ -84,7 +84,10 @@ def test_return_paths_have_the_forecast_covariance_and_tail(posterior):
     forecast = posterior.forecast(4, seed=2)
     returns = forecast.returns(100_000)
     assert returns.dims == ("path", "horizon", "series")
-    np.testing.assert_allclose(np.cov(returns[:, -1].T), forecast.covariance()[-1], rtol=0.03)
+    errors = (returns[:, -1] - returns[:, -1].mean("path")).values
+    products = errors[:, :, None] * errors[:, None, :]
+    gap = products.mean(axis=0) - forecast.covariance().values[-1]
+    assert (abs(gap) < 4 * stats.sem(products)).all()
     losses = -returns.sum("horizon").mean("series")
     assert (losses > forecast.risk().loc[4, "var"]).mean() == pytest.approx(0.01, abs=1e-4)
 

@@ -114,7 +114,7 @@ def test_a_posterior_reports_its_mean_and_the_likelihoods_maximum(posterior, ml)
 @pytest.mark.parametrize("method", ["mcmc", "laplace"])
 def test_the_seed_alone_decides_the_draws_and_short_runs_are_flagged(method, pair):
     def run(seed, cores):
-        with pytest.warns(bg.ConvergenceWarning, match="independent"):
+        with pytest.warns(bg.ConvergenceWarning, match="Raise draws|Pareto k"):
             fit = MODEL.fit(
                 pair["USD"], method=method, draws=30, seed=seed, cores=cores, progress=False
             )

@@ -42,7 +42,7 @@ def test_bands_never_hold_every_draws_path(posterior, monkeypatch):
     posterior.covariance(interval=0.9)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 4000 * 1000 * 2 * 2 * 8 / 5
+    assert peak < 3000 * 1000 * 2 * 2 * 8 / 5
 
 
 def test_a_point_estimate_has_no_bands(ml):
@@ -160,6 +160,7 @@ def test_a_fit_does_not_share_its_data_and_survives_pickling(pair):
     y = pair.to_numpy().copy()
     fit = bg.model("t-gas-l").fit(y, method="ml")
     y[:] = 0
-    fit.params.iloc[:] = 0
+    params = fit.params
+    params.iloc[:] = 0
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.pointwise_loglik.sum() == pytest.approx(fit.loglik)

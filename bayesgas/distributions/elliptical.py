@@ -56,7 +56,7 @@ class StudentT(Innovation):
     def log_density(self, z: Any, p: Values, k: int) -> Any:
         nu = p["nu"]
         constant = pt.gammaln((nu + k) / 2) - pt.gammaln(nu / 2) - k / 2 * pt.log((nu - 2) * np.pi)
-        return constant - (nu + k) / 2 * pt.log1p(pt.sum(z * z) / (nu - 2))
+        return constant - (nu + k) / 2 * pt.log(1 + pt.sum(z * z) / (nu - 2))
 
     def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
         # L (U + tr(U) / nu I) L' / g with U = w z z' - I needs no matrix product, as L z is known.
@@ -83,7 +83,7 @@ class StudentT(Innovation):
 
 _WIDEST_SCORE = 7.0
 _SCORES = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, 897)
-_SPREADS = np.linspace(0.0, 1.0, 161)
+_SPREADS = np.linspace(0.0, 1.0, 241)
 
 
 @cache

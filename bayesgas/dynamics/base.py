@@ -60,6 +60,5 @@ class Dynamics(ABC):
 
     def coordinates(self, series: Sequence[str]) -> Coordinates:
         """Label the entries along each dimension that a parameter may have."""
-        rows, columns = np.tril_indices(len(series), -1)
-        pairs = [f"{series[row]}:{series[col]}" for row, col in zip(rows, columns, strict=True)]
+        pairs = [f"{name}:{other}" for row, name in enumerate(series) for other in series[:row]]
         return {"series": list(series), "pair": pairs}

@@ -155,22 +155,24 @@ class Filter:
                 row = row | {"returns": now.colour(row["returns"])}
             returns = row["returns"]
             density = dynamics.innovation.log_density(now.whiten(returns), p, k) - now.log_volume(k)
-            outputs = {
-                name: _RECORDS[name](now, returns, k) for name in records if name != "loglik"
-            }
+            following = dynamics.update(state, now, row, p, k)
+            outputs = {n: _RECORDS[n](now, returns, k) for n in records if n != "loglik"}
+            if not differentiable:  # a path that has left the cone must not come back
+                following, outputs = (
+                    _void_if_invalid(now, following),
+                    _void_if_invalid(now, outputs),
+                )
             if "loglik" in records:
                 outputs["loglik"] = pt.switch(pt.isnan(density), -np.inf, density)
-            else:  # off the positive definite cone nothing is a number
-                outputs = {name: _void_if_invalid(now, value) for name, value in outputs.items()}
-            return dynamics.update(state, now, row, p, k), outputs
+            return following, outputs
 
         packings = (self.state, self.row, self.parameters, self.targets)
         return Recursion(step, *packings, self._requested_engine, differentiable)
 
 
-def _void_if_invalid(now: Conditional, value: Any) -> Any:
+def _void_if_invalid(now: Conditional, values: Tensors) -> Tensors:
     invalid = pt.isnan(pt.sum(pt.diagonal(now.factor) * now.precision))
-    return pt.switch(invalid, np.nan, value)
+    return {name: pt.switch(invalid, np.nan, value) for name, value in values.items()}
 
 
 @lru_cache(maxsize=64)

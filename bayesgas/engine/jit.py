@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
-from scipy.special import cython_special  # type: ignore[attr-defined]
+from scipy.special import cython_special
 
 from bayesgas.engine.once import COMPILING
 from bayesgas.engine.scalar import CannotLowerError

@@ -13,4 +13,4 @@ class compiled_once[T](cached_property[T]):
 
     def __get__(self, instance: Any, owner: Any = None) -> T:  # type: ignore[override]
         with COMPILING:
-            return super().__get__(instance, owner)  # type: ignore[no-any-return]
+            return super().__get__(instance, owner)

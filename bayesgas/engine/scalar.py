@@ -40,7 +40,8 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "eq": np.equal,
     "ne": np.not_equal,
 }
-_FOLD = LIBM | SPECIAL | COMPARISONS | {"sqrt": np.sqrt, "abs": np.abs, "inv": np.reciprocal}
+_INLINE: dict[str, Callable[..., Any]] = {"sqrt": np.sqrt, "abs": np.abs, "inv": np.reciprocal}
+_FOLD = LIBM | SPECIAL | COMPARISONS | _INLINE
 
 
 class Node:

@@ -169,6 +169,18 @@ class Forecast:
         shape = self._filter.dynamics.innovation.project(loadings / scale[:, None], parameters)
         return None if shape is None else Mixture(day["mean"] @ held, scale, shape)
 
+    def _next_day_risk(self, level: float, held: Array) -> Array:
+        """Give each draw's VaR for the next day if it is exact, else the portfolio's spread."""
+        mixture = self._mixture(self._draws, held)
+        if mixture is None:
+            return np.asarray(np.linalg.norm(held @ self._next_day(self._draws)["root"], axis=1))
+        return mixture.each(level)[:, 0]
+
+    def _spread_over(self, key: Array) -> Array:
+        """Pick draws evenly along a key, so that a few hundred have the quantiles of all."""
+        count = min(_BAND_DRAWS, len(key))
+        return self._draws[np.argsort(key)[(2 * np.arange(count) + 1) * len(key) // (2 * count)]]
+
     def _simulated_risk(
         self, level: float, held: Array, cumulative: bool
     ) -> tuple[Array, Array, Array]:
@@ -197,11 +209,10 @@ class Forecast:
         if not self._has_draws:
             return predictive, predictive, predictive[None]
         plugin, _ = measure(self._point)
-        sizes = _BAND_DRAWS, self._paths // _RISK_DIVISOR
         shifts = self._simulator.shifts(
-            self._draws,
+            self._spread_over(self._next_day_risk(level, held)),
             self._point[0],
-            sizes,
+            self._paths // _RISK_DIVISOR,
             "returns",
             lambda r: empirical(losses(r), level, True),
         )
@@ -225,9 +236,9 @@ class Forecast:
         else:
             check_interval(interval, self._has_draws)
             shifts = self._simulator.shifts(
-                self._draws,
+                self._spread_over(np.linalg.slogdet(next_day)[1]),
                 self._point[0],
-                (_BAND_DRAWS, max(1, self._paths // _MOMENT_DIVISOR)),
+                max(1, self._paths // _MOMENT_DIVISOR),
                 "covariance",
                 lambda paths: summarise(from_triangle(_mean_of_valid([_totals(paths)]), k)),
             )

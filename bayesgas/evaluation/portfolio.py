@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, require_choice, unknown
 
-Weights = str | Mapping[str, float] | pd.Series | ArrayLike | None
+type Weights = str | Mapping[str, float] | pd.Series | ArrayLike | None
 
 
 def exposure(weights: Weights, side: str, series: Sequence[str]) -> Array:

@@ -41,25 +41,22 @@ class Simulator:
         self,
         positions: Array,
         reference: Array,
-        sizes: tuple[int, int],
+        paths: int,
         record: str,
         statistic: Callable[[Array], Array],
     ) -> Array:
         """Give a statistic at many positions, less its value at the reference.
 
-        `sizes` is the most positions to use and the paths for each. All share their random
-        numbers, so the simulation error cancels and the parameters' effect remains.
+        All share their random numbers, so the simulation error cancels and the parameters'
+        effect remains.
         """
-        most, paths = sizes
         noise = self.filter.noise(np.random.default_rng([self.seed, _SHARED]), paths, self.steps)
         which = np.zeros(paths, np.int64)
 
         def at(position: Array) -> Array:
             return statistic(self.filter.simulate(position[None], which, noise, record)[record])
 
-        return np.array(thread_map(at, positions[self.order(len(positions))[:most]])) - at(
-            reference
-        )
+        return np.array(thread_map(at, positions)) - at(reference)
 
     def order(self, count: int) -> np.ndarray:
         """Give the order in which paths take the positions: shuffled, as chains are correlated."""

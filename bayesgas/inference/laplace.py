@@ -10,9 +10,10 @@ from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.inference.maximum import find_peak
 from bayesgas.threads import thread_map
 
-_LARGEST_PARETO_K = 0.7
-# Posteriors of logits have exponential tails, which a normal proposal would miss.
-_PROPOSAL_DEGREES = 10
+_GOOD_PARETO_K, _LARGEST_PARETO_K = 0.5, 0.7
+# Posteriors of logits have exponential tails, which a normal proposal would miss. So proposals
+# are Student t: a pilot, a main stage, and heavier-tailed ones if the weights call for them.
+_PROPOSAL_DEGREES = (6, 10, 4, 3)
 _FEWEST_PROPOSALS = 200
 _POINTS_PER_TASK = 100
 
@@ -22,27 +23,19 @@ def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = N
     generator = np.random.default_rng(seed)
     peak = find_peak(density)
 
-    def propose(centre: Array, spread: Array, count: int) -> tuple[Array, Array, float]:
-        count = max(count, _FEWEST_PROPOSALS)
+    centre, spread = peak.point, peak.spread()
+    for stage, degrees in enumerate(_PROPOSAL_DEGREES):
+        count = max(2 * draws if stage else draws, _FEWEST_PROPOSALS)
         offsets = generator.standard_normal((count, len(centre)))
-        offsets /= np.sqrt(generator.chisquare(_PROPOSAL_DEGREES, (count, 1)) / _PROPOSAL_DEGREES)
+        offsets /= np.sqrt(generator.chisquare(degrees, (count, 1)) / degrees)
         points = centre + offsets @ spread.T
         tasks = np.array_split(points, count // _POINTS_PER_TASK)
-        distances = np.log1p((offsets**2).sum(axis=1) / _PROPOSAL_DEGREES)
         log_ratios = np.concatenate(thread_map(density.values, tasks, cores))
-        log_ratios += (_PROPOSAL_DEGREES + len(centre)) / 2 * distances
-        return points, *smoothed_weights(log_ratios)
-
-    spread = peak.spread()
-    points, weights, _ = propose(peak.point, spread, draws)
-    # The posterior is skewed, so its mean and covariance make a better proposal than its mode.
-    # They are trusted as far as the pilot has effective draws to estimate them.
-    trust = 1 / (1 + 3 * len(spread) * (weights @ weights))
-    mean = weights @ points
-    covariance = (points - mean).T * weights @ (points - mean)
-    covariance = trust * covariance + (1 - trust) * spread @ spread.T
-    centre = trust * mean + (1 - trust) * peak.point
-    points, weights, pareto_k = propose(centre, np.linalg.cholesky(covariance), 2 * draws)
+        log_ratios += (degrees + len(centre)) / 2 * np.log1p((offsets**2).sum(axis=1) / degrees)
+        weights, pareto_k = smoothed_weights(log_ratios)
+        if stage and pareto_k < _GOOD_PARETO_K:
+            break
+        centre, spread = _refit(centre, spread, points, weights)
 
     # Systematic resampling adds less noise than independent picks.
     picks = np.searchsorted(np.cumsum(weights), (np.arange(draws) + generator.random()) / draws)
@@ -54,6 +47,15 @@ def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = N
         diagnostics={"pareto_k": pareto_k, "min_ess": ess},
         problems=_judge(pareto_k, ess),
     )
+
+
+def _refit(centre: Array, spread: Array, points: Array, weights: Array) -> tuple[Array, Array]:
+    """Move a proposal to the weighted moments, as far as there are draws to estimate them."""
+    trust = 1 / (1 + 3 * len(centre) * (weights @ weights))
+    mean = weights @ points
+    covariance = (points - mean).T * weights @ (points - mean)
+    covariance = trust * covariance + (1 - trust) * spread @ spread.T
+    return trust * mean + (1 - trust) * centre, np.linalg.cholesky(covariance)
 
 
 def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:

@@ -17,6 +17,7 @@ _SUFFICIENT_RISE = 1e-4
 # Longer steps can land where a transform is flat, and the gradient no longer shows the way back.
 _LONGEST_STEP = 2.0
 _NEGLIGIBLE_GAIN = 1e-9
+_LEAST_BEND = 1e-10
 _DIFFERENCE = 1e-4
 
 
@@ -47,11 +48,11 @@ def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> tuple[Array, flo
             break
         step, change = length * direction, gradient - new_gradient
         bend = float(step @ change)
-        if bend > 0:
+        if bend > _LEAST_BEND * np.linalg.norm(step) * np.linalg.norm(change):
             pulled = inverse @ change
             cross = np.outer(step, ((1 + change @ pulled / bend) * step / 2 - pulled) / bend)
             inverse = inverse + cross + cross.T
-        else:  # the surface curves upward: stride further
+        elif length == 1:  # the surface curves upward: stride further
             inverse = inverse + np.outer(direction, direction) / slope
         point, value, gradient = point + step, new_value, new_gradient
     return point, value, gradient

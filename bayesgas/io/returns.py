@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesgas.errors import DataError
 
-Returns = pd.DataFrame | pd.Series | ArrayLike
+type Returns = pd.DataFrame | pd.Series | ArrayLike
 
 # Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
 _PRICE_AUTOCORRELATION = 0.5

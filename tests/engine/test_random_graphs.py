@@ -87,7 +87,7 @@ def test_value_and_gradient_equal_pytensor(seed):
         )
 
     first = [p["vector"], p["matrix"], None]
-    vectors, _, out = pytensor.scan(plain, [rows], first, return_updates=False)
+    vectors, _, out = pytensor.scan(plain, [rows], first, mode=PYTHON, return_updates=False)
     weights = np.array([1.0, -2.0, 0.5])
     cost = pt.sin(out.sum(axis=0) @ weights)
     wanted = [cost, out, pt.grad(cost, free), vectors[-1]]
