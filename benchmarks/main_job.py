@@ -31,7 +31,9 @@ def main() -> None:
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
     report("Posterior from cold", f"{seconds:.0f} s", "60 s", seconds <= 60)
-    report("Smallest ESS, bulk or tail", f"{found['min_ess']:.0f}", "1000", found["min_ess"] >= 1000)
+    report(
+        "Smallest ESS, bulk or tail", f"{found['min_ess']:.0f}", "1000", found["min_ess"] >= 1000
+    )
     report("Largest R-hat", f"{found['max_r_hat']:.3f}", "1.01", found["max_r_hat"] <= 1.01)
     report("Divergences", str(found["divergences"]), "0", not found["divergences"])
     report("Peak memory", f"{gigabytes:.2f} GB", "1.5 GB", gigabytes < 1.5)

@@ -24,6 +24,7 @@ from bayesgas.engine.scalar import CannotLowerError, Graph, Node, ancestors
 Array = NDArray[np.float64]
 Bound = Callable[[Array], list[Array]]
 
+_MOST_NODES, _MOST_POLISHED = 3_000_000, 1000
 _SIGNATURE = {"steps": "i64"} | dict.fromkeys(("inputs", "rows", "buffers", "outputs"), "ptr")
 
 
@@ -110,9 +111,9 @@ class _LoopOutput(Deferred):
 class _CodeWithLoops(Code):
     """Adds calls to compiled loops, each with an output buffer and a tape of its own."""
 
-    def __init__(self, loops: list[Node]) -> None:
+    def __init__(self, loops: list[Node], returned: list[Node]) -> None:
         super().__init__("function", _SIGNATURE)
-        self._loops = loops
+        self._loops, self._returned = loops, returned
         self._arguments: dict[Node, tuple[str, str]] = {}
 
     def write(self, node: Node, args: list[str]) -> str:
@@ -124,7 +125,11 @@ class _CodeWithLoops(Code):
             inputs = self._array(len(args), args)
             self._arguments[node] = inputs, tape
             result = self._array(node.info.state.size + node.info.outputs.size)
-            self._call(node, "forward", "i64 %steps", inputs, "%rows", out, tape, result)
+            # Outputs that are only summed all go to the same row.
+            stride = node.info.outputs.size * (node in self._returned)
+            self._call(
+                node, "forward", f"i64 %steps, i64 {stride}", inputs, "%rows", out, tape, result
+            )
             return self.offset(result, node.info.state.size)
         if node.op == "loop_back":
             assert isinstance(node.args[0], Node)
@@ -149,7 +154,7 @@ class _CodeWithLoops(Code):
 
 class _Lowered:
     def __init__(self, argument: Any, fixed: Any, rows: Any, outputs: Any, gradient: bool) -> None:
-        graph = Graph()
+        graph = Graph(_MOST_NODES)
         variables, knowns = (graph.inputs(vector.type.shape[0]) for vector in (argument, fixed))
         givens = {
             argument: np.array(variables, dtype=object),
@@ -165,13 +170,14 @@ class _Lowered:
             found = pull_back([(value, 1.0)], dependents([value], variables), mask_unused=True)
             results.append(np.array([found.get(node, 0.0) for node in variables], dtype=object))
         scalars = [entry for r in results if not isinstance(r, Node) for entry in r.flat]
-        needed = ancestors([*scalars, *(r for r in results if isinstance(r, Node))])
+        self._returned = [result for result in results if isinstance(result, Node)]
+        needed = ancestors([*scalars, *self._returned])
         self._loops = [node for node in needed if node.op == "loop"]
-        code = _CodeWithLoops(self._loops)
+        code = _CodeWithLoops(self._loops, self._returned)
         code.locate([*variables, *knowns], "%inputs")
         code.values(needed)
         code.store("%outputs", code.values(scalars))
-        self._native = Native(DECLARATIONS + code.text())
+        self._native = Native(DECLARATIONS + code.text(), hurry=len(needed) > _MOST_POLISHED)
         self._function = self._native.function("function", _SIGNATURE)
         self._results = [r if isinstance(r, Node) else r.shape for r in results]
         self._sizes = len(variables), len(knowns), len(scalars)
@@ -183,9 +189,12 @@ class _Lowered:
         inputs, outputs = np.empty(variable_count + fixed_count), np.empty(output_count)
         inputs[variable_count:] = fixed
         buffers = [
-            np.empty((len(rows), width))
+            np.empty(shape)
             for loop in self._loops
-            for width in (loop.info.outputs.size, loop.info.kernels.tape_width)
+            for shape in (
+                (len(rows) if loop in self._returned else 1, loop.info.outputs.size),
+                (len(rows), loop.info.kernels.tape_width),
+            )
         ]
         table = np.array([buffer.ctypes.data for buffer in buffers], dtype=np.uintp)
         results, used = [], 0

@@ -1,31 +1,48 @@
-"""Compiles LLVM text to machine code for this processor."""
+"""Compiles LLVM text to machine code for this processor, and finds SciPy's C functions."""
 
 import ctypes
 from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+from scipy.linalg import cython_blas, cython_lapack
 from scipy.special import cython_special
 
 from bayesgas.engine.once import COMPILING
 from bayesgas.engine.scalar import CannotLowerError
 
 _CTYPES = {"i64": ctypes.c_int64, "ptr": ctypes.c_void_p}
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+    ("PyCapsule_GetName", ctypes.pythonapi)
+)
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 
 class Native:
-    """Compiled functions, valid for as long as this object lives."""
+    """Compiled functions, valid for as long as this object lives.
 
-    def __init__(self, source: str) -> None:
+    Scalar graphs are already shared, folded and hoisted, so only loops over arrays are worth the
+    time to `optimise`. `hurry` gives slower code sooner, for what runs once a gradient.
+    """
+
+    def __init__(self, source: str, optimise: bool = False, hurry: bool = False) -> None:
         with COMPILING:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
             machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=_host_features(), opt=2, jit=True
+                llvm.get_host_cpu_name(), _host_features(), opt=0 if hurry else 2, jit=True
             )
             module = llvm.parse_assembly(source)
             module.verify()
-            # No optimisation passes: the scalar graph is already shared, folded and hoisted.
+            if optimise:
+                module.triple, module.data_layout = machine.triple, str(machine.target_data)
+                tuning = llvm.create_pipeline_tuning_options(2)
+                # Runs are short, so most of an unrolled loop's work would fall to its remainder.
+                tuning.loop_unrolling = tuning.loop_interleaving = False
+                builder = llvm.create_pass_builder(machine, tuning)
+                builder.getModulePassManager().run(module, builder)
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
 
@@ -51,16 +68,16 @@ def _host_features() -> str:
 @cache
 def special_address(name: str, arity: int) -> int:
     """Find the double-precision C entry point of a `scipy.special` function."""
-    capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-        ("PyCapsule_GetName", ctypes.pythonapi)
-    )
-    capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi)
-    )
     wanted = f"double ({'double, ' * arity}int __pyx_skip_dispatch)".encode()
     for key, capsule in cython_special.__pyx_capi__.items():
         # Functions with several precisions are exported as __pyx_fuse_<digits><name>.
         plain = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
-        if plain == name and capsule_name(capsule) == wanted:
-            return int(capsule_pointer(capsule, wanted))
+        if plain == name and _capsule_name(capsule) == wanted:
+            return int(_capsule_pointer(capsule, wanted))
     raise CannotLowerError(f"this SciPy does not export {name} to C")
+
+
+def linear_algebra_address(name: str) -> int:
+    """Find the C entry point of a BLAS or LAPACK routine."""
+    capsule = cython_blas.__pyx_capi__.get(name) or cython_lapack.__pyx_capi__[name]
+    return int(_capsule_pointer(capsule, _capsule_name(capsule)))

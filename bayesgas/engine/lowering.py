@@ -15,17 +15,14 @@ from bayesgas.engine import linalg
 from bayesgas.engine.elementwise import scalar_rule
 from bayesgas.engine.scalar import CannotLowerError, Graph, Node, select
 
-# Unrolled code grows as the cube of a matrix's size, and LLVM's time faster than the code.
-MOST_NODES = 60_000
-
 Rule = Callable[..., Any]
 
 
 class Deferred:
-    """A value with no static shape. It decides what the operations applied to it give."""
+    """A value that is not spelt out in scalar nodes. It decides what the operations applied to it give."""
 
     def apply(self, node: Any, values: list[Any]) -> list[Any]:
-        """Give the outputs of an operation that has this value as its first input."""
+        """Give the outputs of an operation that has this value among its inputs."""
         raise NotImplementedError
 
 
@@ -47,8 +44,6 @@ def lower(graph: Graph, givens: Mapping[Any, Any], outputs: Sequence[Any]) -> li
         results = _apply(graph, node, [value_of(variable) for variable in node.inputs])
         for variable, result in zip(node.outputs, results, strict=True):
             values[variable] = _settle(result, variable)
-        if graph.size > MOST_NODES:
-            raise CannotLowerError(f"it unrolls to more than {MOST_NODES} operations")
     return [value_of(variable) for variable in outputs]
 
 
@@ -73,18 +68,17 @@ def _settle(result: Any, variable: Any) -> Any:
 
 
 def _apply(graph: Graph, node: Any, values: list[Any]) -> list[Any]:
-    if any(isinstance(value, Deferred) for value in values):
-        if not isinstance(values[0], Deferred):
-            raise CannotLowerError(f"no rule for {node.op} on a whole series")
-        return list(values[0].apply(node, values))
     if isinstance(node.op, OpFromGraph):
         givens = dict(zip(node.op.inner_inputs, values, strict=True))
         return lower(graph, givens, node.op.inner_outputs)
+    for value in values:
+        if isinstance(value, Deferred):
+            return value.apply(node, values)
     if not any(_is_symbolic(value) for value in values):
         return _perform(node, values)
     for kind in type(node.op).__mro__:
-        if kind.__name__ in _MOVERS:
-            return _move(node, values, _MOVERS[kind.__name__])
+        if kind.__name__ in MOVERS:
+            return _move(node, values, MOVERS[kind.__name__])
         if kind.__name__ in _RULES:
             return [_RULES[kind.__name__](node, *values)]
     raise CannotLowerError(f"no rule for the operation {node.op}")
@@ -99,42 +93,46 @@ def _perform(node: Any, values: list[Any]) -> list[Any]:
     return [cell[0] for cell in storage]
 
 
-def _require_known(node: Any, values: Sequence[Any]) -> None:
-    if any(_is_symbolic(value) for value in values):
+def require_known(node: Any, values: Sequence[Any]) -> None:
+    """Refuse indices and shapes that depend on the inputs."""
+    if any(_is_symbolic(value) or isinstance(value, Deferred) for value in values):
         raise CannotLowerError(f"{node.op} has an index or a shape that is not constant")
 
 
-def _move(node: Any, values: list[Any], data_inputs: int | None) -> list[Any]:
-    """Run an operation that only rearranges entries on their serial numbers."""
-    data = [as_objects(value) for value in values[:data_inputs]]
-    _require_known(node, values[len(data) :])
-    entries = np.concatenate([array.ravel() for array in data])
-    starts = np.cumsum([0, *(array.size for array in data)])
-    numbers = [
-        np.arange(start, start + array.size, dtype=float).reshape(array.shape)
-        for start, array in zip(starts, data, strict=False)
-    ]
-    inputs = [variable.type.clone(dtype="float64")() for variable in node.inputs[: len(data)]]
+def move_numbers(node: Any, shapes: Sequence[tuple[int, ...]], rest: list[Any]) -> list[Any]:
+    """Run an operation that only rearranges its leading inputs on their entries' numbers."""
+    require_known(node, rest)
+    numbers, first = [], 0
+    for shape in shapes:
+        numbers.append(np.arange(first, first + math.prod(shape), dtype=float).reshape(shape))
+        first += math.prod(shape)
+    inputs = [variable.type.clone(dtype="float64")() for variable in node.inputs[: len(shapes)]]
     op = type(node.op)("float64") if type(node.op).__name__ == "MakeVector" else node.op
-    moved = _perform(
-        op.make_node(*inputs, *node.inputs[len(data) :]), numbers + values[len(data) :]
-    )
-    return [entries[np.asarray(result).astype(int)] for result in moved]
+    moved = _perform(op.make_node(*inputs, *node.inputs[len(shapes) :]), numbers + rest)
+    return [np.asarray(result).astype(int) for result in moved]
 
 
-def _rule_of(node: Any) -> Rule:
+def _move(node: Any, values: list[Any], data_inputs: int | None) -> list[Any]:
+    data = [as_objects(value) for value in values[:data_inputs]]
+    entries = np.concatenate([array.ravel() for array in data])
+    moved = move_numbers(node, [array.shape for array in data], values[len(data) :])
+    return [entries[numbers] for numbers in moved]
+
+
+def rule_of(node: Any) -> Rule:
+    """Give the scalar rule of an elementwise operation or a reduction."""
     return scalar_rule(node.op.scalar_op, node.inputs[0].type.dtype, node.outputs[0].type.dtype)
 
 
 def _elementwise(node: Any, *values: Any) -> Any:
     with np.errstate(all="ignore"):
-        return np.frompyfunc(_rule_of(node), len(values), 1)(*map(as_objects, values))
+        return np.frompyfunc(rule_of(node), len(values), 1)(*map(as_objects, values))
 
 
 def _reduce(node: Any, array: Any) -> Any:
     axes = tuple(range(array.ndim)) if node.op.axis is None else tuple(node.op.axis)
     moved = np.moveaxis(array, axes, range(array.ndim - len(axes), array.ndim))
-    rule = _rule_of(node)
+    rule = rule_of(node)
     result = np.empty(moved.shape[: array.ndim - len(axes)], dtype=object)
     for index in np.ndindex(result.shape):
         result[index] = reduce(rule, moved[(*index, ...)].flat)
@@ -142,7 +140,7 @@ def _reduce(node: Any, array: Any) -> Any:
 
 
 def _increment(node: Any, target: Any, update: Any, *indices: Any) -> Any:
-    _require_known(node, indices)
+    require_known(node, indices)
     place = tuple(unflatten_index_variables(indices, node.op.idx_list))
     result, update = as_objects(target).copy(), as_objects(update)
     numbers = np.asarray(np.arange(result.size).reshape(result.shape)[place])
@@ -153,6 +151,10 @@ def _increment(node: Any, target: Any, update: Any, *indices: Any) -> Any:
     ):
         flat[number] = entry if node.op.set_instead_of_inc else base[number] + entry
     return result
+
+
+def _unchanged(node: Any, value: Any, *rest: Any) -> Any:
+    return value
 
 
 def _check(node: Any, value: Any, *conditions: Any) -> Any:
@@ -184,15 +186,15 @@ _MATRIX_RULES: dict[str, Rule] = {
     "Solve": linalg.solve,
 }
 # Operations that only move entries -> how many of their leading inputs are data (None: all).
-_MOVERS: dict[str, int | None] = {
+MOVERS: dict[str, int | None] = {
     **dict.fromkeys(("DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Alloc"), 1),
     **dict.fromkeys(("ExtractDiag", "Split", "Repeat", "JoinDims", "SplitDims"), 1),
     **dict.fromkeys(("Join", "MakeVector")),
 }
-_UNCHANGED = ("SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "DeepCopyOp")
+UNCHANGED = ("SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "DeepCopyOp")
 _RULES: dict[str, Rule] = {
     **dict.fromkeys(_MATRIX_RULES, _matrix),
-    **dict.fromkeys(_UNCHANGED, lambda node, value, *rest: value),
+    **dict.fromkeys(UNCHANGED, _unchanged),
     "Elemwise": _elementwise,
     "CAReduce": _reduce,
     "Blockwise": _blockwise,

@@ -64,7 +64,13 @@ class FastScan(_LoopOp):
             out, tape = np.empty((steps, width)), np.empty((steps, tape_width))
             result = np.empty(result_size)
             forward(
-                steps, own_inputs.ctypes, own_rows.ctypes, out.ctypes, tape.ctypes, result.ctypes
+                steps,
+                width,
+                own_inputs.ctypes,
+                own_rows.ctypes,
+                out.ctypes,
+                tape.ctypes,
+                result.ctypes,
             )
             return out, tape
 

@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 from pytensor.graph.replace import graph_replace
 
 from bayesgas.engine.kernels import Kernels
-from bayesgas.engine.lowering import as_objects, lower
 from bayesgas.engine.once import compiled_once
 from bayesgas.engine.op import FastScan
 from bayesgas.engine.packing import Packing
-from bayesgas.engine.scalar import CannotLowerError, Graph, Scalar
-from bayesgas.engine.unrolled import UnrolledStep
+from bayesgas.engine.scalar import CannotLowerError
 
 ENGINES = ("fast", "scan")
 
@@ -69,6 +67,7 @@ class Recursion:
         differentiable: bool = True,
     ) -> None:
         self.state, self.row = state, row
+        self._layout = (row, state, parameters, fixed)
         self.constants = Packing(parameters.shapes | fixed.shapes)
         self.inputs = Packing(
             {f"first {name}": shape for name, shape in state.shapes.items()} | self.constants.shapes
@@ -174,32 +173,7 @@ class Recursion:
     @compiled_once
     def kernels(self) -> Kernels:
         """Lower the scan's inner graph."""
-        scan = self._outputs[0].owner.op
-        graph = Graph()
-        row = graph.inputs(self.row.size, varying=True)
-        state = graph.inputs(self.state.size, varying=True)
-        constants = graph.inputs(self.constants.size)
-        groups = [(self.row, row), (self.state, state), (self.constants, constants)]
-        arrays = [
-            array
-            for packing, nodes in groups
-            for array in packing.unpack(np.array(nodes, dtype=object)).values()
-        ]
-        givens = dict(zip(scan.inner_inputs, arrays, strict=True))
-        results: list[Scalar] = []
-        for result in lower(graph, givens, scan.inner_outputs):
-            results.extend(as_objects(result).flat)
-        split = self.differentiable - len(state)
-        step = UnrolledStep(
-            graph,
-            state,
-            row,
-            parameters=constants[:split],
-            fixed=constants[split:],
-            next_state=results[: len(state)],
-            outputs=results[len(state) :],
-        )
-        return Kernels(step, self._needs_gradient)
+        return Kernels(self._outputs[0].owner.op, self._layout, self.outputs, self._needs_gradient)
 
     def _stock_graph(self, rows: Any, first: Tensors, constants: Tensors) -> tuple[Any, Any]:
         values = [self.row.unpack_tensor(rows), first, constants]

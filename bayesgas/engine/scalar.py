@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
@@ -11,6 +12,10 @@ import scipy.special
 
 class CannotLowerError(Exception):
     """The graph holds something that the fast path has no code for."""
+
+
+class TooLargeError(CannotLowerError):
+    """The graph has more nodes than it was allowed."""
 
 
 LIBM: dict[str, Callable[..., Any]] = {
@@ -99,8 +104,8 @@ type Scalar = Node | float
 class Graph:
     """Makes nodes, returning the existing one for an operation it has seen."""
 
-    def __init__(self) -> None:
-        self.size = 0
+    def __init__(self, most_nodes: float = math.inf) -> None:
+        self.size, self.most_nodes = 0, most_nodes
         self._known: dict[Hashable, Node] = {}
 
     def inputs(self, count: int, varying: bool = False) -> list[Node]:
@@ -114,6 +119,8 @@ class Graph:
         """Get the node for an operation, without simplifying it."""
         key = (op, args, info)
         if key not in self._known:
+            if self.size >= self.most_nodes:
+                raise TooLargeError(f"it unrolls to more than {self.most_nodes} operations")
             self._known[key] = Node(self, op, args, info)
             self.size += 1
         return self._known[key]

@@ -5,15 +5,23 @@ receives the last state and, from the taping loop, the sum over time of each out
 `gradient` receives the derivatives for the first state and the parameters.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from bayesgas.engine.codegen import DECLARATIONS, Code
 from bayesgas.engine.derivatives import dependents, pull_back
+from bayesgas.engine.lowering import as_objects, lower
+from bayesgas.engine.packing import Packing
 from bayesgas.engine.scalar import LIBM, SPECIAL, Graph, Node, Scalar, ancestors
 
-FORWARD = {"steps": "i64"} | dict.fromkeys(("inputs", "rows", "out", "tape", "result"), "ptr")
+FORWARD = {"steps": "i64", "out_stride": "i64"} | dict.fromkeys(
+    ("inputs", "rows", "out", "tape", "result"), "ptr"
+)
 BACKWARD = {"steps": "i64", "weight_stride": "i64"} | dict.fromkeys(
     ("inputs", "rows", "tape", "weights", "gradient"), "ptr"
 )
@@ -49,6 +57,8 @@ class UnrolledStep:
     fixed: list[Node]
     next_state: list[Scalar]
     outputs: list[Scalar]
+
+    needs_optimising = False
 
     @property
     def tape_width(self) -> int:
@@ -111,7 +121,7 @@ class UnrolledStep:
                 elif node.op != "input":
                     code.value(node)
             outputs = code.values(self.outputs)
-            code.store(code.offset("%out", time, len(outputs)), outputs)
+            code.store(code.offset("%out", time, "%out_stride"), outputs)
             sums = zip(carried[size:], outputs, strict=False)
             return code.values(self.next_state) + [
                 code.assign(f"fadd double {total}, {term}") for total, term in sums
@@ -150,3 +160,20 @@ class UnrolledStep:
         found = pull_back(seeds, adjoint.active, mask_unused=True)
         code.store("%gradient", code.values(found.get(p, 0.0) for p in self.parameters), size)
         return code.text()
+
+
+def unroll(scan: Any, inputs: Sequence[Packing], most_nodes: int) -> UnrolledStep:
+    """Lower a scan's inner graph; `inputs` lays out row, state, parameters and fixed values."""
+    graph = Graph(most_nodes)
+    groups = [graph.inputs(packing.size, varying=n < 2) for n, packing in enumerate(inputs)]
+    arrays = [
+        array
+        for packing, nodes in zip(inputs, groups, strict=True)
+        for array in packing.unpack(np.array(nodes, dtype=object)).values()
+    ]
+    found = lower(graph, dict(zip(scan.inner_inputs, arrays, strict=True)), scan.inner_outputs)
+    graph.most_nodes = math.inf  # the derivatives come on top
+    results = [entry for result in found for entry in as_objects(result).flat]
+    row, state, parameters, fixed = groups
+    size = len(state)
+    return UnrolledStep(graph, state, row, parameters, fixed, results[:size], results[size:])

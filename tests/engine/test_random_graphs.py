@@ -5,10 +5,16 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from bayesgas.engine import Function, Packing, Recursion
+from bayesgas.engine import Function, Packing, Recursion, kernels
 
 N = 3
 PYTHON = pytensor.compile.mode.Mode(linker="py", optimizer=None)
+
+
+@pytest.fixture(autouse=True)
+def no_compilers():
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        yield
 
 
 def definite(m):
@@ -72,7 +78,7 @@ def random_step(seed):
 
 
 @pytest.mark.parametrize("seed", range(len(OPERATIONS)))
-def test_value_and_gradient_equal_pytensor(seed):
+def test_value_and_gradient_equal_pytensor(seed, monkeypatch):
     step, rng = random_step(seed), np.random.default_rng(seed)
     free, fixed, rows = pt.dvector(shape=(FREE.size,)), pt.dvector(shape=(N,)), pt.dmatrix()
     p = FREE.unpack_tensor(free) | {"d": fixed}
@@ -87,21 +93,25 @@ def test_value_and_gradient_equal_pytensor(seed):
         )
 
     first = [p["vector"], p["matrix"], None]
-    vectors, _, out = pytensor.scan(plain, [rows], first, mode=PYTHON, return_updates=False)
+    vectors, _, out = pytensor.scan(plain, [rows], first, return_updates=False)
     weights = np.array([1.0, -2.0, 0.5])
     cost = pt.sin(out.sum(axis=0) @ weights)
     wanted = [cost, out, pt.grad(cost, free), vectors[-1]]
     *expected, last = pytensor.function([free, fixed, rows], wanted, mode=PYTHON)(*arguments)
 
-    recursion = Recursion(step, STATE, ROW, PARAMETERS, FIXED)
-    out = recursion(rows, {name: p[name] for name in STATE.shapes}, p)
-    cost = pt.sin(out.sum(axis=0) @ weights)
-    native = Function(free, fixed, rows, [cost, out], gradient=True).bind(*arguments[1:])
-    as_op = pytensor.function([free, fixed, rows], [cost, out, pt.grad(cost, free)], mode=PYTHON)
-    for found in (native(arguments[0]), as_op(*arguments)):
-        for ours, theirs in zip(found, expected, strict=True):
-            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12)
+    for most_nodes in (10**6, 0):  # unrolled, then on buffers
+        monkeypatch.setattr(kernels, "MOST_UNROLLED_NODES", most_nodes)
+        recursion = Recursion(step, STATE, ROW, PARAMETERS, FIXED)
+        out = recursion(rows, {name: p[name] for name in STATE.shapes}, p)
+        cost = pt.sin(out.sum(axis=0) @ weights)
+        native = Function(free, fixed, rows, [cost, out], gradient=True).bind(*arguments[1:])
+        as_op = pytensor.function(
+            [free, fixed, rows], [cost, out, pt.grad(cost, free)], mode=PYTHON
+        )
+        for found in (native(arguments[0]), as_op(*arguments)):
+            for ours, theirs in zip(found, expected, strict=True):
+                np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12)
 
-    outputs, states = recursion.run(arguments[2], np.concatenate(arguments[:2])[None])
-    np.testing.assert_allclose(outputs["two"][0], expected[1][:, 1:], rtol=1e-9, atol=1e-12)
-    np.testing.assert_allclose(states[0, :N], last, rtol=1e-9, atol=1e-12)
+        outputs, states = recursion.run(arguments[2], np.concatenate(arguments[:2])[None])
+        np.testing.assert_allclose(outputs["two"][0], expected[1][:, 1:], rtol=1e-9, atol=1e-12)
+        np.testing.assert_allclose(states[0, :N], last, rtol=1e-9, atol=1e-12)
