@@ -34,10 +34,12 @@ def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
         raise SpecError(unknown(what, value, names))
 
 
-def require_count(what: str, value: object, least: int = 1) -> None:
-    """Refuse anything but a whole number of at least `least`."""
+def require_count(what: str, value: object, least: int = 1, most: int | None = None) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise SpecError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and int(value) > most:
+        raise SpecError(f"{what} may be at most {most}, not {value}.")
 
 
 def require_probability(what: str, value: object) -> None:

@@ -5,12 +5,17 @@ from dataclasses import fields
 from os import PathLike
 from typing import Any
 
+from bayesgas.dynamics.conditional_correlation import ConditionalCorrelation
+from bayesgas.dynamics.covariance import Bekk, Ewma
+from bayesgas.dynamics.margins import Univariate
 from bayesgas.dynamics.score_driven import ScoreDriven
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.io.catalogue import read_specification
 from bayesgas.modelling import Model
 
-_FAMILIES = {dynamics.family: dynamics for dynamics in (ScoreDriven,)}
+_FAMILIES: dict[str, Any] = {
+    kind.family: kind for kind in (ScoreDriven, Univariate, ConditionalCorrelation, Bekk, Ewma)
+}
 
 
 class GAS(Model):
@@ -26,8 +31,8 @@ class GAS(Model):
         Whether it is in a matrix rescaled to correlations, as in DCC, or in angles.
     score : {"own", "normal"}
         Whether it follows the score of `dist`, or the normal's whatever `dist` is.
-    mean : {"constant", "zero"}
-        The returns' mean.
+    mean : str
+        ``"constant"``, ``"zero"``, or an ARMA order for each series, like ``"arma(1,1)"``.
     targeting : bool
         Whether the long-run state is the sample covariance, or estimated.
     priors : dict, optional
@@ -73,11 +78,15 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
     own_priors = options.pop("priors", None) or {}
     if not isinstance(own_priors, Mapping):
         raise SpecError(f"priors must map parameter names to priors, not {own_priors!r}.")
+    # Other options may change what a parameter means, so the file's default priors do not carry.
+    defaults = from_specification(specification | {"priors": {}}).priors
     changed = specification | options
-    # A keyword may remove a parameter, and then the file's prior for it goes too.
     remaining = from_specification(changed | {"priors": {}}).priors
-    written = specification.get("priors", {})
-    priors = {key: as_written.priors[key] for key in written if key in remaining}
+    priors = {
+        key: prior
+        for key, prior in as_written.priors.items()
+        if key in remaining and prior != defaults[key]
+    }
     return from_specification(changed | {"priors": priors | dict(own_priors)})
 
 

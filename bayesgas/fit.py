@@ -12,16 +12,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from bayesgas.derived import derived_table
 from bayesgas.distributions.base import Array
-from bayesgas.errors import ConvergenceWarning, SpecError, require_choice, require_count
-from bayesgas.evaluation.bands import check_interval, filtered_band, from_triangle, labelled
+from bayesgas.errors import (
+    ConvergenceWarning,
+    SpecError,
+    require_choice,
+    require_count,
+    require_probability,
+)
+from bayesgas.evaluation.bands import band, check_interval, filtered_band, from_triangle, labelled
 from bayesgas.evaluation.forecast import Forecast
+from bayesgas.evaluation.in_sample import daily_risk, news_impact
+from bayesgas.evaluation.portfolio import Weights, exposure
 from bayesgas.evaluation.simulator import Simulator, simulate_returns
+from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability
 from bayesgas.inference.estimate import Estimate
+from bayesgas.io.regressors import rows_after
 from bayesgas.io.returns import Returns, append_rows
 from bayesgas.problem import Problem
-from bayesgas.summary import derived_table, describe, parameter_table
+from bayesgas.summary import describe, parameter_table
 
 if TYPE_CHECKING:
     from bayesgas.modelling import Model
@@ -88,7 +100,7 @@ class Fit:
 
     @property
     def std_errors(self) -> pd.Series:
-        """Hessian standard errors; for a posterior, its standard deviations; NaN if fixed."""
+        """Hessian (two-step: sandwich) standard errors; a posterior's deviations; NaN if fixed."""
         default = next(iter(self._estimate.covariances.values()), None)
         errors = np.nan if default is None else np.sqrt(default.diagonal())
         return pd.Series(errors, self._problem.labels, name="std_errors")
@@ -137,7 +149,7 @@ class Fit:
         return parameter_table(self._problem, self._estimate, interval)
 
     def derived(self, interval: float = 0.95) -> pd.DataFrame:
-        """Tabulate functions of the parameters, such as intercepts and half-lives.
+        """Tabulate functions of the parameters, such as persistence and half-life.
 
         Parameters
         ----------
@@ -147,9 +159,10 @@ class Fit:
         Returns
         -------
         DataFrame
-            Median, lower and upper for a posterior; else the value at `params`.
+            Median, lower and upper for a posterior; else the value at `params` and its standard
+            error. A long-run variance that has no formula is simulated, and has no standard error.
         """
-        return derived_table(self._problem, self._estimate, interval)
+        return derived_table(self._problem, self._estimate, interval, self.seed)
 
     def param_covariance(self, kind: str | None = None) -> pd.DataFrame:
         """Give the covariance matrix of the estimates.
@@ -210,11 +223,85 @@ class Fit:
         if decorrelate:
             values = self._recorded("innovation")
         else:
-            values = (self._problem.rows - self._recorded("mean")) / self._recorded("volatility")
+            values = (self._problem.returns.to_numpy() - self._recorded("mean")) / self._recorded(
+                "volatility"
+            )
         return pd.DataFrame(values, self._problem.returns.index, self._problem.series)
 
+    def risk(
+        self,
+        level: float = 0.01,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """Compute the one-day VaR and expected shortfall of each day in the data.
+
+        A day's figures use the returns before it, but parameters estimated on the whole sample.
+
+        Parameters
+        ----------
+        level, weights, side, interval
+            As in `Forecast.risk`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Forecast.risk`, by date. A posterior lends 400 of its draws.
+        """
+        problem = self._problem
+        level, held = tail_probability(level), exposure(weights, side, problem.series)
+        require_probability("interval", interval)
+        draws = (
+            None if self._estimate.draws is None else problem.positions(self._estimate.thinned())
+        )
+        values = daily_risk(
+            problem.filter, self._first_point, draws, problem.rows, held, level, interval
+        )
+        return pd.DataFrame(values, problem.returns.index, RISK_COLUMNS)
+
+    def news_impact(
+        self, shocks: ArrayLike | None = None, interval: float | None = None
+    ) -> xr.DataArray:
+        """Give tomorrow's variance as a function of today's shock.
+
+        Today's state is the first day's, whose variance is close to the sample's. Each series is
+        shocked alone, with the others at their mean and regressors at their average.
+
+        Parameters
+        ----------
+        shocks : array, optional
+            Errors in sample standard deviations; by default 101 values from -5 to 5.
+        interval : float, optional
+            As in `volatility`.
+
+        Returns
+        -------
+        DataArray
+            By shock and series.
+        """
+        problem = self._problem
+        sizes = np.linspace(-5, 5, 101) if shocks is None else np.ravel(np.asarray(shocks, float))
+        if not (sizes.size and np.isfinite(sizes).all()):
+            raise SpecError("shocks must be one or more finite numbers.")
+        positions = self._first_point
+        if interval is not None:
+            check_interval(interval, self._estimate.draws is not None)
+            positions = problem.positions(self._estimate.flat_draws)
+        spreads = np.sqrt(problem.filter.targets.unpack(problem.targets)["covariance"].diagonal())
+        resting = problem.rows[: self.nobs].mean(axis=0)
+        curves = news_impact(problem.filter, positions, resting, np.outer(sizes, spreads))
+        values = curves[0] if interval is None else band(curves, interval)
+        return labelled("variance", values, ("shock", sizes), problem.series, interval)
+
     def forecast(
-        self, horizon: int = 1, *, seed: int | None = None, paths: int = 100_000
+        self,
+        horizon: int = 1,
+        *,
+        seed: int | None = None,
+        paths: int = 100_000,
+        regressors: Returns | None = None,
     ) -> Forecast:
         """Forecast the days after the last observation.
 
@@ -226,6 +313,9 @@ class Fit:
             Seeds the simulation; by default the fit's seed.
         paths : int
             Simulated paths, for the horizons that have no exact result.
+        regressors : DataFrame, optional
+            Their values on the days ahead, if the model has any. Of dated rows, the first after
+            the last observation are used.
 
         Returns
         -------
@@ -235,24 +325,31 @@ class Fit:
         require_count("paths", paths)
         problem = self._problem
         draws = None if self._estimate.draws is None else self._final_draws
-        simulator = Simulator(problem.filter, horizon, self._seed_or_own(seed))
         origin = problem.returns.index[-1]
+        ahead = rows_after(regressors, origin, horizon)
+        future = problem.regressors_for(ahead, pd.RangeIndex(horizon), f"the next {horizon} days")
+        simulator = Simulator(problem.filter, future, self._seed_or_own(seed))
         return Forecast(simulator, self._final_point, draws, problem.series, origin, paths)
 
-    def update(self, new_rows: Returns) -> Fit:
+    def update(self, new_rows: Returns, *, regressors: Returns | None = None) -> Fit:
         """Carry the filter through later returns, without estimating again.
 
         Parameters
         ----------
         new_rows : DataFrame, Series or array
             Returns after the last one, in the same units.
+        regressors : DataFrame, optional
+            Their values on those days, if the model has any.
 
         Returns
         -------
         Fit
             A new fit. Parameters, draws, targets, `loglik`, `aic` and `bic` stay as they were.
         """
-        problem = replace(self._problem, returns=append_rows(self._problem.returns, new_rows))
+        old = self._problem
+        returns = append_rows(old.returns, new_rows)
+        added = old.regressors_for(regressors, returns.index[len(old.returns) :], "the new rows")
+        problem = replace(old, returns=returns, regressors=np.vstack([old.regressors, added]))
         estimate = self._estimate
         invalid = problem.describe_invalid_path(problem.pointwise_loglik(estimate.point[None])[0])
         if invalid and invalid[0] not in estimate.problems:
@@ -260,7 +357,9 @@ class Fit:
             estimate = replace(estimate, problems=estimate.problems + invalid)
         return Fit(self.model, problem, estimate, self.seed)
 
-    def simulate(self, n: int, *, seed: int | None = None) -> pd.DataFrame:
+    def simulate(
+        self, n: int, *, seed: int | None = None, regressors: Returns | None = None
+    ) -> pd.DataFrame:
         """Simulate returns at `params`, from the fit's first state and with its targets.
 
         Parameters
@@ -269,13 +368,16 @@ class Fit:
             How many days.
         seed : int, optional
             Seeds the simulation; by default the fit's seed.
+        regressors : DataFrame, optional
+            Their values on the n days, if the model has any.
 
         Returns
         -------
         DataFrame
         """
         require_count("n", n)
-        simulator = Simulator(self._problem.filter, n, self._seed_or_own(seed))
+        extra = self._problem.regressors_for(regressors, pd.RangeIndex(n), "the simulated days")
+        simulator = Simulator(self._problem.filter, extra, self._seed_or_own(seed))
         returns = simulate_returns(simulator, self._first_point, 1)
         return pd.DataFrame(returns[0], columns=self._problem.series)
 
@@ -320,6 +422,8 @@ class Fit:
             stats = {name: (batch, value.copy()) for name, value in estimate.sample_stats.items()}
             groups["sample_stats"] = problem.dataset(stats)
         groups["estimate"] = problem.parameter_dataset(estimate.point)
+        if problem.regressors.size:
+            groups["constant_data"] = problem.constant()
         return groups | {"observed_data": problem.observed()}
 
     def _seed_or_own(self, seed: int | None) -> int:
@@ -359,7 +463,7 @@ class Fit:
 
 def replicate(problem: Problem, draws: Array, seed: int, group: str) -> xr.DataTree:
     """Simulate one sample like the data for each row of packed parameters, as ArviZ groups."""
-    simulator = Simulator(problem.filter, len(problem.rows), seed)
+    simulator = Simulator(problem.filter, problem.regressors, seed)
     returns = simulate_returns(simulator, problem.positions(draws), len(draws))
     predictive = {"returns": (("chain", "draw", "time", "series"), returns[None])}
     return xr.DataTree.from_dict(

@@ -16,9 +16,6 @@ from bayesgas.problem import entry_labels
 
 type Given = Mapping[str, Any] | pd.Series
 
-# An estimate on a bound that depends on other parameters can be past it by rounding.
-_ROUNDING = 1e-12
-
 
 def _by_name(given: Given) -> dict[str, Any]:
     """Gather entries like ``A[KO]`` into one dict a parameter."""
@@ -41,10 +38,17 @@ def _by_name(given: Given) -> dict[str, Any]:
 def implied_series(given: Given, dynamics: Dynamics) -> list[str] | int | None:
     """Read the series' names, or else their number, off the values given by series."""
     values = _by_name(given)
-    found = [values.get(row.name) for row in dynamics.parameters(2) if row.dims == ("series",)]
-    named = [list(value) for value in found if isinstance(value, dict)]
-    sized = [len(value) for value in found if isinstance(value, list | tuple) or np.ndim(value)]  # type: ignore[arg-type]
-    return named[0] if named else max(sized, default=None)
+    names: list[str] = []
+    counts = []
+    for row in dynamics.parameters(2):
+        value = values.get(row.name)
+        if row.dims == ("series",) and isinstance(value, dict):
+            names = names or list(value)
+        elif row.dims[:1] == ("series",) and isinstance(value, dict):
+            names = names or list(dict.fromkeys(label.split(", ")[0] for label in value))
+        elif row.dims[:1] == ("series",) and isinstance(value, list | tuple | np.ndarray):
+            counts += np.array(value, dtype=object).shape[:1]
+    return names or max(counts, default=None)
 
 
 def pack_given(given: Given, filter_: Filter, coordinates: Coordinates) -> Array:
@@ -58,9 +62,6 @@ def pack_given(given: Given, filter_: Filter, coordinates: Coordinates) -> Array
         hint = ' For no mean, make the model with mean="zero".' if "mu" in missing else ""
         raise SpecError(f"No value is given for {', '.join(missing)}.{hint}")
     arrays = {row.name: _as_array(row, values[row.name], coordinates) for row in filter_.table}
-    # Fixed bounds first: a dependent bound means nothing while its inputs are out of range.
-    for row in sorted(filter_.table, key=lambda row: callable(row.lower) or callable(row.upper)):
-        _check_support(row, arrays, coordinates)
     return filter_.parameters.pack(arrays)
 
 
@@ -77,24 +78,7 @@ def _as_array(row: Parameter, value: Any, coordinates: Coordinates) -> Array:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise SpecError(f"{row.name} must be numeric, not {value!r}.") from None
-    if array.ndim and array.shape != shape and not array.size == len(labels) == 1:
+    if array.ndim and np.squeeze(array).shape != tuple(size for size in shape if size != 1):
         wanted = f"{len(labels)} values, for {', '.join(labels)}" if shape else "one value"
         raise SpecError(f"{row.name} needs {wanted}; {array.size} are given.")
     return array.reshape(shape) if array.ndim else np.full(shape, array)
-
-
-def _check_support(row: Parameter, arrays: dict[str, Array], coordinates: Coordinates) -> None:
-    entries = (part.flat for part in np.broadcast_arrays(arrays[row.name], *row.bounds(arrays)))
-    labels = entry_labels(row.name, row.dims, coordinates)
-    for label, value, lower, upper in zip(labels, *entries, strict=True):
-        low_slack, high_slack = (_ROUNDING * callable(end) for end in (row.lower, row.upper))
-        inside = (
-            lower < value < upper
-            if row.strict
-            else lower - low_slack <= value <= upper + high_slack
-        )
-        if not (inside and np.isfinite(value)):
-            raise SpecError(
-                f"{label} = {value:g} is outside its range: it must be a number "
-                f"{'strictly ' * row.strict}between {lower:g} and {upper:g}."
-            )

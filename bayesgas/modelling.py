@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.distributions.prior import Prior, as_prior
+from bayesgas.dynamics.assumed import assumed_targets
 from bayesgas.dynamics.base import Dynamics
 from bayesgas.dynamics.filter import filter_for
+from bayesgas.dynamics.support import check_support
 from bayesgas.engine import ENGINES
 from bayesgas.errors import (
     ConvergenceWarning,
@@ -31,8 +33,9 @@ from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import check_options, estimate
 from bayesgas.inference.pymc_model import build_model, draw_prior
-from bayesgas.io.returns import Returns, as_returns, check_estimable
-from bayesgas.problem import Problem
+from bayesgas.io.regressors import check_identified
+from bayesgas.io.returns import Returns, as_frame, as_returns, check_estimable, is_dated
+from bayesgas.problem import Problem, checked_regressors, parameter_labels
 
 _VALUES_PER_PARAMETER = 5
 
@@ -67,7 +70,8 @@ class Model:
     @property
     def options(self) -> dict[str, Any]:
         """The choices that define the model, as keywords of `model`."""
-        return asdict(self._dynamics)  # type: ignore[call-overload]
+        chosen = asdict(self._dynamics)  # type: ignore[call-overload]
+        return {key: value for key, value in chosen.items() if value is not None and value != ()}
 
     def __repr__(self) -> str:
         options = ", ".join(f"{key}={value!r}" for key, value in self.options.items())
@@ -89,6 +93,7 @@ class Model:
         progress: bool = True,
         engine: str = "fast",
         realized: object = None,
+        regressors: Returns | None = None,
     ) -> Fit:
         """Estimate the parameters.
 
@@ -96,8 +101,9 @@ class Model:
         ----------
         y : DataFrame, Series or array
             Returns in any units, one row a day, oldest first.
-        method : {"mcmc", "laplace", "ml", "map"}
-            NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode.
+        method : {"mcmc", "laplace", "ml", "map", "two-step"}
+            NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode;
+            for conditional correlations, ML of the margins and then of the rest.
         seed : int, optional
             Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
         draws : int, optional
@@ -114,6 +120,9 @@ class Model:
             ``"scan"`` is PyTensor's stock back end: the same numbers, far more slowly.
         realized : optional
             Realized covariances, for models that use them.
+        regressors : DataFrame, optional
+            The columns that the model's `mean_regressors` and `variance_regressors` name. The
+            row dated t enters the mean and the variance of day t.
 
         Returns
         -------
@@ -130,13 +139,21 @@ class Model:
         }
         check_options(method, progress, given)
         seed = _settle_seed(seed)
-        problem = self._problem(y, engine, realized, estimating=True)
+        problem = self._problem(y, engine, realized, regressors, estimating=True)
         priors = tuple((row.name, self._priors[row.name]) for row in problem.filter.table)
         density = Density(problem.filter, problem.rows, problem.targets, problem.labels, priors)
-        return self._judged(problem, estimate(density, method, seed, progress, given), seed)
+        found = estimate(density, method, seed, progress, given)
+        notes = found.notes + problem.describe_stray_mean(found.point)
+        return self._judged(problem, replace(found, notes=notes), seed)
 
     def fix(
-        self, y: Returns, params: Given, *, engine: str = "fast", realized: object = None
+        self,
+        y: Returns,
+        params: Given,
+        *,
+        engine: str = "fast",
+        realized: object = None,
+        regressors: Returns | None = None,
     ) -> Fit:
         """Filter returns at given parameter values.
 
@@ -147,22 +164,29 @@ class Model:
         params : dict or Series
             A value for every parameter: one number for all its entries, a list in column order,
             a dict by series, or a fit's `params`.
-        engine, realized
+        engine, realized, regressors
             As in `fit`.
 
         Returns
         -------
         Fit
         """
-        problem = self._problem(y, engine, realized)
+        problem = self._problem(y, engine, realized, regressors)
         point = pack_given(params, problem.filter, problem.coordinates)
+        check_support(problem.filter, point, problem.targets, problem.labels)
         pointwise = problem.pointwise_loglik(point[None])[0]
         problems = problem.describe_invalid_path(pointwise)
         fixed = Estimate("fixed", point, float(pointwise.sum()), problems=problems)
         return self._judged(problem, fixed, _settle_seed(None))
 
     def simulate(
-        self, params: Given, n: int, *, seed: int | None = None, covariance: Any = None
+        self,
+        params: Given,
+        n: int,
+        *,
+        seed: int | None = None,
+        covariance: Any = None,
+        regressors: Returns | None = None,
     ) -> pd.DataFrame:
         """Simulate returns from the long-run state on.
 
@@ -175,8 +199,11 @@ class Model:
         seed : int, optional
             Seeds the simulation.
         covariance : DataFrame or array, optional
-            What stands in for the sample covariance that a model targets; the identity by
-            default. `Fit.simulate` uses the fit's own.
+            What stands in for the sample covariance that a model starts from or targets. By
+            default it is the long-run covariance that the parameters imply, or else the identity.
+            `Fit.simulate` uses the fit's own.
+        regressors : DataFrame, optional
+            Their values on the n days.
 
         Returns
         -------
@@ -184,18 +211,30 @@ class Model:
             One row a day and one column a series.
         """
         require_count("n", n)
-        if covariance is not None and not self.options.get("targeting", True):
+        dynamics = self._dynamics
+        if covariance is not None and not dynamics.uses_sample_covariance:
             raise SpecError("Without targeting, the long-run covariance is set by the parameters.")
-        series, matrix = _simulation_target(implied_series(params, self._dynamics), covariance)
-        filter_ = filter_for(self._dynamics, len(series), "fast")
-        point = pack_given(params, filter_, self._dynamics.coordinates(series))
-        targets = filter_.targets.pack({"centre": 0.0, "covariance": matrix})
-        simulator = Simulator(filter_, n, _settle_seed(seed))
-        returns = simulate_returns(simulator, filter_.positions(point[None], targets), 1)
+        series, matrix = _simulation_target(implied_series(params, dynamics), covariance)
+        dynamics.check_size(len(series))
+        filter_, coordinates = (
+            filter_for(dynamics, len(series), "fast"),
+            dynamics.coordinates(series),
+        )
+        point = pack_given(params, filter_, coordinates)
+        extra = checked_regressors(dynamics, regressors, pd.RangeIndex(n), "the simulated days")
+        targets = assumed_targets(filter_, point, matrix, extra)
+        check_support(filter_, point, targets, parameter_labels(filter_, coordinates))
+        simulator = Simulator(filter_, extra, _settle_seed(seed))
+        returns = simulate_returns(simulator, filter_.positions(point[None], targets, None), 1)
         return pd.DataFrame(returns[0], columns=series)
 
     def prior_predictive(
-        self, y: Returns, draws: int = 200, *, seed: int | None = None
+        self,
+        y: Returns,
+        draws: int = 200,
+        *,
+        seed: int | None = None,
+        regressors: Returns | None = None,
     ) -> xr.DataTree:
         """Draw parameters from the prior, and a sample like `y` for each.
 
@@ -207,6 +246,8 @@ class Model:
             How many samples.
         seed : int, optional
             Seeds the simulation.
+        regressors : DataFrame, optional
+            As in `fit`.
 
         Returns
         -------
@@ -214,7 +255,7 @@ class Model:
             ArviZ groups ``prior``, ``prior_predictive`` and ``observed_data``.
         """
         require_count("draws", draws)
-        seed, problem = _settle_seed(seed), self._problem(y, "fast", None)
+        seed, problem = _settle_seed(seed), self._problem(y, "fast", None, regressors)
         parameters = draw_prior(problem.filter, self._priors, problem.targets, draws, seed)
         return replicate(problem, parameters, seed, "prior")
 
@@ -225,6 +266,7 @@ class Model:
         variables: Mapping[str, Any] | None = None,
         engine: str = "fast",
         realized: object = None,
+        regressors: Returns | None = None,
     ) -> Any:
         """Build the PyMC model, to extend or to pass to `pm.sample` or `pm.find_MAP`.
 
@@ -236,14 +278,14 @@ class Model:
             Returns. They become the observed variable ``returns``.
         variables : dict, optional
             Your own PyMC variables or constants, to stand in for the parameters of those names.
-        engine, realized
+        engine, realized, regressors
             As in `fit`.
 
         Returns
         -------
         pymc.Model
         """
-        problem = self._problem(y, engine, realized)
+        problem = self._problem(y, engine, realized, regressors)
         for name in variables or {}:
             require_choice("parameter", name, problem.filter.parameters.shapes)
         coords = {**problem.coordinates, "time": problem.returns.index}
@@ -252,23 +294,33 @@ class Model:
         )
 
     def _problem(
-        self, y: Returns, engine: str, realized: object, estimating: bool = False
+        self,
+        y: Returns,
+        engine: str,
+        realized: object = None,
+        regressors: Returns | None = None,
+        estimating: bool = False,
     ) -> Problem:
         require_choice("engine", engine, ENGINES)
         if realized is not None:
             raise SpecError(f"{self.name} does not use realized covariances; leave out realized.")
-        returns = as_returns(y)
+        returns, dynamics = as_returns(y), self._dynamics
         days, k = returns.shape
         check_estimable(returns, least_rows=k + 1)
-        filter_ = filter_for(self._dynamics, k, engine)
+        dynamics.check_size(k)
+        if regressors is not None and not is_dated(returns.index):
+            regressors = as_frame(regressors).iloc[len(as_frame(y)) - days :]  # trimmed alike
+        extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
+        check_identified(extra, dynamics.regressors)
+        filter_ = filter_for(dynamics, k, engine)
         least = int(np.ceil(_VALUES_PER_PARAMETER * filter_.parameters.size / k)) + k
         if estimating and days < least:
             raise DataError(
                 f"{days} observations are too few for {filter_.parameters.size} parameters: "
                 f"{self.name} needs at least {least}, and hundreds to be of use."
             )
-        targets = filter_.targets.pack(self._dynamics.targets(returns.to_numpy()))
-        return Problem(filter_, returns, targets, days)
+        targets = filter_.targets.pack(dynamics.targets(returns.to_numpy(), extra))
+        return Problem(filter_, returns, extra, targets, days)
 
     def _judged(self, problem: Problem, found: Estimate, seed: int) -> Fit:
         if found.problems:
@@ -294,7 +346,9 @@ def _simulation_target(implied: list[str] | int | None, covariance: Any) -> tupl
         implied = 1 if covariance is None else len(np.atleast_2d(covariance))
     series = implied if isinstance(implied, list) else [str(index) for index in range(implied)]
     k = len(series)
-    matrix = np.eye(k) if covariance is None else np.atleast_2d(np.asarray(covariance, float))
+    if covariance is None:
+        return series, None
+    matrix = np.atleast_2d(np.asarray(covariance, float))
     symmetric = matrix.shape == (k, k) and np.allclose(matrix, matrix.T, atol=0)
     if not symmetric or np.linalg.eigvalsh(matrix)[0] <= 0:
         raise SpecError(f"covariance must be a positive definite matrix for the series {series}.")

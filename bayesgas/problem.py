@@ -12,12 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.distributions.base import Array
-from bayesgas.dynamics.base import Coordinates
+from bayesgas.dynamics.base import Coordinates, Dynamics
 from bayesgas.dynamics.filter import Filter
-from bayesgas.io.returns import describe_label
+from bayesgas.io.regressors import as_regressors
+from bayesgas.io.returns import Returns, describe_label
 from bayesgas.threads import thread_map
 
 _DRAWS_PER_TASK = 100
+_STRAY_ERRORS = 6
 
 
 def entry_labels(name: str, dims: tuple[str, ...], coordinates: Coordinates) -> list[str]:
@@ -26,19 +28,36 @@ def entry_labels(name: str, dims: tuple[str, ...], coordinates: Coordinates) -> 
     return [f"{name}[{', '.join(entry)}]" if dims else name for entry in entries]
 
 
+def parameter_labels(filter_: Filter, coordinates: Coordinates) -> list[str]:
+    """Label each entry of the packed parameters."""
+    return [
+        label for row in filter_.table for label in entry_labels(row.name, row.dims, coordinates)
+    ]
+
+
+def checked_regressors(
+    dynamics: Dynamics, given: Returns | None, index: pd.Index, days: str
+) -> Array:
+    """Line up a model's regressors with some days, and refuse values that it cannot take."""
+    values = as_regressors(given, dynamics.regressors, index, days)
+    dynamics.check_regressors(values)
+    return values
+
+
 @dataclass(frozen=True)
 class Problem:
-    """Returns, and the targets frozen from the first `nobs` of them."""
+    """Returns and regressors, and the targets frozen from their first `nobs` rows."""
 
     filter: Filter
     returns: pd.DataFrame
+    regressors: Array
     targets: Array
     nobs: int
 
     @cached_property
     def rows(self) -> Array:
         """Give the data as the filter reads it."""
-        return np.ascontiguousarray(self.returns.to_numpy())
+        return np.ascontiguousarray(np.hstack([self.returns.to_numpy(), self.regressors]))
 
     @cached_property
     def series(self) -> list[str]:
@@ -53,14 +72,11 @@ class Problem:
     @cached_property
     def labels(self) -> list[str]:
         """Label each entry of the packed parameters."""
-        table = self.filter.table
-        return [
-            label for row in table for label in entry_labels(row.name, row.dims, self.coordinates)
-        ]
+        return parameter_labels(self.filter, self.coordinates)
 
     def positions(self, draws: Array) -> Array:
         """Give the first day's position for each row of packed parameters."""
-        return self.filter.positions(draws, self.targets)
+        return self.filter.positions(draws, self.targets, self.rows[: self.nobs])
 
     def final_positions(self, draws: Array) -> Array:
         """Give the position after the last row, for each row of packed parameters."""
@@ -83,6 +99,21 @@ class Problem:
             "the log-likelihood is minus infinity and there are no results from that day on.",
         )
 
+    def describe_stray_mean(self, point: Array) -> tuple[str, ...]:
+        """Say where an estimated constant mean is far from the sample's."""
+        location, p = self.filter.dynamics.location, self.filter.parameters.unpack(point)
+        if not location.has_constant or location.ar or location.ma:
+            return ()
+        targets = self.filter.targets.unpack(self.targets)
+        errors = np.sqrt(targets["covariance"].diagonal() / self.nobs)
+        stray = np.abs(location.offset(p | targets)) > _STRAY_ERRORS * errors
+        note = (
+            f"The estimated mean of {', '.join(np.array(self.series)[stray])} is more than "
+            f"{_STRAY_ERRORS} standard errors from the sample mean. It is probably making up for "
+            'a flaw in the model, and it shifts VaR. Consider mean="zero".'
+        )
+        return (note,) if stray.any() else ()
+
     def parameter_dataset(self, packed: Array, batch: tuple[str, ...] = ()) -> xr.Dataset:
         """Label packed parameters, whose leading axes are `batch`."""
         values = self.filter.parameters.unpack(packed.copy())
@@ -100,4 +131,14 @@ class Problem:
 
     def observed(self) -> xr.Dataset:
         """Give the data as an ArviZ group."""
-        return self.dataset({"returns": (("time", "series"), self.rows.copy())})
+        return self.dataset({"returns": (("time", "series"), self.returns.to_numpy(copy=True))})
+
+    def constant(self) -> xr.Dataset:
+        """Give the regressors as an ArviZ group."""
+        names = list(self.filter.dynamics.regressors)
+        values = {"regressors": (("time", "regressor"), self.regressors.copy())}
+        return self.dataset(values).assign_coords(regressor=names)
+
+    def regressors_for(self, given: Returns | None, index: pd.Index, days: str) -> Array:
+        """Check regressors for other days than the sample's."""
+        return checked_regressors(self.filter.dynamics, given, index, days)

@@ -4,6 +4,7 @@ import json
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -24,7 +25,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     problem, estimate = fit._problem, fit._estimate
     groups = fit._groups()
     labels, index_details = encode_index(problem.returns.index)
-    groups["observed_data"] = groups["observed_data"].assign_coords(time=labels)
+    groups |= {n: g.assign_coords(time=labels) for n, g in groups.items() if "time" in g.dims}
     groups["observed_data"].attrs["index"] = index_details
     groups["targets"] = xr.Dataset(
         {
@@ -86,9 +87,14 @@ def _rebuild(tree: xr.DataTree) -> Fit:
     model = from_specification(json.loads(tree.attrs["specification"]))
     details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
     index = decode_index(observed["time"].values, observed.attrs["index"])
-    returns = pd.DataFrame(observed["returns"].values, index, observed["series"].values.tolist())
+    returns = pd.DataFrame(observed["returns"].values, index, list(observed.indexes["series"]))
     filter_ = filter_for(model._dynamics, returns.shape[1], details["engine"])
-    problem = Problem(filter_, returns, _packed(filter_.targets, tree, "targets"), details["nobs"])
+    regressors = np.empty((len(returns), 0))
+    if model._dynamics.regressors:
+        regressors = tree["constant_data"]["regressors"].values
+    problem = Problem(
+        filter_, returns, regressors, _packed(filter_.targets, tree, "targets"), details["nobs"]
+    )
     covariances = (
         tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)
     )

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesgas.derived import derived_table
 from bayesgas.errors import require_probability
 from bayesgas.evaluation.bands import band
 from bayesgas.inference.estimate import Estimate
 from bayesgas.io.returns import describe_label
-from bayesgas.problem import Problem, entry_labels
+from bayesgas.problem import Problem
 
 if TYPE_CHECKING:
     from bayesgas.fit import Fit
@@ -24,6 +25,7 @@ _METHODS = {
     "laplace": "posterior by importance-corrected Laplace draws",
     "ml": "maximum likelihood",
     "map": "posterior mode",
+    "two-step": "two-step maximum likelihood",
     "fixed": "given parameters",
 }
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
@@ -48,25 +50,9 @@ def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd
     else:
         columns = {"estimate": estimate.point} | {f"se_{kind}": se for kind, se in errors.items()}
         if errors:
-            reach = ndtri((1 + interval) / 2) * errors["hessian"]
+            reach = ndtri((1 + interval) / 2) * next(iter(errors.values()))
             columns |= {"lower": estimate.point - reach, "upper": estimate.point + reach}
     return pd.DataFrame(columns, problem.labels)
-
-
-def derived_table(problem: Problem, estimate: Estimate, interval: float) -> pd.DataFrame:
-    """Tabulate the model's derived quantities."""
-    require_probability("interval", interval)
-    found = problem.filter.derived(estimate.flat_draws, problem.targets)
-    labels = [
-        label
-        for name, (dims, _) in found.items()
-        for label in entry_labels(name, dims, problem.coordinates)
-    ]
-    values = np.hstack([draws.reshape(len(draws), -1) for _, draws in found.values()])
-    if estimate.draws is None:
-        return pd.DataFrame({"estimate": values[0]}, labels)
-    lower, median, upper = band(values, interval)
-    return pd.DataFrame({"median": median, "lower": lower, "upper": upper}, labels)
 
 
 def format_table(table: pd.DataFrame) -> str:
@@ -86,10 +72,12 @@ def describe(fit: Fit) -> str:
         f"{len(series)} series, {fit.nobs} observations, {span}{later}",
         f"Log-likelihood{place} {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
         "",
-        format_table(fit.summary()),
+        format_table(fit.summary()) if len(fit.params) else "The model has no parameters.",
         "",
     ]
-    if fit.method != "fixed":
+    if len(series) == 1 and len(derived := derived_table(fit._problem, fit._estimate, 0.95, None)):
+        lines += [format_table(derived), ""]
+    if fit.method != "fixed" and len(fit.params):
         lines.append("lower and upper bound a 95% interval.")
     lines += [textwrap.fill(text, _WIDTH) for text in (_verdict(fit), *fit.messages) if text]
     return "\n".join(lines).rstrip()
@@ -110,4 +98,8 @@ def _verdict(fit: Fit) -> str:
             f"Converged: the importance weights are reliable (Pareto k {found['pareto_k']:.2f}) "
             f"and worth {found['min_ess']:.0f} independent draws."
         )
-    return "" if fit.method == "fixed" else "Converged: the optimiser reached a maximum."
+    return (
+        ""
+        if fit.method == "fixed" or fit.params.empty
+        else "Converged: the optimiser reached a maximum."
+    )

@@ -34,6 +34,7 @@ Weights = Annotated[
 Side = Annotated[str, typer.Option(help="long or short.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Out = Annotated[Path | None, typer.Option(help="Save the fit to this NetCDF file.")]
+Regressors = Annotated[Path | None, typer.Option(help="A CSV file of the model's regressors.")]
 Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
 
 
@@ -77,12 +78,13 @@ def models(as_json: Json = False) -> None:
 def fit(
     files: Annotated[list[Path], typer.Argument(help="CSV files of prices or returns.")],
     model: Annotated[str, typer.Option(help="A named model, or a TOML file.")] = "t-gas-l",
-    method: Annotated[str, typer.Option(help="mcmc, laplace, ml or map.")] = "mcmc",
+    method: Annotated[str, typer.Option(help="mcmc, laplace, ml, map or two-step.")] = "mcmc",
     settings: Annotated[
         list[str] | None, typer.Option("--set", help="A model option, like mean=zero. Repeatable.")
     ] = None,
     columns: Annotated[str | None, typer.Option(help="Series to use, like KO,IBM.")] = None,
     kind: Annotated[str | None, typer.Option(help="prices or returns. Default: detected.")] = None,
+    regressors: Regressors = None,
     out: Out = None,
     level: Level = 0.01,
     weights: Weights = None,
@@ -99,11 +101,13 @@ def fit(
 ) -> None:
     """Fit a model; print its summary and the next day's VaR."""
     with plain_messages():
-        check_output(out, [*files, Path(model)])
+        check_output(out, [*files, Path(model), *filter(None, [regressors])])
         request: dict[str, Any] = {"level": level, "weights": parse_weights(weights), "side": side}
         returns = bg.read_returns(files, columns=split_list(columns), kind=kind)
         _check_request(request, list(returns.columns))
-        result = bg.model(model, **parse_settings(settings)).fit(
+        chosen = bg.model(model, **parse_settings(settings))
+        values = _read_regressors(regressors, chosen)
+        result = chosen.fit(
             returns,
             method=method,
             seed=seed,
@@ -114,8 +118,9 @@ def fit(
             target_accept=target_accept,
             progress=progress,
             engine=engine,
+            regressors=values,
         )
-        _report(result, request, out, as_json)
+        _report(result, request, out, as_json, values)
 
 
 @app.command()
@@ -126,6 +131,7 @@ def forecast(
     weights: Weights = None,
     side: Side = "long",
     cumulative: Annotated[bool, typer.Option(help="Sum returns over the horizon.")] = True,
+    regressors: Regressors = None,
     paths: Annotated[int, typer.Option(help="Simulated paths beyond one day.")] = 100_000,
     seed: Annotated[int | None, typer.Option(help="Default: the fit's seed.")] = None,
     as_json: Json = False,
@@ -137,12 +143,22 @@ def forecast(
         result = bg.load(file)
         if not result.converged:
             notice(f"Warning: this fit did not converge. {' '.join(result.messages)}")
-        table = result.forecast(horizon, seed=seed, paths=paths).risk(**request)
+        values = _read_regressors(regressors, result.model)
+        table = result.forecast(horizon, seed=seed, paths=paths, regressors=values).risk(**request)
         document = risk_document(result, table, request)
         if as_json:
             print_json(document | {"converged": result.converged})
         else:
             print(risk_text(table, document))
+
+
+def _read_regressors(path: Path | None, model: bg.Model) -> Any:
+    from bayesgas.io.table import as_numbers, read_table
+
+    if path is None:
+        return None
+    table = read_table(path)
+    return as_numbers(table.loc[:, table.columns.isin(model._dynamics.regressors)], path)
 
 
 def _check_request(request: dict[str, Any], series: list[str]) -> None:
@@ -154,13 +170,22 @@ def _check_request(request: dict[str, Any], series: list[str]) -> None:
     exposure(request["weights"], request["side"], series)
 
 
-def _report(result: bg.Fit, request: dict[str, Any], out: Path | None, as_json: bool) -> None:
+def _report(
+    result: bg.Fit, request: dict[str, Any], out: Path | None, as_json: bool, regressors: Any = None
+) -> None:
     if not as_json:
         print(result, end="\n\n")
     if out is not None:
         result.save(out)
         notice(f"Saved the fit to {out}.")
-    table = result.forecast().risk(**request)
+    try:
+        ahead = result.forecast(regressors=regressors)
+    except bg.DataError as error:  # the fit stands, though tomorrow's inputs are missing
+        notice(f"No forecast for the next day. {error}")
+        if as_json:
+            print_json(fit_document(result))
+        return
+    table = ahead.risk(**request)
     document = risk_document(result, table, request | {"cumulative": True})
     if as_json:
         print_json(fit_document(result) | document)

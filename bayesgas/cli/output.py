@@ -99,7 +99,7 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     if table["var_lower"].isna().all():
         table, closing = (
             table[["var", "es"]],
-            "A posterior (--method mcmc) adds credible intervals.",
+            "Credible intervals need posterior draws (--method mcmc).",
         )
     else:
         closing = (

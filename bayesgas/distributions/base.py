@@ -83,10 +83,6 @@ class Innovation(ABC):
         """Give the symbolic log-density of one vector."""
 
     @abstractmethod
-    def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
-        """Give the score in the core matrix, scaled by the inverse information."""
-
-    @abstractmethod
     def noise_size(self, k: int) -> int:
         """Count the standard normal numbers that one draw takes."""
 
@@ -101,3 +97,33 @@ class Innovation(ABC):
     @abstractmethod
     def project(self, direction: Array, p: Values) -> Projection | None:
         """Give the law of ``direction @ z`` for unit vectors, one a draw, if it is known."""
+
+    def derived(self, p: Values) -> dict[str, Any]:
+        """Give functions of the shape parameters that are worth reporting."""
+        return {}
+
+
+class ScaleFamily(Innovation):
+    """An innovation that can drive the variance of each series by itself."""
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Say whether z and -z are alike."""
+        return False
+
+    @property
+    def fewest_moments(self) -> float:
+        """Give the order up to which moments exist whatever the parameters are."""
+        return 2
+
+    @abstractmethod
+    def half_moments(self, power: Any, p: Values) -> tuple[Any, Any]:
+        """Give the parts of E|z|^power that come from negative and from positive z."""
+
+    @abstractmethod
+    def scale_score(self, z: Any, p: Values) -> Any:
+        """Give -z times the slope of one series' log-density: z squared, for the normal."""
+
+    def scale_score_floor(self, p: Values) -> Any:
+        """Give a lower bound of `scale_score`."""
+        return 0.0

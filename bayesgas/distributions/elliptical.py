@@ -1,29 +1,61 @@
 """The multivariate normal and Student t, standardised to unit variance."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy import ndimage, special
+from scipy import special
 
-from bayesgas.distributions.base import Array, Conditional, Innovation, Projection
+from bayesgas.distributions.base import Array, Conditional, Projection, ScaleFamily
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
+from bayesgas.distributions.tables import interpolate, tabulate
 
 DEGREES_OF_FREEDOM = Parameter(
     "nu", Prior("Gamma", alpha=2, beta=0.1), (8.0,), lower=2, strict=True, ceiling=1000
 )
 
 
+class _Elliptical(ScaleFamily):
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    @abstractmethod
+    def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
+        """Give the score in the core matrix, scaled by the inverse information."""
+
+    @abstractmethod
+    def absolute_moment(self, power: Any, p: Values) -> Any:
+        """Give E|z|^power for one series."""
+
+    def half_moments(self, power: Any, p: Values) -> tuple[Any, Any]:
+        if isinstance(power, int) and power in (0, 2):
+            return 0.5, 0.5
+        half = self.absolute_moment(pt.as_tensor(power, dtype="float64"), p) / 2
+        return half, half
+
+
 @dataclass(frozen=True)
-class Normal(Innovation):
+class Normal(_Elliptical):
     """The standard normal distribution."""
 
     def parameters(self) -> list[Parameter]:
         return []
+
+    @property
+    def fewest_moments(self) -> float:
+        return math.inf
+
+    def absolute_moment(self, power: Any, p: Values) -> Any:
+        return pt.exp(power / 2 * math.log(2) + pt.gammaln((power + 1) / 2)) / math.sqrt(math.pi)
+
+    def scale_score(self, z: Any, p: Values) -> Any:
+        return z**2
 
     def log_density(self, z: Any, p: Values, k: int) -> Any:
         return -0.5 * pt.sum(z * z) - 0.5 * k * math.log(2 * math.pi)
@@ -47,16 +79,28 @@ class Normal(Innovation):
 
 
 @dataclass(frozen=True)
-class StudentT(Innovation):
+class StudentT(_Elliptical):
     """The Student t distribution with `nu` degrees of freedom and identity covariance."""
 
     def parameters(self) -> list[Parameter]:
         return [DEGREES_OF_FREEDOM]
 
     def log_density(self, z: Any, p: Values, k: int) -> Any:
+        return self.log_density_at(pt.sum(z * z), p, k)
+
+    def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
+        """Give the log-density at a squared distance from the centre."""
         nu = p["nu"]
         constant = pt.gammaln((nu + k) / 2) - pt.gammaln(nu / 2) - k / 2 * pt.log((nu - 2) * np.pi)
-        return constant - (nu + k) / 2 * pt.log(1 + pt.sum(z * z) / (nu - 2))
+        return constant - (nu + k) / 2 * pt.log(1 + distance / (nu - 2))
+
+    def absolute_moment(self, power: Any, p: Values) -> Any:
+        nu = p["nu"]
+        ratio = pt.gammaln((nu - power) / 2) - pt.gammaln(nu / 2) + power / 2 * pt.log(nu / 2 - 1)
+        return pt.switch(power < nu, Normal().absolute_moment(power, p) * pt.exp(ratio), np.inf)
+
+    def scale_score(self, z: Any, p: Values) -> Any:
+        return (p["nu"] + 1) * z**2 / (p["nu"] - 2 + z**2)
 
     def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
         # L (U + tr(U) / nu I) L' / g with U = w z z' - I needs no matrix product, as L z is known.
@@ -81,25 +125,19 @@ class StudentT(Innovation):
         return UnitT(p["nu"])
 
 
-_WIDEST_SCORE = 7.0
-_SCORES = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, 897)
-_SPREADS = np.linspace(0.0, 1.0, 241)
+ELLIPTICAL: dict[str, Normal | StudentT] = {"normal": Normal(), "t": StudentT()}
 
 
 @cache
 def _log_mixing_table() -> Array:
-    """Tabulate log(chi2(nu) / nu) by sqrt(2 / nu) and normal score, in which it is nearly flat."""
-    shape = 1 / _SPREADS[1:, None] ** 2
-    quantiles = special.gammaincinv(shape, special.ndtr(_SCORES))
-    return np.vstack([np.zeros_like(_SCORES), np.log(quantiles / shape)])
+    return tabulate(
+        lambda nu, score: np.log(special.gammaincinv(nu / 2, special.ndtr(score)) * 2 / nu)
+    )
 
 
 def mixing_scale(score: Array, nu: Array) -> Array:
     """Turn standard normals into sqrt((nu - 2) / chi2(nu)), to a relative error below 1e-4."""
-    rows = np.broadcast_to(np.sqrt(2 / nu) * (len(_SPREADS) - 1), score.shape)
-    columns = (score + _WIDEST_SCORE) / (_SCORES[1] - _SCORES[0])
-    logs = ndimage.map_coordinates(_log_mixing_table(), [rows, columns], order=1, mode="nearest")
-    return np.asarray(np.sqrt(1 - 2 / nu) * np.exp(-0.5 * logs))
+    return np.sqrt(1 - 2 / nu) * np.exp(-0.5 * interpolate(_log_mixing_table(), nu, score))
 
 
 class _UnitNormal:

@@ -1,15 +1,17 @@
 """One row of a model's parameter table."""
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayesgas.distributions.prior import Prior, overlaps
+from bayesgas.distributions.prior import Prior, has_location, overlaps
 from bayesgas.errors import SpecError
 
 Values = Mapping[str, Any]
-Bound = float | Callable[[Values], Any]
+Formula = Callable[[Values], Any]
+Bound = float | Formula
 
 
 @dataclass(frozen=True)
@@ -20,18 +22,21 @@ class Parameter:
     ----------
     starts
         Where searches begin: the n-th search takes the n-th entry, or else the first. An entry is
-        a number or a function of the targets.
+        a number or a NumPy function of the targets.
     dims
-        ``"series"``, ``"pair"``, or nothing for a scalar.
+        Names of its axes, which the model labels. A last axis named ``*_lag`` is built one entry
+        at a time, and then the bounds also see the list ``"earlier"`` of those already built.
     lower, upper
-        A number, or a function of the other parameters in arithmetic that suits both NumPy and
-        PyTensor. A joint constraint is written as such a bound, so samplers never meet a wall.
+        A number, or a symbolic function of the other parameters and the targets. A joint
+        constraint is written as such a bound, so that samplers never meet a wall.
     strict
         Whether a given value must stay off the bounds.
     ceiling
         Where ML stops, for a parameter whose likelihood may rise for ever.
-    unit_power
-        The parameter is in the data's units to this power.
+    unit, origin
+        Symbolic functions such that (value - origin) / unit is free of the data's units.
+    in_mean
+        Whether it shifts the residuals, in which a likelihood may have kinks.
     """
 
     name: str
@@ -42,17 +47,29 @@ class Parameter:
     upper: Bound = math.inf
     strict: bool = False
     ceiling: float | None = None
-    unit_power: float = 0
+    unit: Formula | None = None
+    origin: Formula | None = None
+    in_mean: bool = False
 
     @property
     def is_unbounded(self) -> bool:
         """Say whether the parameter may be any real number."""
         return (self.lower, self.upper) == (-math.inf, math.inf)
 
+    @property
+    def is_lagged(self) -> bool:
+        """Say whether its last axis is built one entry at a time."""
+        return bool(self.dims) and self.dims[-1].endswith("_lag")
+
     def check_prior(self, prior: Prior) -> None:
         """Refuse a prior that cannot be this parameter's."""
-        if prior.relative and not self.unit_power:
+        if prior.relative and self.unit is None:
             raise SpecError(f"{self.name} has no units, so its prior cannot be relative.")
+        if prior.relative and self.origin and not has_location(prior):
+            raise SpecError(
+                f"A relative prior for {self.name} must be an untruncated Normal, StudentT, "
+                "Cauchy or Laplace."
+            )
         lower = -math.inf if callable(self.lower) else self.lower
         upper = math.inf if callable(self.upper) else self.upper
         if not overlaps(prior, lower, upper):
@@ -61,9 +78,10 @@ class Parameter:
                 f"{lower:g} and {upper:g}."
             )
 
-    def bounds(self, others: Values) -> tuple[Any, Any]:
-        """Give the lower and upper bound, at the other parameters' values."""
-        return resolve(self.lower, others), resolve(self.upper, others)
+    def bounds(self, others: Values, earlier: list[Any]) -> tuple[Any, Any]:
+        """Give the lower and upper bound, at the other parameters and its own earlier lags."""
+        known: Values = ChainMap({"earlier": earlier}, others)  # type: ignore[arg-type]
+        return resolve(self.lower, known), resolve(self.upper, known)
 
 
 def resolve(value: Bound, known: Values) -> Any:

@@ -52,7 +52,7 @@ class Prior:
         HalfCauchy, Exponential, Gamma, InverseGamma, LogNormal or Beta.
     relative : bool
         If true, this is the prior of the parameter divided by its series' sample standard
-        deviation (for a mean) or variance (for a variance), whatever the data's units.
+        deviation (for a mean), variance (for a variance) or the like, whatever the data's units.
     **arguments : float
         The distribution's arguments under PyMC's names; `lower` and `upper` truncate it.
 
@@ -137,8 +137,8 @@ def _from_pymc(variable: Any) -> Prior:
     return as_prior({"dist": name} | dict(zip(arguments, numbers[-len(arguments) :], strict=True)))
 
 
-def is_unbounded(prior: Prior) -> bool:
-    """Say whether a prior allows every real number."""
+def has_location(prior: Prior) -> bool:
+    """Say whether a prior allows every real number, and so has a location and a scale."""
     return math.isinf(prior._lower) and math.isinf(prior._upper)
 
 
@@ -148,17 +148,20 @@ def overlaps(prior: Prior, lower: float, upper: float) -> bool:
 
 
 def prior_variable(
-    name: str, prior: Prior, lower: Any, upper: Any, unit: Any, **kwargs: Any
+    name: str, prior: Prior, bounds: tuple[Any, Any], unit: Any, origin: Any, **kwargs: Any
 ) -> Any:
-    """Add a variable to the PyMC model in context, its prior truncated to (lower, upper).
+    """Add a variable to the PyMC model in context, its prior truncated to the bounds.
 
-    The bounds are floats or tensors. `unit` is what a relative prior is measured in.
+    The bounds are floats or tensors. A relative prior is of (value - origin) / unit.
     """
+    lower, upper = bounds
     family = _FAMILIES[prior.dist]
     arguments: dict[str, Any] = {key: prior.arguments[key] for key in family.arguments}
     own: list[Any] = [prior._lower, prior._upper]
     if prior.relative:
         arguments = {key: _rescale(prior.dist, key, v, unit) for key, v in arguments.items()}
+        if has_location(prior):
+            arguments[family.arguments[-2]] += origin
         own = [end * unit if end and math.isfinite(end) else end for end in own]
     lower, upper = (
         _tighter(lower, own[0], max, pt.maximum),

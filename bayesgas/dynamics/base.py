@@ -1,23 +1,41 @@
 """What a model family writes: a parameter table and one step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesgas.distributions.base import Array, Conditional, Innovation
 from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.dynamics.mean import Mean
 from bayesgas.engine import Tensors
 
 Coordinates = dict[str, list[str]]
+# Each quantity's dims and symbolic value.
+Derived = dict[str, tuple[tuple[str, ...], Any]]
+
+
+@dataclass(frozen=True)
+class Average:
+    """Means over the estimation sample that depend on the parameters, found in a first pass.
+
+    `step` maps state, row and `p` to the next state and the terms. `assumed` gives the means that
+    the model itself implies, for simulating without data.
+    """
+
+    start: Callable[[Values], Tensors]
+    step: Callable[[Tensors, Tensors, Values], tuple[Tensors, Tensors]]
+    assumed: Callable[[Values], Tensors]
 
 
 class Dynamics(ABC):
     """A recursion for the distribution of returns.
 
     A subclass is a frozen dataclass whose fields are the model's options; equal options share
-    compiled code. In the symbolic methods `p` holds the parameters and the targets by name.
+    compiled code. In the symbolic methods `p` holds the parameters, targets, constants and
+    averages by name, and `row` holds the day's ``returns`` and ``regressors``.
     """
 
     family: ClassVar[str]
@@ -29,8 +47,8 @@ class Dynamics(ABC):
 
     @property
     @abstractmethod
-    def has_mean(self) -> bool:
-        """Say whether the returns' mean is estimated."""
+    def location(self) -> Mean:
+        """Give the model of the returns' mean."""
 
     @abstractmethod
     def parameters(self, k: int) -> list[Parameter]:
@@ -41,24 +59,89 @@ class Dynamics(ABC):
         """Give the state for the first day."""
 
     @abstractmethod
-    def predict(self, state: Tensors, p: Values, k: int) -> Conditional:
+    def predict(self, state: Tensors, row: Tensors, p: Values, k: int) -> Conditional:
         """Give the distribution of the day's returns."""
 
     @abstractmethod
     def update(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
         """Give the next day's state, once the day's row is seen."""
 
-    def targets(self, returns: Array) -> dict[str, Array]:
-        """Compute the sample moments that a fit freezes."""
-        centre = returns.mean(axis=0) if self.has_mean else np.zeros(returns.shape[1])
-        errors = returns - centre
-        return {"centre": centre, "covariance": errors.T @ errors / len(errors)}
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """Name the columns of a row's ``regressors``."""
+        return ()
 
-    def derived(self, p: Values, k: int) -> dict[str, tuple[tuple[str, ...], object]]:
-        """Give functions of the parameters worth reporting, each with its dims."""
+    @property
+    def margin(self) -> "Dynamics | None":
+        """Give the model of one series alone, if its parameters can be estimated first."""
+        return None
+
+    @property
+    def has_exact_forecasts(self) -> bool:
+        """Say whether `expect` gives the expected covariance of every later day."""
+        return False
+
+    @property
+    def has_finite_forecasts(self) -> bool:
+        """Say whether the expected covariance exists beyond the next day."""
+        return True
+
+    @property
+    def needs_simulated_long_run(self) -> bool:
+        """Say whether there is a long-run variance to report that `derived` has no formula for."""
+        return False
+
+    @property
+    def uses_sample_covariance(self) -> bool:
+        """Say whether the recursion starts from, or reverts to, the sample covariance."""
+        return True
+
+    @property
+    def has_rival_maxima(self) -> bool:
+        """Say whether a clean maximum is often not the highest, so that all starts are tried."""
+        return bool(self.location.ar and self.location.ma)
+
+    def check_size(self, k: int) -> None:  # noqa: B027
+        """Refuse a number of series that the model is not for."""
+
+    def targets(self, returns: Array, regressors: Array) -> dict[str, Array]:
+        """Compute the sample moments that a fit freezes."""
+        centre = returns.mean(axis=0) if self.location.has_constant else np.zeros(returns.shape[1])
+        errors = returns - centre
+        found = {"centre": centre, "covariance": errors.T @ errors / len(errors)}
+        if self.regressors:
+            found["regressor_mean"] = regressors.mean(axis=0)
+            found["regressor_size"] = np.sqrt((regressors**2).mean(axis=0))
+        return found | {"days": np.array(float(len(errors)))}
+
+    def check_regressors(self, regressors: Array) -> None:  # noqa: B027
+        """Refuse values of the regressors that the model cannot take."""
+
+    def constants(self, p: Values, k: int) -> Tensors:
+        """Give functions of the parameters that are too costly to redo for every path."""
+        return {}
+
+    def averages(self, k: int) -> list[Average]:
+        """List the first passes, in order; each sees the results of those before it."""
+        return []
+
+    def conditions(self, p: Values, k: int) -> Tensors:
+        """Give the requirements that no bound can express, each under what it asks, in words."""
+        return {}
+
+    def expect(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
+        """Give the expectation of the next day's state, where `has_exact_forecasts`."""
+        raise NotImplementedError
+
+    def resting_covariance(self, p: Values, k: int) -> Any:
+        """Give a covariance that is typical of these parameters; NaN or None if there is none."""
+        return None
+
+    def derived(self, p: Values, k: int) -> Derived:
+        """Give functions of the parameters that are worth reporting."""
         return {}
 
     def coordinates(self, series: Sequence[str]) -> Coordinates:
         """Label the entries along each dimension that a parameter may have."""
         pairs = [f"{name}:{other}" for row, name in enumerate(series) for other in series[:row]]
-        return {"series": list(series), "pair": pairs}
+        return {"series": list(series), "pair": pairs} | self.location.coordinates()

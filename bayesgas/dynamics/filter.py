@@ -10,48 +10,51 @@ from numpy.typing import NDArray
 
 from bayesgas.distributions.base import Array, Conditional
 from bayesgas.distributions.parameter import Values
-from bayesgas.dynamics.base import Dynamics
+from bayesgas.dynamics.base import Average, Dynamics
+from bayesgas.dynamics.links import correlation_of
 from bayesgas.engine import Function, Packing, Recursion, Tensors
 from bayesgas.engine.once import COMPILING, compiled_once
 from bayesgas.engine.recursion import static_shapes
 
-
-def _correlations(now: Conditional, k: int) -> Any:
-    roots = pt.sqrt(pt.diagonal(now.core))
-    return (now.core / pt.outer(roots, roots))[np.tril_indices(k, -1)]
-
-
-# What a pass over the data can record, from the day's distribution, its returns and k.
+# What a pass can record, from the day's distribution, its returns and k.
 _RECORDS: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "returns": lambda now, returns, k: returns,
     "mean": lambda now, returns, k: now.mean,
     "root": lambda now, returns, k: now.root,
     "volatility": lambda now, returns, k: pt.sqrt(pt.diagonal(now.core)) / now.precision,
-    "correlation": lambda now, returns, k: _correlations(now, k),
+    "correlation": lambda now, returns, k: correlation_of(now.core, pt)[np.tril_indices(k, -1)],
     "covariance": lambda now, returns, k: now.covariance[np.tril_indices(k)],
     "innovation": lambda now, returns, k: now.whiten(returns),
 }
+Named = Callable[[Values], dict[str, Any]]
 
 
 class Filter:
     """One model for k series. Data and parameters are arguments: refits compile nothing.
 
-    A *position* is a packed vector of the state on some day, the parameters and the targets.
+    A row holds a day's returns, then its regressors. A *position* is a packed vector of the state
+    on some day, the parameters, the constants and averages that they imply, and the targets.
     """
 
     def __init__(self, dynamics: Dynamics, k: int, engine: str) -> None:
-        self.dynamics, self.k = dynamics, k
+        self.dynamics, self.k, self._requested_engine = dynamics, k, engine
         self.table = dynamics.parameters(k)
-        labels = dynamics.coordinates([""] * k)
-        self._sizes = {dim: len(entries) for dim, entries in labels.items()}
+        self._sizes = {dim: len(labels) for dim, labels in dynamics.coordinates([""] * k).items()}
         self.parameters = Packing({row.name: self.shape(row.dims) for row in self.table})
-        example = dynamics.targets(np.eye(k + 1, k))
+        count = len(dynamics.regressors)
+        self.row = Packing({"returns": (k,)} | ({"regressors": (count,)} if count else {}))
+        example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, count)))
         self.targets = Packing({name: value.shape for name, value in example.items()})
-        self.row = Packing({"returns": (k,)})
-        known = self.parameters.placeholders() | self.targets.placeholders()
-        self.state = Packing(static_shapes(dynamics.start(known, k), known.values()))
-        self._requested_engine = engine
-        self._recorders: dict[tuple[tuple[str, ...], bool], Recursion] = {}
+        self._known = self._extended(self.parameters, lambda p: dynamics.constants(p, k))
+        self._passes: list[tuple[Average, Recursion]] = []
+        for average in dynamics.averages(k):
+            state = self._packing_of(self._known, average.start)
+            recursion = Recursion(average.step, state, self.row, self._known, self.targets, engine)
+            self._passes.append((average, recursion))
+            self._known = Packing(self._known.shapes | recursion.outputs.shapes)
+        self.state = self._packing_of(self._known, lambda p: dynamics.start(p, k))
+        self._recorders: dict[tuple[tuple[str, ...], str], Recursion] = {}
+        self._functions: dict[tuple[Any, bool], tuple[list[str], Function]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return filter_for, (self.dynamics, self.k, self._requested_engine)
@@ -61,35 +64,83 @@ class Filter:
         """Name the engine that runs the likelihood."""
         return self._likelihood.engine
 
+    def of_margin(self) -> "Filter | None":
+        """Give the filter of one series alone, if the model can be estimated in two steps."""
+        margin = self.dynamics.margin
+        return None if margin is None else filter_for(margin, 1, self._requested_engine)
+
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         """Give the shape of a quantity with these dims."""
         return tuple(self._sizes[dim] for dim in dims)
 
+    def symbolic_targets(self) -> Any:
+        """Make an input for the packed targets."""
+        return pt.dvector("targets", shape=(self.targets.size,))
+
     def log_likelihood(self, p: Values, rows: Any) -> Any:
         """Give the symbolic log-density of each row given those before it, as a column."""
-        return self._likelihood(rows, self.dynamics.start(p, self.k), dict(p))
+        known = self._complete(p, rows)
+        return self._likelihood(rows, self._first_state(known), known)
 
-    def positions(self, draws: Array, targets: Array) -> Array:
-        """Give the first day's position for each row of packed parameters."""
-        start = self._start.bind(targets, np.empty((0, self.row.size)))
-        states = np.array([start(draw)[0].copy() for draw in draws])
-        return np.hstack([states, draws, np.broadcast_to(targets, (len(draws), len(targets)))])
+    def evaluate(
+        self,
+        quantities: Callable[["Filter", Values], Tensors],
+        draws: Array,
+        targets: Array,
+        sample: Array | None,
+    ) -> dict[str, Array]:
+        """Evaluate symbolic quantities for each row of packed parameters.
+
+        `quantities` is compiled once, so it must be a lasting function. `sample` holds the rows of
+        the estimation sample; without it, averages take the values that the model implies.
+        """
+        with COMPILING:
+            if (key := (quantities, sample is None)) not in self._functions:
+                draw, fixed = pt.dvector(shape=(self.parameters.size,)), self.symbolic_targets()
+                rows = pt.dmatrix("rows")
+                p = self.parameters.unpack_tensor(draw) | self.targets.unpack_tensor(fixed)
+                found = quantities(self, self._complete(p, None if sample is None else rows))
+                outputs = [pt.cast(value, "float64") for value in found.values()]
+                self._functions[key] = list(found), Function(draw, fixed, rows, outputs)
+        names, function = self._functions[key]
+        bound = function.bind(targets, np.empty((0, self.row.size)) if sample is None else sample)
+        columns = zip(*([part.copy() for part in bound(draw)] for draw in draws), strict=True)
+        return {name: np.array(column) for name, column in zip(names, columns, strict=True)}
+
+    def positions(self, draws: Array, targets: Array, sample: Array | None) -> Array:
+        """Give the first day's position for each row of packed parameters; see `evaluate`."""
+        found = self.evaluate(Filter._first_position, draws, targets, sample)
+        return np.hstack([*found.values(), np.broadcast_to(targets, (len(draws), len(targets)))])
 
     def run(self, positions: Array, rows: Array, *records: str) -> tuple[dict[str, Array], Array]:
         """Filter rows from each position; give the records and the positions after the last row.
 
         Besides the keys of `_RECORDS`, ``"loglik"`` can be recorded.
         """
-        recorded, last = self._recorder(records, simulated=False).run(rows, positions)
+        recorded, last = self._recorder(records, "observed").run(rows, positions)
         return recorded, np.hstack([last, positions[:, self.state.size :]])
 
     def simulate(
-        self, positions: Array, which: NDArray[np.int64], noise: Array, *records: str
-    ) -> dict[str, Array]:
+        self,
+        positions: Array,
+        which: NDArray[np.int64],
+        noise: Array,
+        regressors: Array,
+        record: str,
+    ) -> Array:
         """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size)."""
         used = positions if len(positions) == 1 else positions[which]
-        innovations = self.dynamics.innovation.from_noise(noise, self.parameters_at(used))
-        return self._recorder(records, simulated=True).run(innovations, positions, which)[0]
+        rows = self.dynamics.innovation.from_noise(noise, self.parameters_at(used))
+        if regressors.size:
+            rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
+        return self._recorder((record,), "simulated").run(rows, positions, which)[0][record]
+
+    def expect(self, positions: Array, regressors: Array, record: str) -> Array:
+        """Give the expected ``"mean"``, or ``"covariance"`` where that is exact, of each day."""
+        rows = np.hstack([np.zeros((len(regressors), self.k)), regressors])
+        # The mean is linear in the innovations, so its expectation is its path without them.
+        recorder = self._recorder((record,), "simulated" if record == "mean" else "expected")
+        return recorder.run(rows, positions)[0][record]
 
     def noise(self, generator: np.random.Generator, paths: int, steps: int) -> Array:
         """Draw noise step by step, so that a longer simulation begins like a shorter one."""
@@ -100,78 +151,67 @@ class Filter:
         """Read the parameters out of positions."""
         return self.parameters.unpack(positions[:, self.state.size :])
 
-    def derived(self, draws: Array, targets: Array) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """Evaluate the model's derived quantities for each row of packed parameters."""
-        dims, function = self._derived
-        bound = function.bind(targets, np.empty((0, self.row.size)))
-        values = [[part.copy() for part in bound(draw)] for draw in draws]
-        columns = zip(*values, strict=True)
-        return {name: (dims[name], np.array(next(columns))) for name in dims}
+    def _packing_of(self, known: Packing, quantities: Named) -> Packing:
+        inputs = known.placeholders() | self.targets.placeholders()
+        return Packing(static_shapes(quantities(inputs), inputs.values()))
 
-    def compile(self, outputs: Callable[[Values, Any], list[Any]]) -> Function:
-        """Compile a function of the parameters and targets, by name, and the rows."""
-        draw, targets = pt.dvector(shape=(self.parameters.size,)), self.symbolic_targets()
-        rows = pt.dmatrix("rows")
-        p = self.parameters.unpack_tensor(draw) | self.targets.unpack_tensor(targets)
-        return Function(draw, targets, rows, outputs(p, rows))
+    def _extended(self, known: Packing, quantities: Named) -> Packing:
+        return Packing(known.shapes | self._packing_of(known, quantities).shapes)
 
-    def symbolic_targets(self) -> Any:
-        """Make an input for the packed targets."""
-        return pt.dvector("targets", shape=(self.targets.size,))
+    def _complete(self, p: Values, rows: Any) -> Tensors:
+        known = dict(p) | self.dynamics.constants(p, self.k)
+        for average, recursion in self._passes:
+            if rows is None:
+                known |= average.assumed(known)
+            else:
+                sums = recursion(rows, average.start(known), known).sum(axis=0)
+                known |= recursion.outputs.unpack_tensor(sums / known["days"])
+        return known
 
-    @compiled_once
-    def _start(self) -> Function:
-        return self.compile(lambda p, _: [self.state.pack_tensors(self.dynamics.start(p, self.k))])
+    def _first_state(self, p: Values) -> Tensors:
+        state = self.dynamics.start(p, self.k)
+        if conditions := list(self.dynamics.conditions(p, self.k).values()):
+            return _void_if(~pt.all(conditions), state)
+        return state
 
-    @compiled_once
-    def _derived(self) -> tuple[dict[str, tuple[str, ...]], Function]:
-        dims: dict[str, tuple[str, ...]] = {}
-
-        def quantities(p: Values, rows: Any) -> list[Any]:
-            found = self.dynamics.derived(p, self.k)
-            dims.update({name: entry[0] for name, entry in found.items()})
-            return [entry[1] for entry in found.values()]
-
-        return dims, self.compile(quantities)
+    def _first_position(self, p: Values) -> Tensors:
+        state = self.state.pack_tensors(self._first_state(p))
+        return {"state": state, "known": self._known.pack_tensors(p)}
 
     @compiled_once
     def _likelihood(self) -> Recursion:
-        return self._recursion(("loglik",), simulated=False, differentiable=True)
+        return self._recursion(("loglik",), "observed", differentiable=True)
 
-    def _recorder(self, records: tuple[str, ...], simulated: bool) -> Recursion:
+    def _recorder(self, records: tuple[str, ...], mode: str) -> Recursion:
         with COMPILING:
-            if (records, simulated) not in self._recorders:
-                self._recorders[records, simulated] = self._recursion(records, simulated, False)
-        return self._recorders[records, simulated]
+            if (records, mode) not in self._recorders:
+                self._recorders[records, mode] = self._recursion(records, mode, False)
+        return self._recorders[records, mode]
 
-    def _recursion(
-        self, records: tuple[str, ...], simulated: bool, differentiable: bool
-    ) -> Recursion:
+    def _recursion(self, records: tuple[str, ...], mode: str, differentiable: bool) -> Recursion:
         dynamics, k = self.dynamics, self.k
+        advance = dynamics.expect if mode == "expected" else dynamics.update
 
         def step(state: Tensors, row: Tensors, p: Tensors) -> tuple[Tensors, Tensors]:
-            now = dynamics.predict(state, p, k)
-            if simulated:  # the row holds innovations in place of returns
+            now = dynamics.predict(state, row, p, k)
+            if mode == "simulated":  # the row holds innovations in place of returns
                 row = row | {"returns": now.colour(row["returns"])}
-            returns = row["returns"]
-            density = dynamics.innovation.log_density(now.whiten(returns), p, k) - now.log_volume(k)
-            following = dynamics.update(state, now, row, p, k)
+            returns, following = row["returns"], advance(state, now, row, p, k)
             outputs = {n: _RECORDS[n](now, returns, k) for n in records if n != "loglik"}
             if not differentiable:  # a path that has left the cone must not come back
-                following, outputs = (
-                    _void_if_invalid(now, following),
-                    _void_if_invalid(now, outputs),
-                )
+                invalid = pt.isnan(pt.sum(pt.diagonal(now.factor) * now.precision))
+                following, outputs = _void_if(invalid, following), _void_if(invalid, outputs)
             if "loglik" in records:
+                density = dynamics.innovation.log_density(now.whiten(returns), p, k)
+                density -= now.log_volume(k)
                 outputs["loglik"] = pt.switch(pt.isnan(density), -np.inf, density)
             return following, outputs
 
-        packings = (self.state, self.row, self.parameters, self.targets)
+        packings = (self.state, self.row, self._known, self.targets)
         return Recursion(step, *packings, self._requested_engine, differentiable)
 
 
-def _void_if_invalid(now: Conditional, values: Tensors) -> Tensors:
-    invalid = pt.isnan(pt.sum(pt.diagonal(now.factor) * now.precision))
+def _void_if(invalid: Any, values: Tensors) -> Tensors:
     return {name: pt.switch(invalid, np.nan, value) for name, value in values.items()}
 
 

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesgas.distributions.parameter import Parameter
+from bayesgas.distributions.prior import Prior
+
 
 class LevelVariance:
     """The factors are the variances."""
@@ -107,6 +110,24 @@ def unit_rows(cosines: Any, sines: Any, k: int) -> tuple[Any, Any]:
     return pt.concatenate([cosines, [1.0]])[places] * lengths * np.tri(k), lengths
 
 
+def lower_outer(vector: Any, k: int) -> Any:
+    """Give the lower triangle of a vector's outer product."""
+    rows, columns = np.tril_indices(k)
+    return vector[rows] * vector[columns]
+
+
+def correlation_of(covariance: Any, library: Any) -> Any:
+    """Rescale a matrix to a unit diagonal, in NumPy or in PyTensor."""
+    scale = 1 / library.sqrt(covariance.diagonal())
+    return covariance * library.outer(scale, scale)
+
+
+def from_partial_correlations(partial: Any, k: int) -> Any:
+    """Build a correlation matrix; any values between -1 and 1 give a valid one."""
+    factor, _ = unit_rows(partial, pt.sqrt(1 - partial**2), k)
+    return pt.dot(factor, factor.T)
+
+
 def partial_correlations(covariance: Any) -> Any:
     """Give, for each pair in NumPy, its correlation given the series before the pair's first."""
     factor = np.linalg.cholesky(covariance)
@@ -128,3 +149,12 @@ CORRELATION_LINKS: dict[str, QCorrelation | HypersphereCorrelation] = {
     "q": QCorrelation(),
     "hypersphere": HypersphereCorrelation(),
 }
+LONG_RUN_PARTIAL = Parameter(
+    "long_run_pcorr",
+    Prior("Normal", mu=0, sigma=0.5),
+    (lambda targets: partial_correlations(targets["covariance"]),),
+    ("pair",),
+    lower=-1,
+    upper=1,
+    strict=True,
+)

@@ -19,13 +19,19 @@ from bayesgas.errors import (
 from bayesgas.evaluation.bands import band, check_interval, from_triangle, labelled
 from bayesgas.evaluation.portfolio import Weights, exposure
 from bayesgas.evaluation.simulator import Simulator, simulate_returns, warn_of_lost_paths
-from bayesgas.evaluation.tails import Mixture, empirical, tail_probability
+from bayesgas.evaluation.tails import (
+    RISK_COLUMNS,
+    Mixture,
+    empirical,
+    portfolio_mixture,
+    tabulate_risk,
+    tail_probability,
+)
 
 _BAND_DRAWS = 400
 # For a band, each draw gets the forecast's paths divided by this. Means need fewer than tails.
 _RISK_DIVISOR, _MOMENT_DIVISOR = 10, 100
 _FEWEST_TAIL_PATHS = 100
-_RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
 
 
 class Forecast:
@@ -94,14 +100,19 @@ class Forecast:
         level, held = tail_probability(level), exposure(weights, side, self._series)
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
-        table = np.empty((self.horizon, len(_RISK_COLUMNS)))
+        table = np.empty((self.horizon, len(RISK_COLUMNS)))
         posterior, plugin = self._mixture(self._draws, held), self._mixture(self._point, held)
         if self.horizon > 1 or posterior is None:
-            table[:] = self._tabulate(*self._simulated_risk(level, held, cumulative), interval)
+            table[:] = tabulate_risk(*self._simulated_risk(level, held, cumulative), interval)
         if posterior is not None and plugin is not None:
-            exact = posterior.pooled(level), plugin.pooled(level), posterior.each(level)
-            table[0] = self._tabulate(*exact, interval)
-        return pd.DataFrame(table, self._index, _RISK_COLUMNS)
+            each = posterior.each(level) if self._has_draws else None
+            table[0] = tabulate_risk(posterior.pooled(level), plugin.pooled(level), each, interval)
+        return pd.DataFrame(table, self._index, RISK_COLUMNS)
+
+    def mean(self) -> xr.DataArray:
+        """Give the expected return of each day ahead, by horizon and series."""
+        means = self._filter.expect(self._draws, self._simulator.regressors, "mean").mean(axis=0)
+        return labelled("mean", means, ("horizon", self._index), self._series, None)
 
     def covariance(self, interval: float | None = None) -> xr.DataArray:
         """Give the expected covariance matrix of each day ahead.
@@ -146,9 +157,8 @@ class Forecast:
         return xr.DataArray(values, coords, dims=["path", *coords], name="returns")
 
     def _next_day(self, positions: Array) -> dict[str, Array]:
-        recorded, _ = self._filter.run(
-            positions, np.zeros((1, self._filter.row.size)), "mean", "root"
-        )
+        row = np.r_[np.zeros(self._filter.k), self._simulator.regressors[0]]
+        recorded, _ = self._filter.run(positions, row[None], "mean", "root")
         return {name: values[:, 0] for name, values in recorded.items()}
 
     def _valid(self, positions: Array) -> Array:
@@ -162,12 +172,7 @@ class Forecast:
         return positions[valid]
 
     def _mixture(self, positions: Array, held: Array) -> Mixture | None:
-        day = self._next_day(positions)
-        loadings = held @ day["root"]
-        scale = np.linalg.norm(loadings, axis=1)
-        parameters = self._filter.parameters_at(positions)
-        shape = self._filter.dynamics.innovation.project(loadings / scale[:, None], parameters)
-        return None if shape is None else Mixture(day["mean"] @ held, scale, shape)
+        return portfolio_mixture(self._filter, positions, self._next_day(positions), held)
 
     def _next_day_risk(self, level: float, held: Array) -> Array:
         """Give each draw's VaR for the next day if it is exact, else the portfolio's spread."""
@@ -183,7 +188,7 @@ class Forecast:
 
     def _simulated_risk(
         self, level: float, held: Array, cumulative: bool
-    ) -> tuple[Array, Array, Array]:
+    ) -> tuple[Array, Array, Array | None]:
         if self._paths * level < _FEWEST_TAIL_PATHS:
             raise SpecError(
                 f"{self._paths} paths are too few for level {level:g}: forecast with "
@@ -207,7 +212,7 @@ class Forecast:
             "Leaving them out understates the risk, which is NaN where they outnumber the tail.",
         )
         if not self._has_draws:
-            return predictive, predictive, predictive[None]
+            return predictive, predictive, None
         plugin, _ = measure(self._point)
         shifts = self._simulator.shifts(
             self._spread_over(self._next_day_risk(level, held)),
@@ -218,33 +223,54 @@ class Forecast:
         )
         return predictive, plugin, plugin + shifts
 
-    def _tabulate(self, predictive: Array, plugin: Array, each: Array, interval: float) -> Array:
-        lower, _, upper = band(each, interval) if self._has_draws else [plugin * np.nan] * 3
-        columns = [part[..., measure] for measure in (0, 1) for part in (predictive, lower, upper)]
-        return np.stack([*columns, plugin[..., 0]], axis=-1)
-
     def _moments(
         self, name: str, summarise: Callable[[Array], Array], interval: float | None
     ) -> xr.DataArray:
+        if interval is not None:
+            check_interval(interval, self._has_draws)
+        exact = self._filter.dynamics.has_exact_forecasts
+        values = (self._exact_moments if exact else self._simulated_moments)(summarise, interval)
+        return labelled(name, values, ("horizon", self._index), self._series, interval)
+
+    def _exact_moments(self, summarise: Callable[[Array], Array], interval: float | None) -> Array:
+        triangles = self._filter.expect(self._draws, self._simulator.regressors, "covariance")
         k = len(self._series)
+        if interval is None:
+            return summarise(from_triangle(triangles.mean(axis=0), k))
+        days = [
+            band(summarise(from_triangle(day, k)), interval) for day in triangles.swapaxes(0, 1)
+        ]
+        return np.stack(days, axis=1)
+
+    def _simulated_moments(
+        self, summarise: Callable[[Array], Array], interval: float | None
+    ) -> Array:
+        if self.horizon > 1 and not self._filter.dynamics.has_finite_forecasts:
+            warnings.warn(
+                "Beyond one day this model's expected variance is infinite: fat-tailed shocks "
+                "enter an exponent. These are averages of simulated paths, which one path can "
+                "dominate. VaR is not affected; beta-t-egarch has no such flaw.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
         root = self._next_day(self._draws)["root"]
         next_day = root @ root.swapaxes(1, 2)
         if interval is None:
             expected = self._expected_covariance(self._draws)
             expected[0] = next_day.mean(axis=0)
-            values = summarise(expected)
-        else:
-            check_interval(interval, self._has_draws)
-            shifts = self._simulator.shifts(
-                self._spread_over(np.linalg.slogdet(next_day)[1]),
-                self._point[0],
-                max(1, self._paths // _MOMENT_DIVISOR),
-                "covariance",
-                lambda paths: summarise(from_triangle(_mean_of_valid([_totals(paths)]), k)),
-            )
-            values = band(summarise(self._expected_covariance(self._point)) + shifts, interval)
-            values[:, 0] = band(summarise(next_day), interval)
-        return labelled(name, values, ("horizon", self._index), self._series, interval)
+            return summarise(expected)
+        shifts = self._simulator.shifts(
+            self._spread_over(np.linalg.slogdet(next_day)[1]),
+            self._point[0],
+            max(1, self._paths // _MOMENT_DIVISOR),
+            "covariance",
+            lambda paths: summarise(
+                from_triangle(_mean_of_valid([_totals(paths)]), root.shape[-1])
+            ),
+        )
+        values = band(summarise(self._expected_covariance(self._point)) + shifts, interval)
+        values[:, 0] = band(summarise(next_day), interval)
+        return values
 
     def _expected_covariance(self, positions: Array) -> Array:
         paths = self._paths if self.horizon > 1 else 1

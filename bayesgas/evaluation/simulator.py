@@ -17,11 +17,19 @@ _POOLED, _SHARED, _ORDER = range(3)
 
 @dataclass(frozen=True)
 class Simulator:
-    """Paths of a given length. Results depend on the seed, never on the number of cores."""
+    """Paths with one day for each row of regressors, which may have no columns.
+
+    Results depend on the seed, never on the number of cores.
+    """
 
     filter: Filter
-    steps: int
+    regressors: Array
     seed: int
+
+    @property
+    def steps(self) -> int:
+        """Count the days."""
+        return len(self.regressors)
 
     def pooled[R](
         self, positions: Array, paths: int, record: str, keep: Callable[[Array], R]
@@ -33,7 +41,7 @@ class Simulator:
             generator = np.random.default_rng([self.seed, _POOLED, first])
             which = order[np.arange(first, min(first + _PATHS_PER_BLOCK, paths)) % len(order)]
             noise = self.filter.noise(generator, len(which), self.steps)
-            return keep(self.filter.simulate(positions, which, noise, record)[record])
+            return keep(self.filter.simulate(positions, which, noise, self.regressors, record))
 
         return thread_map(block, range(0, paths, _PATHS_PER_BLOCK))
 
@@ -54,7 +62,9 @@ class Simulator:
         which = np.zeros(paths, np.int64)
 
         def at(position: Array) -> Array:
-            return statistic(self.filter.simulate(position[None], which, noise, record)[record])
+            return statistic(
+                self.filter.simulate(position[None], which, noise, self.regressors, record)
+            )
 
         return np.array(thread_map(at, positions)) - at(reference)
 

@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from bayesgas.distributions.base import Array, Projection
+from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import require_probability
+from bayesgas.evaluation.bands import band
+
+RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
+_MOST_SECANTS, _TOLERANCE = 100, 1e-10
 
 
 def tail_probability(level: float) -> float:
@@ -17,35 +21,65 @@ def tail_probability(level: float) -> float:
 
 @dataclass(frozen=True)
 class Mixture:
-    """A portfolio's return as an equal mixture, one component a parameter draw."""
+    """A portfolio's return as an equal mixture, whose last axis runs over parameter draws."""
 
     location: Array
     scale: Array
     shape: Projection
 
     def each(self, level: float) -> Array:
-        """Give VaR and expected shortfall of each component, as two columns."""
+        """Give VaR and expected shortfall of each component, along a new last axis."""
         quantile = self.shape.quantile(level)
         standard = (quantile, self.shape.partial_mean(quantile) / level)
-        return np.column_stack([-(self.location + self.scale * value) for value in standard])
+        return np.stack([-(self.location + self.scale * value) for value in standard], axis=-1)
 
     def pooled(self, level: float) -> Array:
-        """Give VaR and expected shortfall of the mixture."""
+        """Give VaR and expected shortfall of the mixture, in place of the last axis."""
+        each = self.each(level)
+        if each.shape[-2] == 1:
+            return each[..., 0, :]
 
-        def standardised(quantile: float) -> Array:
-            return (quantile - self.location) / self.scale
+        def standardised(quantile: Array) -> Array:
+            return (quantile[..., None] - self.location) / self.scale
 
-        # The mixture's quantile lies among the components'.
-        quantiles, margin = -self.each(level)[:, 0], 1e-6 * self.scale.min()
-        quantile = brentq(
-            lambda value: self.shape.cdf(standardised(value)).mean() - level,
-            quantiles.min() - margin,
-            quantiles.max() + margin,
-            xtol=1e-7 * margin,
-        )
-        z = standardised(quantile)
+        def excess(quantile: Array) -> Array:
+            return np.log(self.shape.cdf(standardised(quantile)).mean(axis=-1) / level)
+
+        # The log of a tail is nearly straight, so secants from the components' mean close in fast.
+        width = self.scale.mean(axis=-1)
+        older = -each[..., 0].mean(axis=-1)
+        newer, older_excess = older - 0.01 * width, excess(older)
+        for _ in range(_MOST_SECANTS):
+            newer_excess = excess(newer)
+            going = np.abs(newer_excess) > _TOLERANCE
+            if not going.any():
+                break
+            slope = np.where(going, newer_excess - older_excess, 1) / np.where(
+                going, newer - older, 1
+            )
+            step = np.clip(going * newer_excess / slope, -width, width)
+            older, older_excess, newer = newer, newer_excess, newer - step
+        z = standardised(np.where(going, np.nan, newer))
         below = self.location * self.shape.cdf(z) + self.scale * self.shape.partial_mean(z)
-        return np.array([-quantile, -below.mean() / level])
+        return np.stack([-np.where(going, np.nan, newer), -below.mean(axis=-1) / level], axis=-1)
+
+
+def portfolio_mixture(
+    filter_: Filter, positions: Array, day: dict[str, Array], held: Array
+) -> Mixture | None:
+    """Give a portfolio's law from each draw's ``mean`` and ``root``, if it has a closed form."""
+    loadings = held @ day["root"]
+    scale = np.linalg.norm(loadings, axis=-1)
+    parameters = filter_.parameters_at(positions)
+    shape = filter_.dynamics.innovation.project(loadings / scale[..., None], parameters)
+    return None if shape is None else Mixture(day["mean"] @ held, scale, shape)
+
+
+def tabulate_risk(predictive: Array, plugin: Array, each: Array | None, interval: float) -> Array:
+    """Arrange measures as `RISK_COLUMNS`. `each` has draws on its first axis, if there are any."""
+    lower, _, upper = [plugin * np.nan] * 3 if each is None else band(each, interval)
+    columns = [part[..., measure] for measure in (0, 1) for part in (predictive, lower, upper)]
+    return np.stack([*columns, plugin[..., 0]], axis=-1)
 
 
 def empirical(losses: Array, level: float, smooth: bool = False) -> Array:

@@ -17,7 +17,9 @@ from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.filter import Filter
 from bayesgas.engine import Function
 from bayesgas.engine.once import compiled_once
-from bayesgas.inference.variables import add_variables
+from bayesgas.inference.variables import add_variables, join_pieces
+
+_FURTHEST_START = 6.0
 
 Priors = tuple[tuple[str, Prior], ...]
 # Maps a point to its value, the gradient and the pointwise log-likelihood.
@@ -27,22 +29,22 @@ Evaluate = Callable[[Array], tuple[float, Array, Array]]
 class _Compiled:
     """The functions of one PyMC model, with the data as arguments."""
 
-    def __init__(self, filter_: Filter, priors: Priors | None, jacobian: bool) -> None:
+    def __init__(
+        self, filter_: Filter, priors: Priors | None, jacobian: bool, held: frozenset[str]
+    ) -> None:
         self._filter = filter_
         self._targets, self._rows = filter_.symbolic_targets(), pt.dmatrix("rows")
         self._point = pt.dvector("point", shape=(filter_.parameters.size,))
         self._known = filter_.targets.unpack_tensor(self._targets)
         with pm.Model(model=None) as self._model:
-            found = add_variables(filter_, dict(priors) if priors else None, self._known)
-        self._variables = {name: found[name] for name in filter_.parameters.shapes}
-        self._parts = filter_.parameters.unpack_tensor(self._point)
-        natural = self._model.replace_rvs_by_values(list(self._variables.values()))
+            _, self._pieces = add_variables(filter_, dict(priors or ()), self._known, plain=held)
+        parts = filter_.parameters.unpack_tensor(self._point)
+        self._given = {piece.variable: piece.of(parts) for piece in self._pieces}
+        natural = self._model.replace_rvs_by_values(list(self._given)) if self._given else []
         log_prior = self._model.logp(jacobian=jacobian) if priors else pt.zeros(())
-        values = {
-            self._model.rvs_to_values[rv]: self._parts[n] for n, rv in self._variables.items()
-        }
-        *natural, self._log_prior = graph_replace([*natural, log_prior], values)
-        self._natural = dict(zip(self._variables, natural, strict=True))
+        values = {self._model.rvs_to_values[rv]: part for rv, part in self._given.items()}
+        *natural, self._log_prior = graph_replace([*natural, log_prior], values, strict=False)
+        self._natural = join_pieces(self._pieces, natural)
 
     def _function(self, outputs: list[Any], gradient: bool = False) -> Function:
         return Function(self._point, self._targets, self._rows, outputs, gradient)
@@ -66,13 +68,12 @@ class _Compiled:
 
     @compiled_once
     def unconstrain(self) -> Function:
-        free = {}
-        for name, variable in self._variables.items():
-            transform, value = self._model.rvs_to_transforms[variable], self._parts[name]
-            free[name] = transform.forward(value, *variable.owner.inputs) if transform else value
-        given = {variable: self._parts[name] for name, variable in self._variables.items()}
-        packed = self._filter.parameters.pack_tensors(free)
-        return self._function([graph_replace(packed, given, strict=False)])
+        free = []
+        for variable, value in self._given.items():
+            transform = self._model.rvs_to_transforms[variable]
+            free.append(transform.forward(value, *variable.owner.inputs) if transform else value)
+        packed = self._filter.parameters.pack_tensors(join_pieces(self._pieces, free))
+        return self._function([graph_replace(packed, self._given, strict=False)])
 
 
 _compiled = lru_cache(maxsize=128)(_Compiled)
@@ -83,7 +84,8 @@ class Density:
     """A function to maximise or sample, for one data set.
 
     Without priors it is the log-likelihood. `jacobian` makes it a density of the unconstrained
-    point, as samplers need, rather than of the parameters.
+    point, as samplers need, rather than of the parameters. The parameters named in `held`
+    keep their own scale. `start` holds packed parameters from which a search may also begin.
     """
 
     filter: Filter
@@ -92,10 +94,12 @@ class Density:
     labels: list[str]
     priors: Priors | None = None
     jacobian: bool = False
+    held: frozenset[str] = frozenset()
+    start: Array | None = None
 
     @property
     def _functions(self) -> _Compiled:
-        return _compiled(self.filter, self.priors, self.jacobian)
+        return _compiled(self.filter, self.priors, self.jacobian, self.held)
 
     def evaluator(self) -> Evaluate:
         """Give the density with its gradient, for one thread. An invalid point gives -inf."""
@@ -118,19 +122,37 @@ class Density:
     def constrain(self, points: Array) -> Array:
         """Turn unconstrained points, along the last axis, into packed parameters."""
         bound = self._functions.constrain.bind(self.targets, self.rows)
-        flat = points.reshape(-1, points.shape[-1])
+        flat = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
         return np.array([bound(point)[0].copy() for point in flat]).reshape(points.shape)
 
-    def starts(self) -> list[Array]:
-        """Give the table's starting points. An entry that a prior rules out starts mid-range."""
+    def starts(self, near: Array | None = None) -> list[Array]:
+        """Give the table's starting points; held parameters take their values from `near`."""
+        packing, table = self.filter.parameters, self.filter.table
         known = self.filter.targets.unpack(self.targets)
+        held = (
+            {}
+            if near is None
+            else {n: v for n, v in packing.unpack(near).items() if n in self.held}
+        )
+        values = [
+            {row.name: resolve(row.starts[n if n < len(row.starts) else 0], known) for row in table}
+            for n in range(max((len(row.starts) for row in table), default=1))
+        ]
+        points = self._unconstrain([packing.pack(each | held) for each in values])
+        # An entry that a prior rules out starts mid-range.
+        return [np.where(np.isfinite(point), point, 0.0) for point in points]
+
+    def given_start(self, default: Array) -> Array | None:
+        """Give `start` on the unconstrained scale, drawn back from bounds towards the default."""
+        if self.start is None:
+            return None
+        (point,) = self._unconstrain([self.start])
+        bounded = self.filter.parameters.pack(
+            {r.name: not r.is_unbounded for r in self.filter.table}
+        )
+        reach = np.where(bounded, _FURTHEST_START, np.inf)
+        return np.where(np.isnan(point), default, np.clip(point, default - reach, default + reach))
+
+    def _unconstrain(self, values: list[Array]) -> list[Array]:
         bound = self._functions.unconstrain.bind(self.targets, self.rows)
-        points = []
-        for attempt in range(max(len(row.starts) for row in self.filter.table)):
-            values = {
-                row.name: resolve(row.starts[attempt if attempt < len(row.starts) else 0], known)
-                for row in self.filter.table
-            }
-            point = bound(self.filter.parameters.pack(values))[0]
-            points.append(np.where(np.isfinite(point), point, 0.0))
-        return points
+        return [bound(value)[0].copy() for value in values]

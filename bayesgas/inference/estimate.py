@@ -40,6 +40,12 @@ class Estimate:
         """Give one row a draw; a point estimate is its own single draw."""
         return self.point[None] if self.draws is None else self.draws.reshape(-1, len(self.point))
 
+    def thinned(self, most: int = 400) -> Array:
+        """Give draws at even distances."""
+        draws = self.flat_draws
+        count = min(most, len(draws))
+        return draws[np.arange(count) * len(draws) // count]
+
 
 def from_draws(method: str, draws: Array, **evidence: Any) -> Estimate:
     """Summarise posterior draws. The caller fills in the maximised log-likelihood."""

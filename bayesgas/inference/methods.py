@@ -16,13 +16,15 @@ from bayesgas.errors import (
 )
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.maximum import maximise
+from bayesgas.inference.standard_errors import maximise
+from bayesgas.inference.two_step import estimate_in_two_steps
 
 _OPTIONS = {
     "mcmc": ("draws", "tune", "chains", "cores", "target_accept"),
     "laplace": ("draws", "cores"),
     "ml": (),
     "map": (),
+    "two-step": (),
 }
 _LEAST = {"draws": 10, "tune": 10, "chains": 1, "cores": 1}
 
@@ -47,12 +49,24 @@ def estimate(
     density: Density, method: str, seed: int, progress: bool, options: dict[str, Any]
 ) -> Estimate:
     """Run a method on a density that holds the model's priors."""
+    staged = density.filter.of_margin() is not None
+    if method == "two-step" and not staged:
+        raise SpecError('method="two-step" is for models with margins, such as dcc. Use "ml".')
     with _spinner("Maximising", progress):
+        if staged:
+            first = estimate_in_two_steps(density)
+            if method == "two-step":
+                return first
+            density = replace(density, start=first.point)
         if method == "map":
             return maximise(density, method)
         maximum = maximise(replace(density, priors=None), "ml")
     if method == "ml":
         return maximum
+    if not maximum.point.size:
+        return replace(
+            maximum, notes=("The model has no parameters, so there is nothing to draw.",)
+        )
     # Imported on use: ArviZ and nutpie take seconds to load, and ML needs neither.
     if method == "mcmc":
         from bayesgas.inference import mcmc

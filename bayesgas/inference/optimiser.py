@@ -5,6 +5,7 @@ long step from many a maximum here; backtracking does not.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +20,19 @@ _LONGEST_STEP = 2.0
 _NEGLIGIBLE_GAIN = 1e-9
 _LEAST_BEND = 1e-10
 _DIFFERENCE = 1e-4
+_SUSPECT_RATIO, _KINK_RATIO = 1.15, 1.1
 
 
 @dataclass(frozen=True)
 class Curvature:
-    """The negative Hessian, and the outer product of the observations' scores."""
+    """The negative Hessian, and the scores with one column a day."""
 
     information: Array
-    outer_product: Array
+    scores: Array
 
 
-def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> tuple[Array, float, Array]:
-    """Climb by BFGS from a guess at the inverse information; give point, value and gradient."""
+def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> Array:
+    """Climb by BFGS from a guess at the inverse information."""
     value, gradient, _ = evaluate(point)
     for _iteration in range(_MOST_ITERATIONS):
         direction = inverse @ gradient
@@ -40,10 +42,11 @@ def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> tuple[Array, flo
         length = min(1.0, _LONGEST_STEP / np.abs(direction).max())
         for _backtrack in range(_MOST_BACKTRACKS):
             new_value, new_gradient, _ = evaluate(point + length * direction)
-            if new_value > value + _SUFFICIENT_RISE * length * slope:
+            rise, promised = new_value - value, length * slope
+            if rise > _SUFFICIENT_RISE * promised:
                 break
             # The top of the parabola through both points, but no less than a tenth of the step.
-            length *= max(0.1, 0.5 * length * slope / (value + length * slope - new_value))
+            length *= max(0.1, 0.5 * promised / (promised - rise))
         else:
             break
         step, change = length * direction, gradient - new_gradient
@@ -55,24 +58,44 @@ def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> tuple[Array, flo
         elif length == 1:  # the surface curves upward: stride further
             inverse = inverse + np.outer(direction, direction) / slope
         point, value, gradient = point + step, new_value, new_gradient
-    return point, value, gradient
+    return point
+
+
+def _differences(evaluate: Evaluate, point: Array, index: int, size: float) -> tuple[Array, Array]:
+    """Give one row of the information and one of the scores, by central differences."""
+    step = size * (np.arange(len(point)) == index)
+    ahead, gradient_ahead, pointwise = evaluate(point + step)
+    pointwise_ahead = pointwise.copy()
+    behind, gradient_behind, pointwise = evaluate(point - step)
+    if not np.isfinite(ahead + behind):
+        return np.full(len(point), np.nan), np.full(len(pointwise), np.nan)
+    return (gradient_behind - gradient_ahead) / (2 * size), (pointwise_ahead - pointwise) / (
+        2 * size
+    )
 
 
 def measure_curvature(evaluate: Evaluate, point: Array) -> Curvature:
-    """Take central differences of the exact gradient and of the pointwise log-likelihood."""
-    rows, scores = [], []
-    for step in _DIFFERENCE * np.eye(len(point)):
-        ahead, gradient_ahead, pointwise = evaluate(point + step)
-        pointwise_ahead = pointwise.copy()
-        behind, gradient_behind, pointwise = evaluate(point - step)
-        if np.isfinite(ahead + behind):
-            rows.append(gradient_behind - gradient_ahead)
-            scores.append(pointwise_ahead - pointwise)
-        else:
-            rows.append(np.full(len(point), np.nan))
-            scores.append(np.full(len(pointwise), np.nan))
-    information, by_day = np.array(rows) / (2 * _DIFFERENCE), np.array(scores) / (2 * _DIFFERENCE)
-    return Curvature((information + information.T) / 2, by_day @ by_day.T)
+    """Difference the exact gradient and the pointwise log-likelihood."""
+    size = len(point)
+    pairs = [_differences(evaluate, point, index, _DIFFERENCE) for index in range(size)]
+    information = np.reshape([row for row, _ in pairs], (size, size))
+    scores = np.array([row for _, row in pairs]) if size else np.empty((0, len(evaluate(point)[2])))
+    return Curvature((information + information.T) / 2, scores)
+
+
+def smooth_kinks(evaluate: Evaluate, point: Array, narrow: Curvature, prone: Any) -> Curvature:
+    """Measure the curvature over half a standard error where the maximum sits on a kink.
+
+    A likelihood with |error| in it often peaks where one error is zero. The curvature there is
+    that one day's, and would give a standard error that is far too small.
+    """
+    information, expected = narrow.information.copy(), (narrow.scores**2).sum(axis=1)
+    suspect = prone & (information.diagonal() > _SUSPECT_RATIO * expected) & (expected > 1)
+    for index in np.flatnonzero(suspect):
+        wide, _ = _differences(evaluate, point, int(index), 0.5 / np.sqrt(expected[index]))
+        if narrow.information[index, index] > _KINK_RATIO * wide[index] > 0:
+            information[index] = information[:, index] = wide
+    return Curvature(information, narrow.scores)
 
 
 def guess_inverse(evaluate: Evaluate, point: Array) -> Array:
@@ -80,6 +103,7 @@ def guess_inverse(evaluate: Evaluate, point: Array) -> Array:
     base = evaluate(point)[2].copy()
     steps = _DIFFERENCE * np.eye(len(point))
     scores = np.array([evaluate(point + step)[2] - base for step in steps]) / _DIFFERENCE
+    scores = scores.reshape(len(point), len(base))
     scores[~np.isfinite(scores)] = 0.0
     return positive_inverse(scores @ scores.T, floor=0.25)
 

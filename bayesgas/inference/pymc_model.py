@@ -11,7 +11,11 @@ from bayesgas.distributions.base import Array
 from bayesgas.distributions.parameter import Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.support import meet_conditions
+from bayesgas.errors import SpecError
 from bayesgas.inference.variables import add_variables
+
+_MOST_PRIOR_ROUNDS = 20
 
 
 def build_model(
@@ -26,18 +30,21 @@ def build_model(
     known = {name: pt.as_tensor(value) for name, value in filter_.targets.unpack(targets).items()}
     packing = filter_.parameters
 
+    returns, regressors = np.hsplit(rows, [filter_.k])
+
     def log_density(value: Any, packed: Any, _: Any) -> Any:
-        return filter_.log_likelihood(packing.unpack_tensor(packed.ravel()) | known, value)[:, 0]
+        whole = pt.concatenate([value, regressors], axis=1) if regressors.size else value
+        return filter_.log_likelihood(packing.unpack_tensor(packed.ravel()) | known, whole)[:, 0]
 
     def draw(packed: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        position = filter_.positions(packed.reshape(1, -1), targets)
+        position = filter_.positions(packed.reshape(1, -1), targets, rows)
         noise = filter_.noise(rng, 1, len(rows))
-        return filter_.simulate(position, np.zeros(1, np.int64), noise, "returns")["returns"][0]
+        return filter_.simulate(position, np.zeros(1, np.int64), noise, regressors, "returns")[0]
 
     with pm.Model.get_context(error_if_none=False) or pm.Model() as model:
         model.add_coords({dim: labels for dim, labels in coords.items() if len(labels)})
         own = {n: pt.broadcast_to(value, packing.shapes[n]) for n, value in given.items()}
-        variables = add_variables(filter_, priors, known | own, labelled=True)
+        variables, _ = add_variables(filter_, priors, known | own, labelled=True)
         # Each day is an observation, whose density is conditional on the days before it.
         pm.CustomDist(
             "returns",
@@ -46,7 +53,7 @@ def build_model(
             logp=log_density,
             random=draw,
             signature="(parameters),(series)->(series)",
-            observed=rows,
+            observed=returns,
             dims=("time", "series"),
         )
     return model
@@ -55,9 +62,22 @@ def build_model(
 def draw_prior(
     filter_: Filter, priors: Mapping[str, Prior], targets: Array, draws: int, seed: int
 ) -> Array:
-    """Draw packed parameters from the prior."""
+    """Draw packed parameters from the prior, discarding those that fail a condition."""
+    if not filter_.parameters.size:
+        return np.empty((draws, 0))
+    known = {name: pt.as_tensor(value) for name, value in filter_.targets.unpack(targets).items()}
     with pm.Model(model=None):
-        variables = add_variables(filter_, priors, filter_.targets.unpack(targets))
+        variables, _ = add_variables(filter_, priors, known)
     packed = filter_.parameters.pack_tensors(variables)
-    found = pm.draw(packed, draws=draws, random_seed=seed, mode="FAST_COMPILE")
-    return np.reshape(found, (draws, -1))
+    kept = np.empty((0, filter_.parameters.size))
+    for attempt in range(_MOST_PRIOR_ROUNDS):
+        generator = np.random.default_rng([seed, attempt])
+        found = pm.draw(packed, draws=draws, random_seed=generator, mode="FAST_COMPILE")
+        found = np.reshape(found, (draws, -1))
+        kept = np.vstack([kept, found[meet_conditions(filter_, found, targets)]])
+        if len(kept) >= draws:
+            return kept[:draws]
+    raise SpecError(
+        f"Only {len(kept)} of {_MOST_PRIOR_ROUNDS * draws} draws from these priors meet the "
+        "model's joint conditions, such as stationarity. Use tighter priors or a simpler form."
+    )

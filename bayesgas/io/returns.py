@@ -41,7 +41,7 @@ def as_returns(data: Returns, trim: bool = True) -> pd.DataFrame:
 
     With `trim`, a first row that differencing left empty is dropped.
     """
-    frame = _as_frame(data)
+    frame = as_frame(data)
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
@@ -66,11 +66,14 @@ def as_returns(data: Returns, trim: bool = True) -> pd.DataFrame:
     return frame
 
 
-def _as_frame(data: Returns) -> pd.DataFrame:
+def as_frame(data: Returns) -> pd.DataFrame:
+    """View a frame, a series or an array as a frame."""
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
         return data.to_frame()
+    if isinstance(data, dict):
+        return pd.DataFrame(data)
     try:
         array = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
     except (TypeError, ValueError):

@@ -1,0 +1,82 @@
+"""Functions of the parameters, with their uncertainty."""
+
+import numpy as np
+import pandas as pd
+
+from bayesgas.distributions.base import Array
+from bayesgas.distributions.parameter import Values
+from bayesgas.dynamics.filter import Filter
+from bayesgas.engine import Tensors
+from bayesgas.errors import require_probability
+from bayesgas.evaluation.in_sample import simulated_long_run
+from bayesgas.inference.estimate import Estimate
+from bayesgas.problem import Problem, entry_labels
+
+_STEP_IN_ERRORS = 1e-4
+
+
+def _derived(filter_: Filter, p: Values) -> Tensors:
+    found = filter_.dynamics.derived(p, filter_.k)
+    return {" ".join((name, *dims)): value for name, (dims, value) in found.items()}
+
+
+def _derived_values(problem: Problem, draws: Array) -> pd.DataFrame:
+    found = problem.filter.evaluate(_derived, draws, problem.targets, problem.rows[: problem.nobs])
+    labels: list[str] = []
+    for key in found:
+        name, *dims = key.split()
+        labels += entry_labels(name, tuple(dims), problem.coordinates)
+    values = [np.empty((len(draws), 0)), *(part.reshape(len(draws), -1) for part in found.values())]
+    return pd.DataFrame(np.hstack(values), columns=labels)
+
+
+def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
+    # Order statistics, because a half-life may be infinite, which interpolation would spoil.
+    levels = {"median": 0.5, "lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
+    return values.quantile(list(levels.values()), interpolation="nearest").set_axis(list(levels)).T
+
+
+def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
+    table = _derived_values(problem, estimate.point[None]).set_axis(["estimate"]).T
+    if not estimate.covariances or not estimate.point.size:
+        return table
+    covariance = next(iter(estimate.covariances.values()))
+    sizes = _STEP_IN_ERRORS * np.nan_to_num(np.sqrt(covariance.diagonal()))
+    steps = np.diag(sizes)
+    ahead, behind = (_derived_values(problem, estimate.point + side * steps) for side in (1, -1))
+    slopes = (ahead - behind).to_numpy().T / np.where(sizes > 0, 2 * sizes, 1)
+    with np.errstate(invalid="ignore"):
+        variances = ((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1)
+        return table.assign(std_error=np.sqrt(np.where(variances > 0, variances, np.nan)))
+
+
+def derived_table(
+    problem: Problem, estimate: Estimate, interval: float, seed: int | None
+) -> pd.DataFrame:
+    """Tabulate the model's derived quantities; without a seed, only those with a formula."""
+    require_probability("interval", interval)
+    posterior = estimate.draws is not None
+    if posterior:
+        table = _quantiles(_derived_values(problem, estimate.flat_draws), interval)
+    else:
+        table = _delta_method(problem, estimate)
+    if seed is None or not problem.filter.dynamics.needs_simulated_long_run:
+        return table
+    point = problem.positions(estimate.point[None])
+    draws = problem.positions(estimate.thinned()) if posterior else None
+    resting = problem.regressors[: problem.nobs].mean(axis=0)
+    labels = [
+        label.replace("persistence", "long_run_var", 1)
+        for label in table.index
+        if label.split("[")[0] == "persistence"
+    ]
+    found = pd.DataFrame(
+        simulated_long_run(problem.filter, point, draws, resting, seed), columns=labels
+    )
+    # Where the persistence reaches one, a finite average would only reflect the paths' length.
+    chosen = estimate.thinned() if posterior else estimate.point[None]
+    persistence = _derived_values(problem, chosen).filter(regex=r"^persistence(\[|$)").to_numpy()
+    found = found.where(np.abs(persistence) < 1, np.inf)
+    return pd.concat(
+        [table, _quantiles(found, interval) if posterior else found.set_axis(["estimate"]).T]
+    )

@@ -1,0 +1,102 @@
+"""Recursions in a power of the volatility: APARCH and TARCH."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pytensor.tensor as pt
+
+from bayesgas.distributions.parameter import Formula, Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.lags import by_lag, lag_dims
+from bayesgas.dynamics.mean import sample_variance
+from bayesgas.dynamics.volatility.base import START_LOADINGS, Day, Volatility
+from bayesgas.dynamics.volatility.squares import ALPHA_PRIOR
+from bayesgas.engine import Tensors
+
+_LOWEST_POWER, _HIGHEST_POWER = 0.1, 5.0
+
+
+@dataclass(frozen=True)
+class Tarch(Volatility):
+    """Zakoian (1994): the level is the volatility, and the news alpha (|e| - gamma e)."""
+
+    level_is_variance: ClassVar[bool] = False
+    start_power: ClassVar[float] = 1.0
+
+    def power(self, p: Values) -> Any:
+        """Give the power of the volatility that the recursion is in."""
+        return 1
+
+    def to_level(self, variance: Any, p: Values) -> Any:
+        return variance ** (self.power(p) / 2)
+
+    def precision(self, level: Any, p: Values) -> Any:
+        return level ** (-1 / self.power(p))
+
+    def start_intercept(self, share: float) -> Formula:
+        return lambda targets: share * sample_variance(targets, self.dims) ** (self.start_power / 2)
+
+    def news_parameters(self) -> list[Parameter]:
+        def room(p: Values) -> Any:
+            sizes, earlier = self._expected_sizes(p), p["earlier"]
+            used = sum(alpha * size for alpha, size in zip(earlier, sizes, strict=False))
+            return (1 - used) / sizes[len(earlier)]
+
+        gamma_dims = self.dims + lag_dims("gamma", self.q)
+        return [
+            self.lagged("alpha", self.q, ALPHA_PRIOR, START_LOADINGS, 0.0, self.cap(room)),
+            Parameter("gamma", Prior("Normal", mu=0, sigma=0.7), (0.2,), gamma_dims, -1, 1),
+        ]
+
+    def news(self, day: Day, p: Values) -> list[Any]:
+        return self._times_alpha(self._sizes(day.error, p), p)
+
+    def loadings(self, p: Values) -> list[Any]:
+        return self._times_alpha(self._expected_sizes(p), p)
+
+    @property
+    def has_averages(self) -> bool:
+        return True
+
+    def averaged(self, error: Any, p: Values) -> Tensors:
+        return {"presample_sizes": pt.stack(self._sizes(error, p))}
+
+    def presample_news(self, level: Any, p: Values) -> list[Any]:
+        return self._times_alpha([p["presample_sizes"][lag] for lag in range(self.q)], p)
+
+    def _times_alpha(self, sizes: list[Any], p: Values) -> list[Any]:
+        return [a * size for a, size in zip(by_lag(p, "alpha", self.q), sizes, strict=True)]
+
+    def _sizes(self, error: Any, p: Values) -> list[Any]:
+        # The floor keeps the slope in the power finite on a day whose error is exactly zero.
+        tilted = [abs(error) - gamma * error for gamma in by_lag(p, "gamma", self.q)]
+        return [(size + 1e-300) ** self.power(p) for size in tilted]
+
+    def _expected_sizes(self, p: Values) -> list[Any]:
+        power = self.power(p)
+        below, above = self.innovation.half_moments(power, p)
+        gammas = by_lag(p, "gamma", self.q)
+        return [below * (1 + gamma) ** power + above * (1 - gamma) ** power for gamma in gammas]
+
+
+@dataclass(frozen=True)
+class Aparch(Tarch):
+    """Ding, Granger and Engle (1993): TARCH in an estimated power, delta."""
+
+    start_power: ClassVar[float] = 1.4
+
+    def power(self, p: Values) -> Any:
+        return p["delta"]
+
+    def parameters(self) -> list[Parameter]:
+        def upper(p: Values) -> Any:  # stationarity needs the moment of order delta
+            return pt.minimum(_HIGHEST_POWER, p["nu"])
+
+        bounded = self.stationary and not math.isinf(self.innovation.fewest_moments)
+        prior = Prior("LogNormal", mu=0.3, sigma=0.5)
+        limits = _LOWEST_POWER, upper if bounded else _HIGHEST_POWER
+        return [
+            *super().parameters(),
+            Parameter("delta", prior, (self.start_power,), self.dims, *limits),
+        ]

@@ -1,0 +1,81 @@
+"""One-day risk for each day of the sample, and the response of the variance to news."""
+
+import numpy as np
+
+from bayesgas.distributions.base import Array
+from bayesgas.dynamics.filter import Filter
+from bayesgas.errors import SpecError
+from bayesgas.evaluation.simulator import Simulator
+from bayesgas.evaluation.tails import Mixture, portfolio_mixture, tabulate_risk
+from bayesgas.threads import thread_map
+
+_VALUES_IN_MEMORY = 2_000_000
+_LONG_RUN_DAYS, _LONG_RUN_PATHS, _LONG_RUN_SHARED_PATHS = 4000, 2000, 20
+
+
+def daily_risk(
+    filter_: Filter,
+    point: Array,
+    draws: Array | None,
+    rows: Array,
+    held: Array,
+    level: float,
+    interval: float,
+) -> Array:
+    """Give the columns of a risk table for each row, from the rows before it."""
+    positions = [point, point if draws is None else draws]
+    days = max(1, _VALUES_IN_MEMORY // (len(positions[1]) * filter_.k**2))
+    stretches = []
+
+    def mixture(which: int, part: Array) -> Mixture:
+        recorded, following = filter_.run(positions[which], part, "mean", "root")
+        by_day = {name: values.swapaxes(0, 1) for name, values in recorded.items()}
+        found = portfolio_mixture(filter_, positions[which], by_day, held)
+        if found is None:
+            raise SpecError("This model's portfolio quantiles have no closed form.")
+        positions[which] = following
+        return found
+
+    for first in range(0, len(rows), days):
+        plugin, posterior = (mixture(which, rows[first : first + days]) for which in (0, 1))
+        each = None if draws is None else posterior.each(level).swapaxes(0, 1)
+        stretches.append(
+            tabulate_risk(posterior.pooled(level), plugin.pooled(level), each, interval)
+        )
+    return np.concatenate(stretches)
+
+
+def news_impact(filter_: Filter, positions: Array, resting_row: Array, errors: Array) -> Array:
+    """Give tomorrow's variance of each series after each of its errors today, for each position.
+
+    `errors` has one column a series. The other series' errors are zero.
+    """
+    k = filter_.k
+    mean = filter_.run(positions, resting_row[None], "mean")[0]["mean"][:, 0]
+
+    def after(place: tuple[int, ...]) -> Array:
+        rows = np.tile(resting_row, (len(positions), 2, 1))
+        rows[:, 0, :k] = mean
+        rows[:, 0, place[1]] += errors[place]
+        return filter_.run(positions, rows, "volatility")[0]["volatility"][:, 1, place[1]] ** 2
+
+    return np.transpose(thread_map(after, np.ndindex(errors.shape))).reshape(-1, *errors.shape)
+
+
+def simulated_long_run(
+    filter_: Filter, point: Array, draws: Array | None, regressors: Array, seed: int
+) -> Array:
+    """Average each variance over the later half of long paths: at the point, or for each draw."""
+    simulator = Simulator(filter_, np.tile(regressors, (_LONG_RUN_DAYS, 1)), seed)
+
+    def average(volatilities: Array) -> Array:
+        return np.mean(volatilities[:, _LONG_RUN_DAYS // 2 :] ** 2, axis=(0, 1))
+
+    blocks = simulator.pooled(point, _LONG_RUN_PATHS, "volatility", average)
+    level = np.mean(blocks, axis=0)[None]
+    if draws is None:
+        return level
+    paths = _LONG_RUN_SHARED_PATHS
+    return level * np.exp(
+        simulator.shifts(draws, point[0], paths, "volatility", lambda v: np.log(average(v)))
+    )
