@@ -1,5 +1,7 @@
 import numpy as np
 
+from bayesgas.inference.density import Density
+
 GAS_NAMES = ["g-gas", "t-gas", "t-gas-h", "t-gas-l", "t-gas-hl", "tg-gas"]
 
 
@@ -25,8 +27,6 @@ def central_difference(function, point, step=1e-6):
     return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
 
 
-def density_of(model, y, engine="fast", **options):
-    from bayesgas.inference.density import Density
-
-    problem = model._problem(y, engine, None)
+def density_of(model, y, engine="fast", regressors=None, **options):
+    problem = model._problem(y, engine, regressors=regressors)
     return Density(problem.filter, problem.rows, problem.targets, problem.labels, **options)

@@ -45,7 +45,7 @@ def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
 def test_simulated_risk_and_its_interval_agree_with_the_exact_ones(posterior, monkeypatch):
     exact = posterior.forecast().risk().loc[1]
     monkeypatch.setattr(StudentT, "project", lambda *args: None)
-    simulated = posterior.forecast().risk().loc[1]
+    simulated = posterior.forecast(paths=400_000).risk().loc[1]
     np.testing.assert_allclose(simulated, exact, rtol=0.03)
     for name in ("var", "es"):
         widths = [row[f"{name}_upper"] - row[f"{name}_lower"] for row in (simulated, exact)]

@@ -3,12 +3,15 @@ import pandas as pd
 import pytest
 
 import bayesgas as bg
+from bayesgas.distributions.prior import as_prior
+from bayesgas.io.catalogue import read_specification
 
 
 @pytest.mark.parametrize("name", bg.named_models())
 def test_a_named_models_priors_are_the_defaults(name):
     model = bg.model(name)
-    assert model.priors == bg.Model(model._dynamics, None, name).priors
+    written = {key: as_prior(text) for key, text in read_specification(name)["priors"].items()}
+    assert written == model.priors == bg.Model(model._dynamics, None, name).priors
     assert all(f"~ {prior}" in repr(model) for prior in model.priors.values())
 
 

@@ -57,6 +57,11 @@ class Parameter:
         return (self.lower, self.upper) == (-math.inf, math.inf)
 
     @property
+    def is_positive(self) -> bool:
+        """Say whether the parameter may be any positive number."""
+        return (self.lower, self.upper) == (0, math.inf)
+
+    @property
     def is_lagged(self) -> bool:
         """Say whether its last axis is built one entry at a time."""
         return bool(self.dims) and self.dims[-1].endswith("_lag")

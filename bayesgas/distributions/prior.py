@@ -142,6 +142,12 @@ def has_location(prior: Prior) -> bool:
     return math.isinf(prior._lower) and math.isinf(prior._upper)
 
 
+def has_scale_last(prior: Prior) -> bool:
+    """Say whether a prior is relative, on all positive numbers, and scaled by its last input."""
+    whole = (prior._lower, prior._upper) == (0, math.inf) and _FAMILIES[prior.dist].lower == 0
+    return prior.relative and whole and prior.dist != "LogNormal"
+
+
 def overlaps(prior: Prior, lower: float, upper: float) -> bool:
     """Say whether a prior allows some values between two bounds."""
     return max(lower, prior._lower) < min(upper, prior._upper)

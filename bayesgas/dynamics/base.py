@@ -126,7 +126,7 @@ class Dynamics(ABC):
         return []
 
     def conditions(self, p: Values, k: int) -> Tensors:
-        """Give the requirements that no bound can express, each under what it asks, in words."""
+        """Give what must be positive, beyond the bounds; each under its requirement in words."""
         return {}
 
     def expect(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:

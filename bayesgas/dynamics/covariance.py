@@ -190,9 +190,9 @@ class Bekk(_CovarianceRecursion):
         found = super().conditions(p, k)
         if self.targeting and self.form != "scalar":
             needs = "the intercept that targeting implies must be positive definite"
-            found[needs] = _is_definite(symmetric(p["intercept"], k))
+            found[needs] = _definiteness(symmetric(p["intercept"], k))
         elif self.form == "full":
-            found["A and B must be stationary"] = _is_definite(self._long_run(p, k))
+            found["A and B must be stationary"] = _definiteness(self._long_run(p, k))
         return found
 
     def start(self, p: Values, k: int) -> Tensors:
@@ -276,8 +276,8 @@ def _spreads(p: Values) -> Any:
     return pt.sqrt(p["covariance"].diagonal())
 
 
-def _is_definite(matrix: Any) -> Any:
-    return pt.all(pt.diagonal(pt.linalg.cholesky(matrix)) > 0)
+def _definiteness(matrix: Any) -> Any:
+    return pt.diagonal(pt.linalg.cholesky(matrix))
 
 
 def _intercept_table(k: int) -> list[Parameter]:

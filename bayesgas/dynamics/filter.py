@@ -53,6 +53,9 @@ class Filter:
             self._passes.append((average, recursion))
             self._known = Packing(self._known.shapes | recursion.outputs.shapes)
         self.state = self._packing_of(self._known, lambda p: dynamics.start(p, k))
+        self.has_conditions = bool(
+            self._packing_of(self._known, lambda p: dynamics.conditions(p, k)).size
+        )
         self._recorders: dict[tuple[tuple[str, ...], str], Recursion] = {}
         self._functions: dict[tuple[Any, bool], tuple[list[str], Function]] = {}
 
@@ -81,6 +84,11 @@ class Filter:
         """Give the symbolic log-density of each row given those before it, as a column."""
         known = self._complete(p, rows)
         return self._likelihood(rows, self._first_state(known), known)
+
+    def barrier(self, p: Values) -> Any:
+        """Give a symbolic function that falls to minus infinity where a condition fails."""
+        conditions = self.dynamics.conditions(self._complete(p, None), self.k)
+        return sum(pt.log(margins).mean() for margins in conditions.values())
 
     def evaluate(
         self,
@@ -171,7 +179,7 @@ class Filter:
     def _first_state(self, p: Values) -> Tensors:
         state = self.dynamics.start(p, self.k)
         if conditions := list(self.dynamics.conditions(p, self.k).values()):
-            return _void_if(~pt.all(conditions), state)
+            return _void_if(~pt.all([pt.all(margins > 0) for margins in conditions]), state)
         return state
 
     def _first_position(self, p: Values) -> Tensors:

@@ -87,14 +87,17 @@ def parse_mean(text: Any, dims: tuple[str, ...], regressors: tuple[str, ...] = (
     raise SpecError(unknown("mean", text, ("constant", "zero", "ar(1)", "ma(1)", "arma(1,1)")))
 
 
-def is_stable(coefficients: Sequence[Any]) -> Any:
-    """Say whether x[t] = sum of c[j] x[t - j] dies out, by Levinson's recursion run backwards."""
-    stable, remaining = pt.as_tensor(np.array(True)), list(coefficients)
+def stability(coefficients: Sequence[Any]) -> Any:
+    """Give numbers that are all positive just if x[t] = sum of c[j] x[t - j] dies out.
+
+    They come from Levinson's recursion, run backwards.
+    """
+    margins, remaining = [], list(coefficients)
     while remaining:
         *rest, last = remaining
-        stable = stable & pt.all(abs(last) < 1)
-        remaining = [(c + last * m) / (1 - last**2) for c, m in zip(rest, rest[::-1], strict=True)]
-    return stable
+        margins.append(1 - last**2)
+        remaining = [(c + last * m) / margins[-1] for c, m in zip(rest, rest[::-1], strict=True)]
+    return pt.stack(margins)
 
 
 @dataclass(frozen=True)
@@ -157,10 +160,10 @@ class Mean:
         """Require stationarity and invertibility where the bounds do not ensure them."""
         found = {}
         if self.ar > 1:
-            found["the AR terms must be stationary"] = is_stable(by_lag(p, "ar", self.ar))
+            found["the AR terms must be stationary"] = stability(by_lag(p, "ar", self.ar))
         if self.ma > 1:
             negated = [-term for term in by_lag(p, "ma", self.ma)]
-            found["the MA terms must be invertible"] = is_stable(negated)
+            found["the MA terms must be invertible"] = stability(negated)
         return found
 
     def start(self, k: int) -> Tensors:

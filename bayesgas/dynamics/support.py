@@ -27,7 +27,7 @@ def _bounds(filter_: Filter, p: Values) -> Tensors:
 
 
 def _conditions(filter_: Filter, p: Values) -> Tensors:
-    return filter_.dynamics.conditions(p, filter_.k)
+    return {text: pt.all(m > 0) for text, m in filter_.dynamics.conditions(p, filter_.k).items()}
 
 
 def meet_conditions(filter_: Filter, draws: Array, targets: Array) -> Array:

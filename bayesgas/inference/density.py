@@ -30,9 +30,14 @@ class _Compiled:
     """The functions of one PyMC model, with the data as arguments."""
 
     def __init__(
-        self, filter_: Filter, priors: Priors | None, jacobian: bool, held: frozenset[str]
+        self,
+        filter_: Filter,
+        priors: Priors | None,
+        jacobian: bool,
+        held: frozenset[str],
+        barrier: float,
     ) -> None:
-        self._filter = filter_
+        self._filter, self._barrier = filter_, barrier
         self._targets, self._rows = filter_.symbolic_targets(), pt.dmatrix("rows")
         self._point = pt.dvector("point", shape=(filter_.parameters.size,))
         self._known = filter_.targets.unpack_tensor(self._targets)
@@ -51,8 +56,10 @@ class _Compiled:
 
     @compiled_once
     def _terms(self) -> list[Any]:
-        pointwise = self._filter.log_likelihood(self._natural | self._known, self._rows)
-        return [pointwise.sum() + self._log_prior, pointwise]
+        p = self._natural | self._known
+        pointwise = self._filter.log_likelihood(p, self._rows)
+        barrier = self._barrier * self._filter.barrier(p) if self._barrier else 0
+        return [pointwise.sum() + self._log_prior + barrier, pointwise]
 
     @compiled_once
     def value(self) -> Function:
@@ -86,6 +93,7 @@ class Density:
     Without priors it is the log-likelihood. `jacobian` makes it a density of the unconstrained
     point, as samplers need, rather than of the parameters. The parameters named in `held`
     keep their own scale. `start` holds packed parameters from which a search may also begin.
+    `barrier` weighs a term that keeps a search away from where the model's conditions fail.
     """
 
     filter: Filter
@@ -96,10 +104,11 @@ class Density:
     jacobian: bool = False
     held: frozenset[str] = frozenset()
     start: Array | None = None
+    barrier: float = 0.0
 
     @property
     def _functions(self) -> _Compiled:
-        return _compiled(self.filter, self.priors, self.jacobian, self.held)
+        return _compiled(self.filter, self.priors, self.jacobian, self.held, self.barrier)
 
     def evaluator(self) -> Evaluate:
         """Give the density with its gradient, for one thread. An invalid point gives -inf."""

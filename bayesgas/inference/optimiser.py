@@ -4,6 +4,8 @@ SciPy's line searches lose their way where the density is minus infinity, which 
 long step from many a maximum here; backtracking does not.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,17 +33,23 @@ class Curvature:
     scores: Array
 
 
-def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> Array:
-    """Climb by BFGS from a guess at the inverse information."""
-    value, gradient, _ = evaluate(point)
+def ascend(
+    evaluate: Evaluate, point: Array, inverse: Array, enough: Callable[[Array, float], bool]
+) -> tuple[Array, float, Array, float]:
+    """Climb by BFGS from a guess at the inverse information, until level or far `enough`.
+
+    Give the point, its value, its gradient and its log-likelihood.
+    """
+    value, gradient, pointwise = evaluate(point)
+    loglik = float(pointwise.sum())
     for _iteration in range(_MOST_ITERATIONS):
         direction = inverse @ gradient
         slope = float(gradient @ direction)
-        if slope < _NEGLIGIBLE_GAIN:
+        if slope < _NEGLIGIBLE_GAIN or enough(point, value):
             break
         length = min(1.0, _LONGEST_STEP / np.abs(direction).max())
         for _backtrack in range(_MOST_BACKTRACKS):
-            new_value, new_gradient, _ = evaluate(point + length * direction)
+            new_value, new_gradient, pointwise = evaluate(point + length * direction)
             rise, promised = new_value - value, length * slope
             if rise > _SUFFICIENT_RISE * promised:
                 break
@@ -51,14 +59,15 @@ def ascend(evaluate: Evaluate, point: Array, inverse: Array) -> Array:
             break
         step, change = length * direction, gradient - new_gradient
         bend = float(step @ change)
-        if bend > _LEAST_BEND * np.linalg.norm(step) * np.linalg.norm(change):
+        if bend > _LEAST_BEND * math.sqrt((step @ step) * (change @ change)):
             pulled = inverse @ change
             cross = np.outer(step, ((1 + change @ pulled / bend) * step / 2 - pulled) / bend)
             inverse = inverse + cross + cross.T
         elif length == 1:  # the surface curves upward: stride further
             inverse = inverse + np.outer(direction, direction) / slope
         point, value, gradient = point + step, new_value, new_gradient
-    return point
+        loglik = float(pointwise.sum())
+    return point, value, gradient, loglik
 
 
 def _differences(evaluate: Evaluate, point: Array, index: int, size: float) -> tuple[Array, Array]:
@@ -83,19 +92,26 @@ def measure_curvature(evaluate: Evaluate, point: Array) -> Curvature:
     return Curvature((information + information.T) / 2, scores)
 
 
-def smooth_kinks(evaluate: Evaluate, point: Array, narrow: Curvature, prone: Any) -> Curvature:
+def smooth_kinks(
+    evaluate: Evaluate, point: Array, narrow: Curvature, prone: Any, every: bool
+) -> Curvature:
     """Measure the curvature over half a standard error where the maximum sits on a kink.
 
     A likelihood with |error| in it often peaks where one error is zero. The curvature there is
-    that one day's, and would give a standard error that is far too small.
+    that one day's, and would give a standard error that is far too small. `prone` marks the
+    coordinates to check; with `every`, all of them are measured again.
     """
     information, expected = narrow.information.copy(), (narrow.scores**2).sum(axis=1)
-    suspect = prone & (information.diagonal() > _SUSPECT_RATIO * expected) & (expected > 1)
-    for index in np.flatnonzero(suspect):
+    suspect = every | (information.diagonal() > _SUSPECT_RATIO * expected)
+    changed = False
+    for index in np.flatnonzero(prone & suspect & (expected > 1)):
         wide, _ = _differences(evaluate, point, int(index), 0.5 / np.sqrt(expected[index]))
-        if narrow.information[index, index] > _KINK_RATIO * wide[index] > 0:
+        if wide[index] > 0 and (
+            every or narrow.information[index, index] > _KINK_RATIO * wide[index]
+        ):
             information[index] = information[:, index] = wide
-    return Curvature(information, narrow.scores)
+            changed = True
+    return Curvature(information, narrow.scores) if changed else narrow
 
 
 def guess_inverse(evaluate: Evaluate, point: Array) -> Array:

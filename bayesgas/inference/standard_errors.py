@@ -25,7 +25,13 @@ def maximise(density: Density, method: str) -> Estimate:
     }
     held = np.where(np.outer(free, free), 0.0, np.nan)
     notes = describe_held(density.labels, free, peak.pushed)
-    if peak.converged and np.isnan(bread).any():
+    if peak.on_edge:
+        held[:] = np.nan
+        notes = (
+            "The maximum lies on the edge of the model's joint conditions, such as a positive "
+            "definite intercept or stationarity, where standard errors do not apply.",
+        )
+    elif peak.converged and np.isnan(bread).any():
         notes += (
             "The Hessian is singular: the data cannot tell some parameters apart, so there are "
             "no Hessian or sandwich standard errors.",

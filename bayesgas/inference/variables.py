@@ -9,12 +9,13 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayesgas.distributions.parameter import Parameter, Values, resolve
-from bayesgas.distributions.prior import Prior, has_location, prior_variable
+from bayesgas.distributions.prior import Prior, has_location, has_scale_last, prior_variable
 from bayesgas.dynamics.filter import Filter
 
 # A mean's standard error is a few hundredths of the data's spread, so this is its natural step.
 _LOCATION_STEP = 0.05
 _NO_PREFERENCE = Prior("Normal", mu=0, sigma=1, relative=True)
+_ANY_SIZE = Prior("HalfNormal", sigma=1, relative=True)
 
 
 class _Rescaled(Transform):
@@ -38,6 +39,22 @@ class _Rescaled(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return pt.log(self._step) + pt.zeros_like(value)
+
+
+class _LogOverScale(Transform):
+    """The logarithm of a positive parameter over its relative prior's scale."""
+
+    name = "logscaled"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(value / inputs[-1])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.exp(value) * inputs[-1]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return value + pt.log(inputs[-1])
 
 
 class _OnDemand(dict[str, Any]):
@@ -127,6 +144,8 @@ def _variable(
         centred = prior.relative and row.origin is not None
         step = pt.as_tensor(_LOCATION_STEP * unit, dtype="float64")
         options = options | {"default_transform": _Rescaled(step, centred)}
+    elif row.is_positive and row.unit and has_scale_last(prior := prior or _ANY_SIZE):
+        options = options | {"default_transform": _LogOverScale()}
     if prior is None:
         return pm.Uniform(label, lower, row.ceiling or upper, **options)
     return prior_variable(label, prior, (lower, upper), unit, origin, **options)

@@ -63,7 +63,7 @@ class Figarch(Volatility):
     def conditions(self, p: Values) -> Tensors:
         if self._has_exact_bounds:
             return {}
-        return {"every lag must have a weight of zero or more": pt.all(p["weights"] >= -_ROUNDING)}
+        return {"every lag must have a weight of zero or more": p["weights"] + _ROUNDING}
 
     def start(self, variance: Any, p: Values) -> Tensors:
         return {"squares": variance[:, None] * np.ones(self.truncation)}

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.lags import by_lag
-from bayesgas.dynamics.mean import is_stable, sample_variance
+from bayesgas.dynamics.mean import stability, sample_variance
 from bayesgas.dynamics.volatility.base import START_LOADINGS, START_PERSISTENCES, Day, Volatility
 from bayesgas.engine import Tensors
 
@@ -77,7 +77,7 @@ class Egarch(Volatility):
 
     def conditions(self, p: Values) -> Tensors:
         if self.stationary and self.p > 1:
-            return {"beta must be stationary": is_stable(self.betas(p))}
+            return {"beta must be stationary": stability(self.betas(p))}
         return {}
 
     def constants(self, p: Values, k: int) -> Tensors:

@@ -1,0 +1,72 @@
+"""Each named model through fitting, forecasting, saving and simulation."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesgas as bg
+
+# tg-gas loses a few simulated paths by its nature; test_forecast.py checks that it says so.
+pytestmark = pytest.mark.filterwarnings("ignore:[0-9][0-9]? of [0-9]+ simulated paths")
+
+NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
+
+
+@pytest.fixture(scope="module", params=bg.named_models())
+def fit(request, rates):
+    model = bg.model(request.param)
+    y = rates[["GBP", "JPY"]].iloc[-800:]
+    return model.fit(y["GBP"] if model._dynamics.family == "univariate" else y, method="ml", seed=1)
+
+
+def test_forecasts_at_short_and_long_horizons(fit):
+    paths = [fit.forecast(horizon, paths=4000).covariance() for horizon in (1, 2, 250)]
+    np.testing.assert_allclose(paths[2][:2], paths[1])
+    np.testing.assert_allclose(paths[2][:1], paths[0])
+    assert (np.linalg.eigvalsh(paths[2]) > 0).all()
+    risk = fit.forecast(250, paths=4000).risk(0.05)
+    assert ((risk["var"] < risk["es"]) & np.isfinite(risk["es"])).all()
+    derived = fit.derived()["estimate"]
+    if fit.model.name not in NOT_MEAN_REVERTING and len(
+        long_run := derived.filter(like="long_run_var")
+    ):
+        days = int(min(3000, 12 * np.nan_to_num(derived.filter(like="half_life").max(), nan=200)))
+        far = fit.forecast(days + 2, paths=4000).volatility()[-1] ** 2
+        np.testing.assert_allclose(far, long_run, rtol=0.04)
+
+
+def test_forecast_covariances_are_those_of_simulated_returns(fit):
+    forecast = fit.forecast(15, paths=40_000)
+    errors = (forecast.returns(40_000) - forecast.mean()).values[:, [0, 1, -1]]
+    products = errors[..., :, None] * errors[..., None, :]
+    gap = np.nanmean(products, axis=0) - forecast.covariance().values[[0, 1, -1]]
+    assert (abs(gap) < 4 * np.nanstd(products, axis=0) / 200).all()
+
+
+def test_saving_fixing_and_updating_keep_the_numbers(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    loaded = bg.load(tmp_path / "fit.nc")
+    assert repr(loaded) == repr(fit)
+    assert fit.model.fix(fit.data, fit.params).loglik == pytest.approx(fit.loglik, abs=1e-7)
+    later = pd.DataFrame(1.0, pd.bdate_range("2026-01-02", periods=3), fit.data.columns)
+    updated = loaded.update(later)
+    np.testing.assert_allclose(updated.pointwise_loglik[:-3], fit.pointwise_loglik, rtol=1e-12)
+    np.testing.assert_allclose(updated.covariance()[-3], fit.forecast().covariance()[0], rtol=1e-12)
+    assert updated.risk()["var"].iloc[-3] == pytest.approx(fit.forecast().risk().loc[1, "var"])
+
+
+def test_a_short_posterior_gives_risk_with_an_interval(fit):
+    with warnings.catch_warnings(action="ignore", category=bg.ConvergenceWarning):
+        posterior = fit.model.fit(
+            fit.data[-300:], seed=1, draws=25, tune=40, chains=1, progress=False
+        )
+        prior = (
+            fit.model.prior_predictive(fit.data[-50:], draws=3, seed=1)
+            if fit.model.name != "bekk"
+            else None
+        )
+    risk = posterior.forecast().risk().loc[1]
+    assert risk["var_lower"] < risk["var"] < risk["var_upper"]
+    assert prior is None or np.isfinite(prior["prior_predictive"]["returns"][0, :, 0]).all()
