@@ -39,7 +39,7 @@ def implied_series(given: Given, dynamics: Dynamics) -> list[str] | int | None:
     """Read the series' names, or else their number, off the values given by series."""
     values = _by_name(given)
     names: list[str] = []
-    counts = []
+    counts: list[int] = []
     for row in dynamics.parameters(2):
         value = values.get(row.name)
         if row.dims == ("series",) and isinstance(value, dict):

@@ -91,7 +91,7 @@ def _rebuild(tree: xr.DataTree) -> Fit:
     filter_ = filter_for(model._dynamics, returns.shape[1], details["engine"])
     regressors = np.empty((len(returns), 0))
     if model._dynamics.regressors:
-        regressors = tree["constant_data"]["regressors"].values
+        regressors = np.asarray(tree["constant_data"]["regressors"])
     problem = Problem(
         filter_, returns, regressors, _packed(filter_.targets, tree, "targets"), details["nobs"]
     )

@@ -8,13 +8,14 @@ import pytest
 
 import bayesgas as bg
 
-# tg-gas loses a few simulated paths by its nature; test_forecast.py checks that it says so.
-pytestmark = pytest.mark.filterwarnings("ignore:[0-9][0-9]? of [0-9]+ simulated paths")
+# tg-gas loses simulated paths by its nature; test_forecast.py checks that it says so.
+LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
+NAMES = [pytest.param(name, marks=[LOSSY] * (name == "tg-gas")) for name in bg.named_models()]
 
 NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 
 
-@pytest.fixture(scope="module", params=bg.named_models())
+@pytest.fixture(scope="module", params=NAMES)
 def fit(request, rates):
     model = bg.model(request.param)
     y = rates[["GBP", "JPY"]].iloc[-800:]

@@ -265,7 +265,7 @@ class Bekk(_CovarianceRecursion):
                     straight
                     + (rows != columns)[:, None] * c[columns][:, rows] * c[rows][:, columns]
                 )
-        system = np.eye(len(triangle[0])) - (passed * units).T / units  # type: ignore[attr-defined]
+        system = np.eye(len(triangle[0])) - (passed * units).T / units
         right = pt.dot(system.T, p["intercept"] / units[:, 0])
         return symmetric(
             pt.linalg.solve(pt.dot(system.T, system), right, assume_a="pos") * units[:, 0], k

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -62,6 +63,7 @@ class Univariate(Dynamics):
     leverage: bool | None = None
     decay: float | None = None
     truncation: int | None = None
+    presample: float | None = None
     mean_regressors: tuple[str, ...] = ()
     variance_regressors: tuple[str, ...] = ()
 
@@ -90,6 +92,12 @@ class Univariate(Dynamics):
             require_probability("decay", self.decay)
         if "truncation" in taken:
             require_count("truncation", self.truncation, 2, _LONGEST_TRUNCATION)
+        if (variance := self.presample) is not None:
+            if self.recursion.has_averages:
+                raise SpecError(f"{self.volatility} starts from sample means, not from presample.")
+            usable = isinstance(variance, Real) and 0 <= variance < np.inf
+            if not usable or not (variance or self.recursion.level_is_positive):
+                raise SpecError(f"presample must be a variance, not {variance!r}.")
         if skewed_score and self.recursion.p < self.recursion.q:
             raise SpecError("With a skewed score, positive variances need p of at least q.")
         if self.targeting and not self.stationary:
@@ -181,7 +189,9 @@ class Univariate(Dynamics):
 
     def start(self, p: Values, k: int) -> Tensors:
         variance = p["covariance"].diagonal()
-        if not self.targeting:  # the mean squared error at the current mean
+        if self.presample is not None:
+            variance = pt.as_tensor(np.full(k, float(self.presample)))
+        elif not self.targeting:  # the mean squared error at the current mean
             variance = variance + self.location.offset(p) ** 2
         return self.location.start(k) | self.recursion.start(variance, p)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 
 from bayesgas.distributions.base import Array
 from bayesgas.distributions.parameter import Values
@@ -30,7 +31,7 @@ def _conditions(filter_: Filter, p: Values) -> Tensors:
     return {text: pt.all(m > 0) for text, m in filter_.dynamics.conditions(p, filter_.k).items()}
 
 
-def meet_conditions(filter_: Filter, draws: Array, targets: Array) -> Array:
+def meet_conditions(filter_: Filter, draws: Array, targets: Array) -> NDArray[np.bool_]:
     """Mark the rows of packed parameters that meet all of the model's conditions."""
     met = filter_.evaluate(_conditions, draws, targets, None)
     return np.all([np.ones(len(draws)), *met.values()], axis=0)

@@ -157,6 +157,10 @@ def _unchanged(node: Any, value: Any, *rest: Any) -> Any:
     return value
 
 
+def _cumulate(node: Any, array: Any) -> Any:
+    return (np.cumsum if node.op.mode == "add" else np.cumprod)(array, axis=node.op.axis)
+
+
 def _check(node: Any, value: Any, *conditions: Any) -> Any:
     """Native code cannot raise, so a failed check gives NaN."""
     holds = math.prod(as_objects(condition).item() for condition in conditions)
@@ -201,9 +205,7 @@ _RULES: dict[str, Rule] = {
     "IncSubtensor": _increment,
     "AdvancedIncSubtensor": _increment,
     "CheckAndRaise": _check,
-    "Shape": lambda node, array: np.array(array.shape, dtype="int64"),
-    "Shape_i": lambda node, array: array.shape[node.op.i],
-    "CumOp": lambda node, array: (np.cumsum if node.op.mode == "add" else np.cumprod)(
-        array, axis=node.op.axis
-    ),
+    "Shape": lambda node, *arrays: np.array(arrays[0].shape, dtype="int64"),
+    "Shape_i": lambda node, *arrays: arrays[0].shape[node.op.i],
+    "CumOp": _cumulate,
 }

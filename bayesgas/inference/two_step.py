@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesgas.distributions.base import Array
 from bayesgas.dynamics.filter import Filter
@@ -76,7 +77,7 @@ def _fit_margin(density: Density, margin: Filter, series: int) -> tuple[Array, A
     return alone.constrain(peak.point), slopes @ influence(peak, peak.curvature.scores), peak
 
 
-def _restricted(evaluate: Evaluate, point: Array, moving: Array) -> Evaluate:
+def _restricted(evaluate: Evaluate, point: Array, moving: NDArray[np.bool_]) -> Evaluate:
     full = point.copy()
 
     def restricted(part: Array) -> tuple[float, Array, Array]:

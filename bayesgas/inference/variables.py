@@ -109,7 +109,8 @@ def add_variables(
     pieces: list[Piece] = []
 
     def build(name: str) -> Any:
-        row, built = table[name], []
+        row = table[name]
+        built: list[Any] = []
         dims = row.dims[:-1] if row.is_lagged else row.dims
         options = {"shape": filter_.shape(dims)} | ({"dims": dims} if labelled and dims else {})
         for lag in range(filter_.shape(row.dims)[-1]) if row.is_lagged else [None]:
@@ -140,12 +141,14 @@ def _variable(
 ) -> Any:
     lower, upper = row.bounds(values, earlier)
     unit, origin = resolve(row.unit or 1.0, values), resolve(row.origin or 0.0, values)
-    if row.is_unbounded and has_location(prior := prior or _NO_PREFERENCE):
+    if prior is None and (row.is_unbounded or (row.is_positive and row.unit)):
+        prior = _NO_PREFERENCE if row.is_unbounded else _ANY_SIZE
+    if prior is None:
+        return pm.Uniform(label, lower, row.ceiling or upper, **options)
+    if row.is_unbounded and has_location(prior):
         centred = prior.relative and row.origin is not None
         step = pt.as_tensor(_LOCATION_STEP * unit, dtype="float64")
         options = options | {"default_transform": _Rescaled(step, centred)}
-    elif row.is_positive and row.unit and has_scale_last(prior := prior or _ANY_SIZE):
+    elif row.is_positive and has_scale_last(prior):
         options = options | {"default_transform": _LogOverScale()}
-    if prior is None:
-        return pm.Uniform(label, lower, row.ceiling or upper, **options)
     return prior_variable(label, prior, (lower, upper), unit, origin, **options)

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.lags import by_lag
-from bayesgas.dynamics.mean import stability, sample_variance
+from bayesgas.dynamics.mean import sample_variance, stability
 from bayesgas.dynamics.volatility.base import START_LOADINGS, START_PERSISTENCES, Day, Volatility
 from bayesgas.engine import Tensors
 

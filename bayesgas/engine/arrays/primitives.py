@@ -36,7 +36,7 @@ class Buffer:
 
 def constant(values: Any, dtype: type = float) -> Buffer:
     """Hold an array for native code to read."""
-    array = np.array(values, dtype, order="C").ravel()
+    array: NDArray[Any] = np.array(values, dtype, order="C").ravel()
     return Buffer(0, array.size, constant=array)
 
 
