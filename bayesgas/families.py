@@ -5,8 +5,11 @@ from dataclasses import fields
 from os import PathLike
 from typing import Any
 
+from bayesgas.dynamics.common_factors import CommonFactors
 from bayesgas.dynamics.conditional_correlation import ConditionalCorrelation
+from bayesgas.dynamics.copula import Copula
 from bayesgas.dynamics.covariance import Bekk, Ewma
+from bayesgas.dynamics.equicorrelation import Equicorrelation
 from bayesgas.dynamics.margins import Univariate
 from bayesgas.dynamics.score_driven import ScoreDriven
 from bayesgas.errors import SpecError, require_choice
@@ -14,7 +17,17 @@ from bayesgas.io.catalogue import read_specification
 from bayesgas.modelling import Model
 
 _FAMILIES: dict[str, Any] = {
-    kind.family: kind for kind in (ScoreDriven, Univariate, ConditionalCorrelation, Bekk, Ewma)
+    kind.family: kind
+    for kind in (
+        ScoreDriven,
+        Univariate,
+        ConditionalCorrelation,
+        Bekk,
+        Ewma,
+        Copula,
+        CommonFactors,
+        Equicorrelation,
+    )
 }
 
 
@@ -23,7 +36,7 @@ class GAS(Model):
 
     Parameters
     ----------
-    dist : {"t", "normal"}
+    dist : {"t", "normal", "ghst", "vg", "nig", "gh"}
         The distribution of the returns.
     variance : {"level", "log"}
         Whether the recursion is in the variances or their logarithms.
@@ -37,6 +50,8 @@ class GAS(Model):
         Whether the long-run state is the sample covariance, or estimated.
     priors : dict, optional
         Replacements for default priors: `Prior` objects, their printed form, or PyMC ``.dist()``.
+    **options
+        `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic` and `leverage`: see docs/models.md.
     """
 
     def __init__(
@@ -49,8 +64,10 @@ class GAS(Model):
         mean: str = "constant",
         targeting: bool = True,
         priors: Mapping[str, Any] | None = None,
+        **options: Any,
     ) -> None:
-        dynamics = ScoreDriven(dist, variance, correlation, score, mean, targeting)
+        _check_names(ScoreDriven, options)
+        dynamics = ScoreDriven(dist, variance, correlation, score, mean, targeting, **options)
         super().__init__(dynamics, priors, "GAS")
 
 
@@ -99,9 +116,13 @@ def from_specification(specification: Mapping[str, Any]) -> Model:
         raise SpecError(f'The model file of {name} needs a line like: family = "gas"')
     require_choice("family", options["family"], _FAMILIES)
     dynamics = _FAMILIES[options.pop("family")]
+    _check_names(dynamics, options)
+    return Model(dynamics(**options), priors, name)
+
+
+def _check_names(dynamics: Any, options: Mapping[str, Any]) -> None:
     for option in options:
         require_choice("option", option, [*(field.name for field in fields(dynamics)), "priors"])
-    return Model(dynamics(**options), priors, name)
 
 
 def to_specification(model: Model) -> dict[str, Any]:

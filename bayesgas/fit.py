@@ -289,7 +289,7 @@ class Fit:
         if interval is not None:
             check_interval(interval, self._estimate.draws is not None)
             positions = problem.positions(self._estimate.flat_draws)
-        spreads = np.sqrt(problem.filter.targets.unpack(problem.targets)["covariance"].diagonal())
+        spreads = np.sqrt(problem.filter.targets.unpack(problem.targets)["variance"])
         resting = problem.rows[: self.nobs].mean(axis=0)
         curves = news_impact(problem.filter, positions, resting, np.outer(sizes, spreads))
         values = curves[0] if interval is None else band(curves, interval)
@@ -348,6 +348,7 @@ class Fit:
         """
         old = self._problem
         returns = append_rows(old.returns, new_rows)
+        old.filter.dynamics.check_returns(returns.to_numpy())
         added = old.regressors_for(regressors, returns.index[len(old.returns) :], "the new rows")
         problem = replace(old, returns=returns, regressors=np.vstack([old.regressors, added]))
         estimate = self._estimate
@@ -422,6 +423,8 @@ class Fit:
             stats = {name: (batch, value.copy()) for name, value in estimate.sample_stats.items()}
             groups["sample_stats"] = problem.dataset(stats)
         groups["estimate"] = problem.parameter_dataset(estimate.point)
+        if estimate.trace is not None:
+            groups["em"] = problem.dataset({"loglik": (("iteration",), estimate.trace.copy())})
         if problem.regressors.size:
             groups["constant_data"] = problem.constant()
         return groups | {"observed_data": problem.observed()}

@@ -40,7 +40,7 @@ def implied_series(given: Given, dynamics: Dynamics) -> list[str] | int | None:
     values = _by_name(given)
     names: list[str] = []
     counts: list[int] = []
-    for row in dynamics.parameters(2):
+    for row in dynamics.parameters(dynamics.example_size):
         value = values.get(row.name)
         if row.dims == ("series",) and isinstance(value, dict):
             names = names or list(value)

@@ -52,7 +52,7 @@ class Model:
     def __init__(self, dynamics: Dynamics, priors: Mapping[str, Any] | None, name: str) -> None:
         self.name = name
         self._dynamics = dynamics
-        table = {row.name: row for row in dynamics.parameters(2)}
+        table = {row.name: row for row in dynamics.parameters(dynamics.example_size)}
         self._priors = {name: row.prior for name, row in table.items()}
         if not isinstance(priors, Mapping | None):
             raise SpecError(f"priors must map parameter names to priors, not {priors!r}.")
@@ -90,6 +90,7 @@ class Model:
         chains: int | None = None,
         cores: int | None = None,
         target_accept: float | None = None,
+        polish: bool | None = None,
         progress: bool = True,
         engine: str = "fast",
         realized: object = None,
@@ -101,9 +102,10 @@ class Model:
         ----------
         y : DataFrame, Series or array
             Returns in any units, one row a day, oldest first.
-        method : {"mcmc", "laplace", "ml", "map", "two-step"}
+        method : {"mcmc", "laplace", "ml", "map", "two-step", "em"}
             NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode;
-            for conditional correlations, ML of the margins and then of the rest.
+            for conditional correlations, ML of the margins and then of the rest; for
+            generalized hyperbolic models in the scale form, EM.
         seed : int, optional
             Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
         draws : int, optional
@@ -114,6 +116,8 @@ class Model:
             Threads for ``"mcmc"`` and ``"laplace"`` (all). They do not change the result.
         target_accept : float, optional
             NUTS's acceptance target (0.85). Raise it against divergences.
+        polish : bool, optional
+            Whether ``"em"`` finishes by direct maximisation (no).
         progress : bool
             Whether to show progress.
         engine : {"fast", "scan"}
@@ -133,7 +137,7 @@ class Model:
         ConvergenceWarning
             If the fit did not converge.
         """
-        options = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+        options = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "polish": polish}
         given = {
             k: v for k, v in (options | {"target_accept": target_accept}).items() if v is not None
         }
@@ -308,6 +312,7 @@ class Model:
         days, k = returns.shape
         check_estimable(returns, least_rows=k + 1)
         dynamics.check_size(k)
+        dynamics.check_returns(returns.to_numpy())
         if regressors is not None and not is_dated(returns.index):
             regressors = as_frame(regressors).iloc[len(as_frame(y)) - days :]  # trimmed alike
         extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")

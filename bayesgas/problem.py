@@ -105,7 +105,7 @@ class Problem:
         if not location.has_constant or location.ar or location.ma:
             return ()
         targets = self.filter.targets.unpack(self.targets)
-        errors = np.sqrt(targets["covariance"].diagonal() / self.nobs)
+        errors = np.sqrt(targets["variance"] / self.nobs)
         stray = np.abs(location.offset(p | targets)) > _STRAY_ERRORS * errors
         note = (
             f"The estimated mean of {', '.join(np.array(self.series)[stray])} is more than "

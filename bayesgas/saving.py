@@ -109,6 +109,7 @@ def _rebuild(tree: xr.DataTree) -> Fit:
         details["diagnostics"],
         tuple(details["problems"]),
         tuple(details["notes"]),
+        np.asarray(tree["em"]["loglik"]) if "em" in tree else None,
     )
     return Fit(model, problem, estimate, details["seed"])
 

@@ -26,6 +26,7 @@ _METHODS = {
     "ml": "maximum likelihood",
     "map": "posterior mode",
     "two-step": "two-step maximum likelihood",
+    "em": "modified EM",
     "fixed": "given parameters",
 }
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
@@ -98,6 +99,8 @@ def _verdict(fit: Fit) -> str:
             f"Converged: the importance weights are reliable (Pareto k {found['pareto_k']:.2f}) "
             f"and worth {found['min_ess']:.0f} independent draws."
         )
+    if fit.method == "em":
+        return "Converged."
     return (
         ""
         if fit.method == "fixed" or fit.params.empty

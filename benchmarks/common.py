@@ -38,3 +38,10 @@ def best_times(rounds: int, *contenders: Callable[[], object]) -> list[float]:
 def report(what: str, figure: str, target: str, met: bool) -> None:
     """Print one result beside its target."""
     print(f"{what}: {figure} (target {target}: {'met' if met else 'MISSED'})", flush=True)
+
+
+def run_parts(*parts: Callable[[], None], on_request: tuple[Callable[[], None], ...] = ()) -> None:
+    """Run the parts named on the command line, or else all but those `on_request`."""
+    named = {part.__name__: part for part in (*parts, *on_request)}
+    for part in [named[name] for name in sys.argv[1:]] or parts:
+        part()

@@ -3,7 +3,6 @@
 Usage: peers.py [garch] [posterior] [dcc] [wide]. `wide` takes multiarch many minutes.
 """
 
-import sys
 import time
 
 import arch
@@ -12,7 +11,7 @@ import multiarch
 import nutpie
 import pandas as pd
 import pymc as pm
-from common import best_times, reference_returns, report
+from common import best_times, reference_returns, report, run_parts
 
 import bayesgas as bg
 
@@ -97,6 +96,4 @@ def wide() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (garch, posterior, dcc, wide)}
-    for name in sys.argv[1:] or ["garch", "posterior", "dcc"]:
-        parts[name]()
+    run_parts(garch, posterior, dcc, on_request=(wide,))

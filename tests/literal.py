@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import stats
 
+from tests.helpers import central_difference
+
 
 def duplication(k):
     pairs = [(i, j) for j in range(k) for i in range(j, k)]
@@ -72,8 +74,11 @@ def log_density(e, sigma, nu):
     return stats.multivariate_t.logpdf(e, shape=sigma * (nu - 2) / nu, df=nu)
 
 
-def gas_filter(y, p, options, long_run=None):
-    """Give the log-densities, and the covariances of all days and the next."""
+def gas_filter(y, p, options, long_run=None, law=None):
+    """Give the log-densities, and the covariances of all days and the next.
+
+    `law` is another log-density, whose score is taken numerically, and the 1 / nu that scales it.
+    """
     y = np.asarray(y)
     k, variance, correlation = y.shape[1], options["variance"], options["correlation"]
     if long_run is None:
@@ -96,7 +101,11 @@ def gas_filter(y, p, options, long_run=None):
     f, logs, covariances = level, [], []
     for e in y - p.get("mu", 0):
         covariances.append(covariance(f))
-        logs.append(log_density(e, covariances[-1], p.get("nu")))
-        score, information = score_and_information(covariance, f, e, inverse_nu)
+        score, information = score_and_information(covariance, f, e, law[1] if law else inverse_nu)
+        if law:
+            logs.append(law[0](e, covariances[-1]))
+            score = central_difference(lambda x, e=e: law[0](e, covariance(x)), f, 1e-5)
+        else:
+            logs.append(log_density(e, covariances[-1], p.get("nu")))
         f = (1 - b) * level + a * (np.linalg.pinv(information, rcond=1e-11) @ score) + b * f
     return np.array(logs), np.array([*covariances, covariance(f)])

@@ -172,7 +172,7 @@ def test_a_refit_on_other_data_compiles_nothing(rates, ml, monkeypatch):
         ({"method": "ml", "draws": 100}, "draws has no meaning"),
         ({"method": "laplace", "tune": 100}, "tune has no meaning"),
         ({"method": "mle"}, "Did you mean 'ml'"),
-        ({"method": "em"}, "generalized hyperbolic"),
+        ({"method": "em"}, "generalized hyperbolic score"),
         ({"engine": "numba"}, "Unknown engine"),
         ({"draws": 0}, "at least 10"),
         ({"target_accept": 1.5}, "between 0 and 1"),

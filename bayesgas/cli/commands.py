@@ -78,7 +78,7 @@ def models(as_json: Json = False) -> None:
 def fit(
     files: Annotated[list[Path], typer.Argument(help="CSV files of prices or returns.")],
     model: Annotated[str, typer.Option(help="A named model, or a TOML file.")] = "t-gas-l",
-    method: Annotated[str, typer.Option(help="mcmc, laplace, ml, map or two-step.")] = "mcmc",
+    method: Annotated[str, typer.Option(help="mcmc, laplace, ml, map, two-step or em.")] = "mcmc",
     settings: Annotated[
         list[str] | None, typer.Option("--set", help="A model option, like mean=zero. Repeatable.")
     ] = None,
@@ -95,6 +95,7 @@ def fit(
     chains: Annotated[int | None, typer.Option(help="Number of chains.")] = None,
     cores: Annotated[int | None, typer.Option(help="Threads for sampling.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="Raise against divergences.")] = None,
+    polish: Annotated[bool, typer.Option("--polish", help="Finish em by direct ML.")] = False,
     engine: Annotated[str, typer.Option(help="fast, or scan for the stock back end.")] = "fast",
     progress: Progress = True,
     as_json: Json = False,
@@ -116,6 +117,7 @@ def fit(
             chains=chains,
             cores=cores,
             target_accept=target_accept,
+            polish=polish or None,
             progress=progress,
             engine=engine,
             regressors=values,

@@ -29,10 +29,30 @@ class Conditional:
     core: Any
     factor: Any
 
+    # The innovations' covariance, where that is not the identity and the above is a scale matrix.
+    spread: Any = None
+
+    @property
+    def unscaled(self) -> Any:
+        """Give the covariance of the scaled returns."""
+        if self.spread is None:
+            return self.core
+        return pt.dot(self.factor, pt.dot(self.spread, self.factor.T))
+
     @property
     def covariance(self) -> Any:
         """Give the covariance matrix."""
-        return self.core * pt.outer(1 / self.precision, 1 / self.precision)
+        return self.unscaled * pt.outer(1 / self.precision, 1 / self.precision)
+
+    @property
+    def volatility(self) -> Any:
+        """Give the standard deviations."""
+        return pt.sqrt(pt.diagonal(self.unscaled)) / self.precision
+
+    @property
+    def invalid(self) -> Any:
+        """Say whether the matrix fails to be positive definite."""
+        return pt.isnan(pt.sum(pt.diagonal(self.factor) * self.precision))
 
     @property
     def root(self) -> Any:
@@ -51,11 +71,15 @@ class Conditional:
         """Turn innovations into returns."""
         return self.mean + pt.dot(self.factor, innovations) / self.precision
 
-    def log_volume(self, k: int) -> Any:
-        """Give half the covariance's log-determinant."""
-        terms = pt.diagonal(self.factor) / self.precision
-        groups = [terms[at : at + _FACTORS_PER_LOG] for at in range(0, k, _FACTORS_PER_LOG)]
-        return sum(pt.log(abs(pt.prod(group, no_zeros_in_input=True))) for group in groups)
+    def log_volume(self, returns: Any, k: int) -> Any:
+        """Give the log-determinant of the map from innovations to returns."""
+        return log_product(pt.diagonal(self.factor) / self.precision, k)
+
+
+def log_product(terms: Any, k: int) -> Any:
+    """Sum the logarithms of k sizes, taking few logarithms."""
+    groups = [terms[at : at + _FACTORS_PER_LOG] for at in range(0, k, _FACTORS_PER_LOG)]
+    return sum(pt.log(abs(pt.prod(group, no_zeros_in_input=True))) for group in groups)
 
 
 class Projection(Protocol):
@@ -102,9 +126,56 @@ class Innovation(ABC):
         """Give functions of the shape parameters that are worth reporting."""
         return {}
 
+    def constants(self, p: Values) -> dict[str, Any]:
+        """Give costly functions of the shape parameters, which then join them in `p`."""
+        return {}
 
-class ScaleFamily(Innovation):
-    """An innovation that can drive the variance of each series by itself."""
+    def covariance(self, p: Values, k: int) -> Any:
+        """Give the symbolic covariance if it is not the identity after all, else None."""
+        return None
+
+    @property
+    def simpler_limit(self) -> tuple[str, float, str] | None:
+        """Name a parameter, the value at which the model is a simpler one, and what to say then."""
+        return None
+
+
+class ScoreFamily(Innovation):
+    """An innovation whose score can drive a covariance matrix."""
+
+    @abstractmethod
+    def weight(self, z: Any, p: Values, k: int) -> Any:
+        """Give the weight of the day's squares in the score: one, for the normal."""
+
+    @abstractmethod
+    def inverse_degrees(self, p: Values) -> Any:
+        """Give 1 / nu of the Student t whose information scales the score."""
+
+    def information_factor(self, p: Values, k: int) -> Any:
+        """Give g = (nu + k) / (nu + k + 2)."""
+        return (1 + k * self.inverse_degrees(p)) / (1 + (k + 2) * self.inverse_degrees(p))
+
+    def whitened_score(self, z: Any, p: Values, k: int) -> Any:
+        """Give the symmetric U such that the score in the matrix L L' is L^-T U L^-1 / 2."""
+        return self.weight(z, p, k) * pt.outer(z, z) - np.eye(k)
+
+    def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
+        """Give the score in the core matrix, scaled by the inverse information."""
+        score = self.whitened_score(now.whiten(returns), p, k)
+        along = pt.diagonal(score).sum() * self.inverse_degrees(p) * now.core
+        step = pt.dot(now.factor, pt.dot(score, now.factor.T)) + along
+        rows, columns = np.indices((k, k))  # one triangle serves both
+        return step[np.maximum(rows, columns), np.minimum(rows, columns)] / self.information_factor(
+            p, k
+        )
+
+
+class ScaleFamily(ABC):
+    """A distribution for each series by itself, symbolically and elementwise."""
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """List the shape parameters."""
 
     @property
     def is_symmetric(self) -> bool:
@@ -112,9 +183,25 @@ class ScaleFamily(Innovation):
         return False
 
     @property
-    def fewest_moments(self) -> float:
-        """Give the order up to which moments exist whatever the parameters are."""
-        return 2
+    def has_all_moments(self) -> bool:
+        """Say whether its tails are thin."""
+        return False
+
+    def moment_limit(self, p: Values) -> Any:
+        """Give the order below which moments exist, if not all do."""
+        return p["nu"]
+
+    @abstractmethod
+    def log_pdf(self, z: Any, p: Values) -> Any:
+        """Give the log-density."""
+
+    @abstractmethod
+    def to_score(self, z: Any, p: Values) -> Any:
+        """Give the standard normal value with the same probability below it."""
+
+    @abstractmethod
+    def from_score(self, score: Any, p: Values) -> Any:
+        """Undo `to_score`."""
 
     @abstractmethod
     def half_moments(self, power: Any, p: Values) -> tuple[Any, Any]:

@@ -10,9 +10,10 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesgas.distributions.base import Array, Conditional, Projection, ScaleFamily
+from bayesgas.distributions.base import Array, Conditional, Projection, ScaleFamily, ScoreFamily
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
+from bayesgas.distributions.scores import score_to_t, t_to_score
 from bayesgas.distributions.tables import interpolate, tabulate
 
 DEGREES_OF_FREEDOM = Parameter(
@@ -20,14 +21,27 @@ DEGREES_OF_FREEDOM = Parameter(
 )
 
 
-class _Elliptical(ScaleFamily):
+class _Elliptical(ScoreFamily, ScaleFamily):
     @property
     def is_symmetric(self) -> bool:
         return True
 
     @abstractmethod
+    def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
+        """Give the log-density at a squared distance from the centre."""
+
+    def log_density(self, z: Any, p: Values, k: int) -> Any:
+        return self.log_density_at(pt.sum(z * z), p, k)
+
+    def log_pdf(self, z: Any, p: Values) -> Any:
+        return self.log_density_at(z * z, p, 1)
+
     def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
-        """Give the score in the core matrix, scaled by the inverse information."""
+        # With U = w z z' - I no matrix product is needed, because L z is known.
+        scaled, z, inverse = now.scaled(returns), now.whiten(returns), self.inverse_degrees(p)
+        weight = self.weight(z, p, k) / self.information_factor(p, k)
+        shrink = weight * pt.sum(z * z) * inverse - (1 + (k + 2) * inverse)
+        return weight * pt.outer(scaled, scaled) + shrink * now.core
 
     @abstractmethod
     def absolute_moment(self, power: Any, p: Values) -> Any:
@@ -48,8 +62,8 @@ class Normal(_Elliptical):
         return []
 
     @property
-    def fewest_moments(self) -> float:
-        return math.inf
+    def has_all_moments(self) -> bool:
+        return True
 
     def absolute_moment(self, power: Any, p: Values) -> Any:
         return pt.exp(power / 2 * math.log(2) + pt.gammaln((power + 1) / 2)) / math.sqrt(math.pi)
@@ -57,16 +71,20 @@ class Normal(_Elliptical):
     def scale_score(self, z: Any, p: Values) -> Any:
         return z**2
 
-    def log_density(self, z: Any, p: Values, k: int) -> Any:
-        return -0.5 * pt.sum(z * z) - 0.5 * k * math.log(2 * math.pi)
+    def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
+        return -0.5 * distance - 0.5 * k * math.log(2 * math.pi)
 
-    def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
-        scaled = now.scaled(returns)
-        return pt.outer(scaled, scaled) - now.core
-
-    def largest_fall(self, p: Values, k: int) -> Any:
-        """Give the most that the scaled score can take off a variance, as a multiple of it."""
+    def weight(self, z: Any, p: Values, k: int) -> Any:
         return 1.0
+
+    def inverse_degrees(self, p: Values) -> Any:
+        return 0.0
+
+    def to_score(self, z: Any, p: Values) -> Any:
+        return z
+
+    def from_score(self, score: Any, p: Values) -> Any:
+        return score
 
     def noise_size(self, k: int) -> int:
         return k
@@ -85,11 +103,7 @@ class StudentT(_Elliptical):
     def parameters(self) -> list[Parameter]:
         return [DEGREES_OF_FREEDOM]
 
-    def log_density(self, z: Any, p: Values, k: int) -> Any:
-        return self.log_density_at(pt.sum(z * z), p, k)
-
     def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
-        """Give the log-density at a squared distance from the centre."""
         nu = p["nu"]
         constant = pt.gammaln((nu + k) / 2) - pt.gammaln(nu / 2) - k / 2 * pt.log((nu - 2) * np.pi)
         return constant - (nu + k) / 2 * pt.log(1 + distance / (nu - 2))
@@ -102,18 +116,17 @@ class StudentT(_Elliptical):
     def scale_score(self, z: Any, p: Values) -> Any:
         return (p["nu"] + 1) * z**2 / (p["nu"] - 2 + z**2)
 
-    def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
-        # L (U + tr(U) / nu I) L' / g with U = w z z' - I needs no matrix product, as L z is known.
-        nu = p["nu"]
-        scaled, z = now.scaled(returns), now.whiten(returns)
-        distance = pt.sum(z * z)
-        weight = (nu + k + 2) / (nu - 2 + distance)
-        shrink = weight * distance / nu - self.largest_fall(p, k)
-        return weight * pt.outer(scaled, scaled) + shrink * now.core
+    def weight(self, z: Any, p: Values, k: int) -> Any:
+        return (p["nu"] + k) / (p["nu"] - 2 + pt.sum(z * z))
 
-    def largest_fall(self, p: Values, k: int) -> Any:
-        """Give the most that the scaled score can take off a variance, as a multiple of it."""
-        return (p["nu"] + k + 2) / p["nu"]
+    def inverse_degrees(self, p: Values) -> Any:
+        return 1 / p["nu"]
+
+    def to_score(self, z: Any, p: Values) -> Any:
+        return t_to_score(z, p["nu"])
+
+    def from_score(self, score: Any, p: Values) -> Any:
+        return score_to_t(score, p["nu"])
 
     def noise_size(self, k: int) -> int:
         return k + 1

@@ -8,10 +8,11 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesgas.distributions.base import Array, Projection, ScaleFamily
+from bayesgas.distributions.base import Array, Innovation, Projection, ScaleFamily
 from bayesgas.distributions.elliptical import DEGREES_OF_FREEDOM, StudentT, UnitT
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
+from bayesgas.distributions.scores import normal_cdf, normal_quantile, score_to_t, t_to_score
 from bayesgas.distributions.tables import interpolate, tabulate
 
 _SKEW = Parameter("xi", Prior("LogNormal", mu=0, sigma=0.3), (1.0,), lower=0, strict=True)
@@ -32,7 +33,7 @@ def _mean_and_spread(nu: Any, xi: Any, library: Any, gammaln: Any) -> tuple[Any,
 
 
 @dataclass(frozen=True)
-class SkewedT(ScaleFamily):
+class SkewedT(Innovation, ScaleFamily):
     """One series with `nu` degrees of freedom; `xi` below one skews it to the left."""
 
     def parameters(self) -> list[Parameter]:
@@ -42,7 +43,7 @@ class SkewedT(ScaleFamily):
         return {"log_xi": pt.log(p["xi"])}
 
     def log_density(self, z: Any, p: Values, k: int) -> Any:
-        return pt.sum(self._log_pdf(z, p))
+        return pt.sum(self.log_pdf(z, p))
 
     def scale_score(self, z: Any, p: Values) -> Any:
         symmetric, slope = self._unskew(z, p)
@@ -53,17 +54,35 @@ class SkewedT(ScaleFamily):
         return -(p["nu"] + 1) / (p["nu"] - 2) * mean**2 / 4
 
     def half_moments(self, power: Any, p: Values) -> tuple[Any, Any]:
-        mean, spread = _mean_and_spread(p["nu"], p["xi"], pt, pt.gammaln)
+        wide = {name: pt.shape_padright(p[name]) for name in ("nu", "xi")}
+        mean, spread = _mean_and_spread(wide["nu"], wide["xi"], pt, pt.gammaln)
         kink = abs(mean) / spread + 1e-100  # at the mode; kept off zero for the logarithm
-        nodes = pt.concatenate([kink * _NEAR_NODES, kink + _FAR_NODES])
-        weights = pt.concatenate([kink * _NEAR_WEIGHTS, _FAR_WEIGHTS])
+        nodes = pt.concatenate([kink * _NEAR_NODES, kink + _FAR_NODES], axis=-1)
+        weights = pt.concatenate([kink * _NEAR_WEIGHTS, 0 * kink + _FAR_WEIGHTS], axis=-1)
+        log_powers = pt.shape_padright(power) * pt.log(nodes)
         below, above = (
-            pt.sum(weights * pt.exp(power * pt.log(nodes) + self._log_pdf(side * nodes, p)))
+            pt.sum(weights * pt.exp(log_powers + self.log_pdf(side * nodes, wide)), axis=-1)
             for side in (-1, 1)
         )
         if isinstance(power, int) and power in (0, 2):  # these are known to sum to one
             return below / (below + above), above / (below + above)
         return tuple(pt.switch(power < p["nu"], half, np.inf) for half in (below, above))
+
+    def to_score(self, z: Any, p: Values) -> Any:
+        # Each side works with its own tail, whose small probabilities keep their digits.
+        symmetric, _ = self._unskew(z, p)
+        side = pt.switch(symmetric < 0, 1.0, -1.0)
+        tail = normal_cdf(t_to_score(side * symmetric, p["nu"]))
+        return side * normal_quantile(
+            2 * tail / (1 + pt.switch(symmetric < 0, p["xi"], 1 / p["xi"]) ** 2)
+        )
+
+    def from_score(self, score: Any, p: Values) -> Any:
+        mean, spread = _mean_and_spread(p["nu"], p["xi"], pt, pt.gammaln)
+        left = normal_cdf(score) < 1 / (1 + p["xi"] ** 2)
+        side, stretch = pt.switch(left, 1.0, -1.0), pt.switch(left, p["xi"], 1 / p["xi"])
+        tail = normal_cdf(side * score) * (1 + stretch**2) / 2
+        return (side * score_to_t(normal_quantile(tail), p["nu"]) / stretch - mean) / spread
 
     def noise_size(self, k: int) -> int:
         return 1
@@ -82,9 +101,9 @@ class SkewedT(ScaleFamily):
         stretch = pt.switch(raw < 0, p["xi"], 1 / p["xi"])
         return raw * stretch, spread * stretch
 
-    def _log_pdf(self, z: Any, p: Values) -> Any:
+    def log_pdf(self, z: Any, p: Values) -> Any:
         _, spread = _mean_and_spread(p["nu"], p["xi"], pt, pt.gammaln)
-        symmetric = StudentT().log_density_at(self._unskew(z, p)[0] ** 2, p, 1)
+        symmetric = StudentT().log_pdf(self._unskew(z, p)[0], p)
         return pt.log(2 * spread / (p["xi"] + 1 / p["xi"])) + symmetric
 
 

@@ -11,6 +11,7 @@ from bayesgas.distributions.base import Array, Conditional, Innovation
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.dynamics.mean import Mean
 from bayesgas.engine import Tensors
+from bayesgas.errors import SpecError
 
 Coordinates = dict[str, list[str]]
 # Each quantity's dims and symbolic value.
@@ -77,6 +78,23 @@ class Dynamics(ABC):
         return None
 
     @property
+    def margin_names(self) -> dict[str, str]:
+        """Give the model's names for those of a margin's shape parameters that it keeps."""
+        return {}
+
+    @property
+    def example_size(self) -> int:
+        """Give a number of series for which the model has every one of its parameters."""
+        return 2
+
+    def complete_data(self) -> "Dynamics":
+        """Give the model that EM maximises, with the mixing weights as regressors."""
+        raise SpecError(
+            'method="em" is for generalized hyperbolic score-driven models, such as '
+            'model("gh-gas", form="scale"). Use method="ml".'
+        )
+
+    @property
     def has_exact_forecasts(self) -> bool:
         """Say whether `expect` gives the expected covariance of every later day."""
         return False
@@ -108,11 +126,15 @@ class Dynamics(ABC):
         """Compute the sample moments that a fit freezes."""
         centre = returns.mean(axis=0) if self.location.has_constant else np.zeros(returns.shape[1])
         errors = returns - centre
-        found = {"centre": centre, "covariance": errors.T @ errors / len(errors)}
+        covariance = errors.T @ errors / len(errors)
+        found = {"centre": centre, "variance": covariance.diagonal(), "covariance": covariance}
         if self.regressors:
             found["regressor_mean"] = regressors.mean(axis=0)
             found["regressor_size"] = np.sqrt((regressors**2).mean(axis=0))
         return found | {"days": np.array(float(len(errors)))}
+
+    def check_returns(self, returns: Array) -> None:  # noqa: B027
+        """Refuse returns that the model cannot take."""
 
     def check_regressors(self, regressors: Array) -> None:  # noqa: B027
         """Refuse values of the regressors that the model cannot take."""

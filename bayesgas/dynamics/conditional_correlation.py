@@ -11,7 +11,9 @@ import pandas as pd
 import pytensor.tensor as pt
 import scipy.linalg
 
-from bayesgas.distributions.base import Array, Conditional
+from bayesgas.distributions.base import Array, Conditional, Innovation, ScaleFamily
+from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.base import Average, Derived, Dynamics
@@ -27,10 +29,12 @@ from bayesgas.dynamics.links import (
 from bayesgas.dynamics.margins import Univariate
 from bayesgas.dynamics.mean import BY_SERIES
 from bayesgas.engine import Tensors
-from bayesgas.errors import DataError, require_choice
+from bayesgas.errors import DataError, SpecError, require_choice
 
 _REACTION = Prior("Beta", alpha=1.5, beta=40)
 _PROXY_WEIGHT = 0.06
+# Margins that need nothing of the distribution but its variance.
+_PLAIN = ("garch", "igarch", "riskmetrics", "figarch")
 
 
 def _expected_falls(correlation: Any, library: Any, k: int) -> Any:
@@ -46,13 +50,15 @@ class ConditionalCorrelation(Univariate):
 
     family: ClassVar[str] = "conditional-correlation"
     dims: ClassVar[tuple[str, ...]] = BY_SERIES
+    distributions: ClassVar[tuple[str, ...]] = ("normal", "t", "ghst")
 
     correlation: str = "dcc"
     long_run: str | None = None
 
     def __post_init__(self) -> None:
-        require_choice("dist", self.dist, ("normal", "t"))
         super().__post_init__()
+        if self.dist == "ghst" and (self.volatility not in _PLAIN or self._asymmetric):
+            raise SpecError(f'dist="ghst" is for ccc and dcc with the margins {", ".join(_PLAIN)}.')
         require_choice("correlation", self.correlation, ("ccc", "dcc", "adcc"))
         if self.long_run is None:
             object.__setattr__(self, "long_run", "returns" if self.targeting else "residuals")
@@ -60,7 +66,15 @@ class ConditionalCorrelation(Univariate):
 
     @property
     def margin(self) -> Dynamics:
-        return self.alone()
+        return self.alone("normal" if self.dist == "normal" else "t")
+
+    @property
+    def innovation(self) -> Innovation:
+        return Hyperbolic("ghst") if self.dist == "ghst" else ELLIPTICAL[self.dist]
+
+    @property
+    def marginal(self) -> ScaleFamily:
+        return ELLIPTICAL["normal" if self.dist == "normal" else "t"]
 
     @property
     def has_exact_forecasts(self) -> bool:
@@ -86,8 +100,7 @@ class ConditionalCorrelation(Univariate):
         beta = Parameter("beta_corr", prior, (0.97, 0.85, 0.5), (), 0, lambda p: 1 - used(p))
         own = {"ccc": [], "dcc": [alpha, beta], "adcc": [alpha, gamma, beta]}[self.correlation]
         own += [LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
-        margins = self.location.parameters() + self.recursion.parameters()
-        return margins + own + self.innovation.parameters()
+        return self.margin_parameters() + own + self.innovation.parameters()
 
     def targets(self, returns: Array, regressors: Array) -> dict[str, Array]:
         found = super().targets(returns, regressors)

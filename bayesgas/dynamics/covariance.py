@@ -273,7 +273,7 @@ class Bekk(_CovarianceRecursion):
 
 
 def _spreads(p: Values) -> Any:
-    return pt.sqrt(p["covariance"].diagonal())
+    return pt.sqrt(p["variance"])
 
 
 def _definiteness(matrix: Any) -> Any:

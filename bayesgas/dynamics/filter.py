@@ -21,8 +21,8 @@ _RECORDS: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "returns": lambda now, returns, k: returns,
     "mean": lambda now, returns, k: now.mean,
     "root": lambda now, returns, k: now.root,
-    "volatility": lambda now, returns, k: pt.sqrt(pt.diagonal(now.core)) / now.precision,
-    "correlation": lambda now, returns, k: correlation_of(now.core, pt)[np.tril_indices(k, -1)],
+    "volatility": lambda now, returns, k: now.volatility,
+    "correlation": lambda now, returns, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
     "covariance": lambda now, returns, k: now.covariance[np.tril_indices(k)],
     "innovation": lambda now, returns, k: now.whiten(returns),
 }
@@ -45,7 +45,7 @@ class Filter:
         self.row = Packing({"returns": (k,)} | ({"regressors": (count,)} if count else {}))
         example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, count)))
         self.targets = Packing({name: value.shape for name, value in example.items()})
-        self._known = self._extended(self.parameters, lambda p: dynamics.constants(p, k))
+        self._known = self._extended(self.parameters, self._constants)
         self._passes: list[tuple[Average, Recursion]] = []
         for average in dynamics.averages(k):
             state = self._packing_of(self._known, average.start)
@@ -67,10 +67,9 @@ class Filter:
         """Name the engine that runs the likelihood."""
         return self._likelihood.engine
 
-    def of_margin(self) -> "Filter | None":
-        """Give the filter of one series alone, if the model can be estimated in two steps."""
-        margin = self.dynamics.margin
-        return None if margin is None else filter_for(margin, 1, self._requested_engine)
+    def of(self, dynamics: Dynamics, k: int | None = None) -> "Filter":
+        """Give the filter of a related model, on the same engine."""
+        return filter_for(dynamics, k or self.k, self._requested_engine)
 
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         """Give the shape of a quantity with these dims."""
@@ -166,8 +165,11 @@ class Filter:
     def _extended(self, known: Packing, quantities: Named) -> Packing:
         return Packing(known.shapes | self._packing_of(known, quantities).shapes)
 
+    def _constants(self, p: Values) -> Tensors:
+        return self.dynamics.innovation.constants(p) | self.dynamics.constants(p, self.k)
+
     def _complete(self, p: Values, rows: Any) -> Tensors:
-        known = dict(p) | self.dynamics.constants(p, self.k)
+        known = dict(p) | self._constants(p)
         for average, recursion in self._passes:
             if rows is None:
                 known |= average.assumed(known)
@@ -201,17 +203,18 @@ class Filter:
         advance = dynamics.expect if mode == "expected" else dynamics.update
 
         def step(state: Tensors, row: Tensors, p: Tensors) -> tuple[Tensors, Tensors]:
+            p = p | {name: value for name, value in row.items() if name != "returns"}
             now = dynamics.predict(state, row, p, k)
             if mode == "simulated":  # the row holds innovations in place of returns
                 row = row | {"returns": now.colour(row["returns"])}
             returns, following = row["returns"], advance(state, now, row, p, k)
             outputs = {n: _RECORDS[n](now, returns, k) for n in records if n != "loglik"}
             if not differentiable:  # a path that has left the cone must not come back
-                invalid = pt.isnan(pt.sum(pt.diagonal(now.factor) * now.precision))
+                invalid = now.invalid
                 following, outputs = _void_if(invalid, following), _void_if(invalid, outputs)
             if "loglik" in records:
                 density = dynamics.innovation.log_density(now.whiten(returns), p, k)
-                density -= now.log_volume(k)
+                density -= now.log_volume(returns, k)
                 outputs["loglik"] = pt.switch(pt.isnan(density), -np.inf, density)
             return following, outputs
 

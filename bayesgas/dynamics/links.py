@@ -44,6 +44,18 @@ class LogVariance:
 class QCorrelation:
     """The factors are the lower triangle of a matrix Q that is rescaled to a correlation matrix."""
 
+    axis = "entry"
+
+    def size(self, k: int) -> int:
+        return k * (k + 1) // 2
+
+    def directions(self, factors: Any, k: int) -> Any:
+        """Give each factor's effect on the core, with the variances held."""
+        core, places = symmetric(factors, k), symmetric(np.arange(self.size(k)), k)
+        units = np.equal.outer(np.arange(self.size(k)), places) * 1.0
+        growth = np.diagonal(units, axis1=1, axis2=2) / pt.diagonal(core)
+        return units - core * (growth[:, :, None] + growth[:, None, :]) / 2
+
     def factors(self, correlation: Any, k: int) -> Any:
         return correlation[np.tril_indices(k)]
 
@@ -67,6 +79,24 @@ class QCorrelation:
 
 class HypersphereCorrelation:
     """The factors are the angles of the rows of the correlation matrix's Cholesky factor."""
+
+    axis = "pair"
+
+    def size(self, k: int) -> int:
+        return k * (k - 1) // 2
+
+    def change(self, factors: Any, move: Any, k: int) -> Any:
+        """Give the rate of change of the correlations as the angles move in one direction."""
+        cosines, sines, below = pt.cos(factors), pt.sin(factors), np.tril_indices(k, -1)
+        factor, lengths = unit_rows(cosines, sines, k)
+        stretch = pt.zeros((k, k))[below].set(move * cosines / sines)
+        turned = pt.zeros((k, k))[below].set(move * sines) * lengths
+        half = pt.dot(factor * (pt.cumsum(stretch, axis=1) - stretch) - turned, factor.T)
+        return half + half.T
+
+    def directions(self, factors: Any, k: int) -> Any:
+        """Give each factor's effect on the core."""
+        return pt.stack([self.change(factors, move, k) for move in np.eye(self.size(k))])
 
     def factors(self, correlation: Any, k: int) -> Any:
         factor = pt.linalg.cholesky(correlation)

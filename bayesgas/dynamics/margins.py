@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.base import Array, Conditional, ScaleFamily
+from bayesgas.distributions.base import Array, Conditional, Innovation, ScaleFamily
 from bayesgas.distributions.elliptical import Normal, StudentT
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.skewed import SkewedT
@@ -41,7 +41,11 @@ _VOLATILITIES: dict[str, type[Volatility]] = {
     "beta-t-garch": BetaTGarch,
     "beta-t-egarch": BetaTEgarch,
 }
-_INNOVATIONS: dict[str, ScaleFamily] = {"normal": Normal(), "t": StudentT(), "skew-t": SkewedT()}
+INNOVATIONS: dict[str, Normal | StudentT | SkewedT] = {
+    "normal": Normal(),
+    "t": StudentT(),
+    "skew-t": SkewedT(),
+}
 _OPTIONAL = ("p", "q", "targeting", "stationary", "leverage", "decay", "truncation")
 _LONGEST_TRUNCATION = 10_000
 
@@ -52,6 +56,7 @@ class Univariate(Dynamics):
 
     family: ClassVar[str] = "univariate"
     dims: ClassVar[tuple[str, ...]] = ()
+    distributions: ClassVar[tuple[str, ...]] = tuple(INNOVATIONS)
 
     volatility: str = "garch"
     dist: str = "normal"
@@ -69,7 +74,7 @@ class Univariate(Dynamics):
 
     def __post_init__(self) -> None:
         require_choice("volatility", self.volatility, _VOLATILITIES)
-        require_choice("dist", self.dist, _INNOVATIONS)
+        require_choice("dist", self.dist, self.distributions)
         defaults = _VOLATILITIES[self.volatility].options
         for option in _OPTIONAL:
             if getattr(self, option) is None:
@@ -82,7 +87,7 @@ class Univariate(Dynamics):
         self.location  # noqa: B018
 
     def _check_options(self, taken: set[str]) -> None:
-        skewed_score = self.volatility == "beta-t-garch" and self.dist == "skew-t"
+        skewed_score = self.volatility == "beta-t-garch" and not self.marginal.is_symmetric
         fewest = {"p": int(self.volatility == "igarch"), "q": int(self.volatility != "figarch")}
         for order in taken & {"p", "q"}:
             require_count(order, getattr(self, order), fewest[order], MOST_LAGS)
@@ -109,8 +114,13 @@ class Univariate(Dynamics):
             )
 
     @property
-    def innovation(self) -> ScaleFamily:
-        return _INNOVATIONS[self.dist]
+    def innovation(self) -> Innovation:
+        return INNOVATIONS[self.dist]
+
+    @property
+    def marginal(self) -> ScaleFamily:
+        """Give the distribution of each series' standardised error."""
+        return INNOVATIONS[self.dist]
 
     @cached_property
     def location(self) -> Mean:
@@ -122,7 +132,7 @@ class Univariate(Dynamics):
         kind = _VOLATILITIES[self.volatility]
         regression = Regression("variance", self.variance_regressors, len(self.mean_regressors))
         options = {option: getattr(self, option) for option in kind.options}
-        return kind(self.innovation, self.dims, regression, **options)
+        return kind(self.marginal, self.dims, regression, **options)
 
     @property
     def regressors(self) -> tuple[str, ...]:
@@ -140,9 +150,10 @@ class Univariate(Dynamics):
     def needs_simulated_long_run(self) -> bool:
         return self.has_finite_forecasts and not self.recursion.level_is_variance
 
-    def alone(self) -> "Univariate":
+    def alone(self, dist: str) -> "Univariate":
         """Give the model of one series with the same options."""
-        return Univariate(**{field.name: getattr(self, field.name) for field in fields(Univariate)})
+        options = {field.name: getattr(self, field.name) for field in fields(Univariate)}
+        return Univariate(**options | {"dist": dist})
 
     def check_size(self, k: int) -> None:
         if k > 1:
@@ -160,9 +171,12 @@ class Univariate(Dynamics):
                 "use a model in logarithms such as egarch."
             )
 
+    def margin_parameters(self) -> list[Parameter]:
+        """List the parameters of the means and the variances."""
+        return self.location.parameters() + self.recursion.parameters()
+
     def parameters(self, k: int) -> list[Parameter]:
-        own = self.location.parameters() + self.recursion.parameters()
-        return own + self.innovation.parameters()
+        return self.margin_parameters() + self.innovation.parameters()
 
     def coordinates(self, series: Any) -> Coordinates:
         return super().coordinates(series) | self.recursion.coordinates()
@@ -180,7 +194,7 @@ class Univariate(Dynamics):
             return self.location.update(state, mean, row, p), terms
 
         def assumed(p: Values) -> Tensors:  # a rise and a fall of the typical size
-            size = pt.sqrt(p["covariance"].diagonal())
+            size = pt.sqrt(p["variance"])
             rise, fall = self.recursion.averaged(size, p), self.recursion.averaged(-size, p)
             return {name: (rise[name] + fall[name]) / 2 for name in rise}
 
@@ -188,7 +202,7 @@ class Univariate(Dynamics):
         return [first] if self.recursion.has_averages else []
 
     def start(self, p: Values, k: int) -> Tensors:
-        variance = p["covariance"].diagonal()
+        variance = p["variance"]
         if self.presample is not None:
             variance = pt.as_tensor(np.full(k, float(self.presample)))
         elif not self.targeting:  # the mean squared error at the current mean

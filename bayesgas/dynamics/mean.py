@@ -21,8 +21,7 @@ MOST_LAGS = 30
 
 def sample_variance(p: Values, dims: tuple[str, ...]) -> Any:
     """Give the series' sample variances, or the lone series' if parameters have no such axis."""
-    variances = p["covariance"].diagonal()
-    return variances if dims else variances[0]
+    return p["variance"] if dims else p["variance"][0]
 
 
 @dataclass(frozen=True)

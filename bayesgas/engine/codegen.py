@@ -39,13 +39,14 @@ class Code:
         )
         self._lines = [f"define void @{name}({arguments}) nounwind {{", "entry:"]
         self._block = "entry"
+        self._arrays: list[str] = []
         self._names: dict[Node, str] = {}
         self._truths: dict[Scalar, str] = {}
         self._places: dict[Node, tuple[str, int]] = {}
 
     def text(self) -> str:
         """Close the function and give its text."""
-        return "\n".join([*self._lines, "ret void", "}\n"])
+        return "\n".join([*self._lines[:2], *self._arrays, *self._lines[2:], "ret void", "}\n"])
 
     def do(self, instruction: str) -> None:
         """Write an instruction that has no result."""
@@ -55,6 +56,12 @@ class Code:
         """Write an instruction and name its result."""
         name = f"%v{len(self._lines)}"
         self._lines.append(f"{name} = {instruction}")
+        return name
+
+    def array(self, size: int) -> str:
+        """Reserve stack space, once for the whole function."""
+        name = f"%array{len(self._arrays)}"
+        self._arrays.append(f"{name} = alloca double, i64 {size}")
         return name
 
     def offset(self, pointer: str, index: int | str, stride: int | str = 1) -> str:
@@ -110,6 +117,12 @@ class Code:
         if node.op in SPECIAL:
             target = function_at(special_address(node.op, len(args)))
             return self.assign(f"call double {target}({typed}, i32 0)")
+        if node.op == "external":
+            results = self.array(node.info.size)
+            self.do(f"call void {function_at(node.info.native.address)}({typed}, ptr {results})")
+            return results
+        if node.op == "result":
+            return self.load(args[0], node.info)
         if node.op in COMPARISONS:
             truth = self.assign(f"fcmp {_PREDICATES[node.op]} double {args[0]}, {args[1]}")
             self._truths[node] = truth

@@ -62,6 +62,7 @@ _PARTIALS: dict[tuple[str, int], Callable[..., Scalar]] = {
     ("erf", 0): lambda y, x: _ERF_SLOPE * call("exp", -(x * x)),
     ("erfc", 0): lambda y, x: -_ERF_SLOPE * call("exp", -(x * x)),
     ("erfcx", 0): lambda y, x: 2.0 * x * y - _ERF_SLOPE,
+    ("erfcinv", 0): lambda y, x: -call("exp", y * y) / _ERF_SLOPE,
     ("gammaln", 0): lambda y, x: call("psi", x),
     ("gammainc", 1): lambda y, a, x: _gamma_density(a, x),
     ("gammaincc", 1): lambda y, a, x: -_gamma_density(a, x),
@@ -106,8 +107,13 @@ def pull_back(
             continue
         adjoint = adjoints.pop(node)
         if node.op == "result":
-            assert isinstance(node.args[0], Node)
-            loop_cotangents.setdefault(node.args[0], {})[node.info] = adjoint
+            (source,) = node.args
+            assert isinstance(source, Node)
+            if source.op == "loop":
+                loop_cotangents.setdefault(source, {})[node.info] = adjoint
+                continue
+            for arg, slope in zip(source.args, _external_slopes(source, node.info), strict=True):
+                add(arg, _unless_zero(adjoint, adjoint * slope) if mask_unused else adjoint * slope)
         elif node.op == "select":
             add(node.args[1], select(node.args[0], adjoint, 0.0))
             add(node.args[2], select(node.args[0], 0.0, adjoint))
@@ -124,6 +130,14 @@ def _partial(node: Node, position: int) -> Scalar:
     if (node.op, position) not in _PARTIALS:
         raise CannotLowerError(f"no derivative of {node.op} in argument {position + 1}")
     return _PARTIALS[node.op, position](node, *node.args)
+
+
+def _external_slopes(source: Node, which: int) -> list[Scalar]:
+    function = source.info
+    if which not in function.partials:
+        raise CannotLowerError("no derivative of a special function's derivative")
+    results = [source.graph.node("result", source, info=n) for n in range(function.size)]
+    return list(function.partials[which](results))
 
 
 def _through_loop(loop: Node, cotangents: dict[int, Scalar]) -> list[tuple[Scalar, Scalar]]:

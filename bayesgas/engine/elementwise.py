@@ -7,7 +7,7 @@ from functools import partial, reduce
 from typing import Any
 
 from bayesgas.engine.derivatives import sign
-from bayesgas.engine.scalar import CannotLowerError, Node, Scalar, call, select
+from bayesgas.engine.scalar import CannotLowerError, Node, Scalar, call, external_result, select
 
 _LARGEST_UNROLLED_POWER = 8
 
@@ -67,7 +67,7 @@ _DIRECT = {
     name: name.lower()
     for name in (
         *("Sqrt", "Exp", "Expm1", "Log", "Log1p", "Sin", "Cos", "Tan", "Tanh", "LT", "LE", "EQ"),
-        *("Erf", "Erfc", "Erfcx", "GammaLn", "Psi", "GammaInc", "GammaIncC", "BetaInc"),
+        *("Erf", "Erfc", "Erfcx", "Erfcinv", "GammaLn", "Psi", "GammaInc", "GammaIncC", "BetaInc"),
     )
 }
 _RULES: dict[str, Callable[..., Scalar]] = {
@@ -105,6 +105,8 @@ _LOGIC: dict[str, Callable[..., Scalar]] = {
 def scalar_rule(scalar_op: Any, input_dtype: str, output_dtype: str) -> Callable[..., Scalar]:
     """Find the function that builds a scalar operation from nodes and constants."""
     name = type(scalar_op).__name__
+    if name == "ExternalResult":
+        return partial(external_result, scalar_op.external, scalar_op.which)
     if name in _RULES:
         return _RULES[name]
     if name in _LOGIC and output_dtype == "bool":

@@ -117,8 +117,6 @@ class _CodeWithLoops(Code):
         self._arguments: dict[Node, tuple[str, str]] = {}
 
     def write(self, node: Node, args: list[str]) -> str:
-        if node.op == "result":
-            return self.load(args[0], node.info)
         if node.op == "loop":
             slot = 2 * self._loops.index(node)
             out, tape = self.load("%buffers", slot, "ptr"), self.load("%buffers", slot + 1, "ptr")
@@ -143,7 +141,7 @@ class _CodeWithLoops(Code):
         return super().write(node, args)
 
     def _array(self, size: int, values: Sequence[str] = ()) -> str:
-        pointer = self.assign(f"alloca double, i64 {size}")
+        pointer = self.array(size)
         self.store(pointer, values)
         return pointer
 

@@ -19,7 +19,7 @@ Rule = Callable[..., Any]
 
 
 class Deferred:
-    """A value that is not spelt out in scalar nodes. It decides what the operations applied to it give."""
+    """A value that is not spelt out in scalar nodes, and handles operations on itself."""
 
     def apply(self, node: Any, values: list[Any]) -> list[Any]:
         """Give the outputs of an operation that has this value among its inputs."""

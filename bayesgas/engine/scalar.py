@@ -36,7 +36,7 @@ LIBM: dict[str, Callable[..., Any]] = {
 }
 SPECIAL: dict[str, Callable[..., Any]] = {
     name: getattr(scipy.special, name)
-    for name in ("gammaln", "psi", "erfcx", "gammainc", "gammaincc", "betainc")
+    for name in ("gammaln", "psi", "erfcx", "erfcinv", "gammainc", "gammaincc", "betainc")
 }
 # Truth values are the floats 0 and 1.
 COMPARISONS: dict[str, Callable[..., Any]] = {
@@ -135,6 +135,15 @@ def call(op: str, *args: Scalar) -> Scalar:
     if op == "inv" and nodes[0].op == "inv":
         return nodes[0].args[0]
     return nodes[0].graph.node(op, *args)
+
+
+def external_result(function: Any, which: int, *args: Scalar) -> Scalar:
+    """Give one result of an external function; its results share one call."""
+    nodes = [arg for arg in args if isinstance(arg, Node)]
+    if not nodes:
+        return float(function.function(*args)[which])
+    graph = nodes[0].graph
+    return graph.node("result", graph.node("external", *args, info=function), info=which)
 
 
 def select(condition: Scalar, if_true: Scalar, if_false: Scalar) -> Scalar:

@@ -27,7 +27,7 @@ BACKWARD = {"steps": "i64", "weight_stride": "i64"} | dict.fromkeys(
 )
 
 # The backward loop reads these from the tape, and recomputes sums and products.
-_WORTH_TAPING = {*LIBM, *SPECIAL, "inv", "sqrt"}
+_WORTH_TAPING = {*LIBM, *SPECIAL, "inv", "sqrt", "result"}
 
 
 @dataclass

@@ -156,9 +156,11 @@ class Forecast:
         coords = {"horizon": self._index, "series": self._series}
         return xr.DataArray(values, coords, dims=["path", *coords], name="returns")
 
-    def _next_day(self, positions: Array) -> dict[str, Array]:
+    def _next_day(
+        self, positions: Array, records: tuple[str, ...] = ("mean", "root")
+    ) -> dict[str, Array]:
         row = np.r_[np.zeros(self._filter.k), self._simulator.regressors[0]]
-        recorded, _ = self._filter.run(positions, row[None], "mean", "root")
+        recorded, _ = self._filter.run(positions, row[None], *records)
         return {name: values[:, 0] for name, values in recorded.items()}
 
     def _valid(self, positions: Array) -> Array:
@@ -253,8 +255,8 @@ class Forecast:
                 ConvergenceWarning,
                 stacklevel=4,
             )
-        root = self._next_day(self._draws)["root"]
-        next_day = root @ root.swapaxes(1, 2)
+        k = len(self._series)
+        next_day = from_triangle(self._next_day(self._draws, ("covariance",))["covariance"], k)
         if interval is None:
             expected = self._expected_covariance(self._draws)
             expected[0] = next_day.mean(axis=0)
@@ -264,9 +266,7 @@ class Forecast:
             self._point[0],
             max(1, self._paths // _MOMENT_DIVISOR),
             "covariance",
-            lambda paths: summarise(
-                from_triangle(_mean_of_valid([_totals(paths)]), root.shape[-1])
-            ),
+            lambda paths: summarise(from_triangle(_mean_of_valid([_totals(paths)]), k)),
         )
         values = band(summarise(self._expected_covariance(self._point)) + shifts, interval)
         values[:, 0] = band(summarise(next_day), interval)

@@ -147,7 +147,7 @@ class Density:
             {row.name: resolve(row.starts[n if n < len(row.starts) else 0], known) for row in table}
             for n in range(max((len(row.starts) for row in table), default=1))
         ]
-        points = self._unconstrain([packing.pack(each | held) for each in values])
+        points = [self.unconstrain(packing.pack(each | held)) for each in values]
         # An entry that a prior rules out starts mid-range.
         return [np.where(np.isfinite(point), point, 0.0) for point in points]
 
@@ -155,13 +155,13 @@ class Density:
         """Give `start` on the unconstrained scale, drawn back from bounds towards the default."""
         if self.start is None:
             return None
-        (point,) = self._unconstrain([self.start])
+        point = self.unconstrain(self.start)
         bounded = self.filter.parameters.pack(
             {r.name: not r.is_unbounded for r in self.filter.table}
         )
         reach = np.where(bounded, _FURTHEST_START, np.inf)
         return np.where(np.isnan(point), default, np.clip(point, default - reach, default + reach))
 
-    def _unconstrain(self, values: list[Array]) -> list[Array]:
-        bound = self._functions.unconstrain.bind(self.targets, self.rows)
-        return [bound(value)[0].copy() for value in values]
+    def unconstrain(self, values: Array) -> Array:
+        """Undo `constrain`, for one vector."""
+        return self._functions.unconstrain.bind(self.targets, self.rows)(values)[0]

@@ -23,6 +23,8 @@ class Estimate:
         Why the estimate cannot be trusted. None means that it converged.
     notes
         What a reader should know although it converged.
+    trace
+        The log-likelihood after each iteration of EM.
     """
 
     method: str
@@ -34,6 +36,7 @@ class Estimate:
     diagnostics: dict[str, float] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    trace: Array | None = None
 
     @property
     def flat_draws(self) -> Array:

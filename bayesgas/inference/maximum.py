@@ -106,7 +106,9 @@ def search(
     (top, first), *others = rated
     best = _climb(evaluate, first, starts[0])
     small = len(first) <= _MOST_FOR_RETRIES
-    try_all = not best.converged or (small and (try_all or not best.free.all()))
+    # A reaction that has died out leaves the rest adrift; a persistence of one does no such harm.
+    adrift = (~best.free & ~(best.point - best.start > _PUSHED)).any()
+    try_all = not best.converged or (small and (try_all or bool(adrift)))
     margin = _RIVAL_SHARE * (best.value - top) * small
     for value, start in others:
         if try_all or top - value < margin:
@@ -156,3 +158,15 @@ def _release(evaluate: Evaluate, peak: Peak) -> Array | None:
             if evaluate(trial)[0] > peak.value + _CONVERGED_GAIN:
                 return trial
     return None
+
+
+def restricted(evaluate: Evaluate, point: Array, moving: NDArray[np.bool_]) -> Evaluate:
+    """Give a density as a function of some coordinates, with the others as in `point`."""
+    full = point.copy()
+
+    def of_some(part: Array) -> tuple[float, Array, Array]:
+        full[moving] = part
+        value, gradient, pointwise = evaluate(full)
+        return value, gradient[moving], pointwise
+
+    return of_some

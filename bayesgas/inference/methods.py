@@ -1,13 +1,16 @@
 """Chooses the inference method, and checks its options."""
 
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 
 from bayesgas.errors import (
+    DataError,
     SpecError,
     require_choice,
     require_count,
@@ -15,7 +18,9 @@ from bayesgas.errors import (
     require_probability,
 )
 from bayesgas.inference.density import Density
+from bayesgas.inference.em import run_em
 from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.maximum import restricted, search
 from bayesgas.inference.standard_errors import maximise
 from bayesgas.inference.two_step import estimate_in_two_steps
 
@@ -25,14 +30,15 @@ _OPTIONS = {
     "ml": (),
     "map": (),
     "two-step": (),
+    "em": ("polish",),
 }
+# Half the 5% critical value of a likelihood ratio test of one parameter on its bound.
+_CRITICAL_DROP = 1.353
 _LEAST = {"draws": 10, "tune": 10, "chains": 1, "cores": 1}
 
 
 def check_options(method: str, progress: bool, options: dict[str, Any]) -> None:
     """Refuse an unknown method, and any option that it would ignore."""
-    if method == "em":
-        raise SpecError('method="em" is for generalized hyperbolic models. Use method="ml".')
     require_choice("method", method, _OPTIONS)
     require_flag("progress", progress)
     for name, value in options.items():
@@ -41,6 +47,8 @@ def check_options(method: str, progress: bool, options: dict[str, Any]) -> None:
             raise SpecError(f"{name} has no meaning for method {method!r}; it is for {users}.")
         if name in _LEAST:
             require_count(name, value, _LEAST[name])
+        elif name == "polish":
+            require_flag(name, value)
         else:
             require_probability(name, value)
 
@@ -49,10 +57,10 @@ def estimate(
     density: Density, method: str, seed: int, progress: bool, options: dict[str, Any]
 ) -> Estimate:
     """Run a method on a density that holds the model's priors."""
-    staged = density.filter.of_margin() is not None
+    staged = density.filter.dynamics.margin is not None
     if method == "two-step" and not staged:
         raise SpecError('method="two-step" is for models with margins, such as dcc. Use "ml".')
-    with _spinner("Maximising", progress):
+    with _status("Maximising", progress) as show:
         if staged:
             first = estimate_in_two_steps(density)
             if method == "two-step":
@@ -60,9 +68,13 @@ def estimate(
             density = replace(density, start=first.point)
         if method == "map":
             return maximise(density, method)
-        maximum = maximise(replace(density, priors=None), "ml")
-    if method == "ml":
-        return maximum
+        likelihood = replace(density, priors=None)
+        maximum = (
+            run_em(likelihood, show, **options) if method == "em" else maximise(likelihood, "ml")
+        )
+        advice = _advise_simpler(likelihood, maximum)
+    if method in ("ml", "em"):
+        return replace(maximum, notes=maximum.notes + advice)
     if not maximum.point.size:
         return replace(
             maximum, notes=("The model has no parameters, so there is nothing to draw.",)
@@ -75,13 +87,43 @@ def estimate(
     else:
         from bayesgas.inference import laplace
 
-        with _spinner("Weighting draws", progress):
+        with _status("Weighting draws", progress):
             posterior = laplace.sample(replace(density, jacobian=True), seed, **options)
     doubt = "The likelihood's maximum was not reached, so loglik, AIC and BIC are approximate."
-    return replace(posterior, loglik=maximum.loglik, notes=(doubt,) if maximum.problems else ())
+    return replace(
+        posterior, loglik=maximum.loglik, notes=(doubt,) * bool(maximum.problems) + advice
+    )
 
 
-def _spinner(activity: str, wanted: bool) -> AbstractContextManager[object]:
-    if wanted and sys.stderr is not None and sys.stderr.isatty():
-        return Console(stderr=True).status(activity)
-    return nullcontext()
+def _advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:
+    """Say so if a likelihood ratio test does not reject the distribution's simpler limit."""
+    if (limit := likelihood.filter.dynamics.innovation.simpler_limit) is None:
+        return ()
+    name, value, advice = limit
+    packing, held = likelihood.filter.parameters, replace(likelihood, held=frozenset([name]))
+    at_limit = packing.pack(packing.unpack(maximum.point) | {name: value})
+    starts = held.starts(near=at_limit)
+    moving = np.ones(packing.size, bool)
+    moving[packing.slices[name]] = False
+    given = replace(held, start=at_limit).given_start(starts[0])
+    assert given is not None
+    try:
+        peak = search(
+            restricted(held.evaluator(), starts[0], moving), [starts[0][moving]], given[moving]
+        )
+    except DataError:  # the limit gives the data no likelihood at all
+        return ()
+    return (advice,) if maximum.loglik - peak.loglik < _CRITICAL_DROP else ()
+
+
+@contextmanager
+def _status(activity: str, wanted: bool) -> Iterator[Callable[[str], None]]:
+    """Show a spinner in a terminal or a notebook, and give a way to change its text."""
+    in_notebook = "ipykernel" in sys.modules
+    if not wanted or not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
+        yield lambda text: None
+    elif in_notebook:
+        yield lambda text: print(text, end="\r", file=sys.stderr)
+    else:
+        with Console(stderr=True).status(activity) as status:
+            yield status.update

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesgas.distributions.base import Array
 from bayesgas.dynamics.filter import Filter
-from bayesgas.inference.density import Density, Evaluate
+from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.maximum import Peak, find_peak, search
+from bayesgas.inference.maximum import Peak, find_peak, restricted, search
 from bayesgas.inference.standard_errors import describe_held, influence, slopes_of
 from bayesgas.threads import thread_map
 
@@ -18,10 +17,12 @@ _DIFFERENCE = 1e-4
 
 def estimate_in_two_steps(density: Density) -> Estimate:
     """Maximise each margin's likelihood, then the joint one with the margins held."""
-    joint, margin = density.filter, density.filter.of_margin()
-    assert margin is not None
-    shape_names = {row.name for row in joint.dynamics.innovation.parameters()}
-    held = frozenset(name for name in margin.parameters.shapes if name not in shape_names)
+    joint = density.filter
+    assert joint.dynamics.margin is not None
+    margin = joint.of(joint.dynamics.margin, 1)
+    shapes = {row.name for row in margin.dynamics.innovation.parameters()}
+    names = {name: name for name in margin.parameters.shapes if name not in shapes}
+    names |= joint.dynamics.margin_names
     size, days = joint.parameters.size, len(density.rows)
     places = joint.parameters.unpack(np.arange(size))
     # What each day adds to each estimate, to first order. Their products are the covariance.
@@ -32,17 +33,17 @@ def estimate_in_two_steps(density: Density) -> Estimate:
     margins = thread_map(lambda series: _fit_margin(density, margin, series), range(joint.k))
     own = margin.parameters.unpack(np.arange(margin.parameters.size))
     for series, (values, effects, peak) in enumerate(margins):
-        for name in held:
-            here, there = places[name][series].ravel(), own[name].ravel()
+        for name, in_joint in names.items():
+            here, there = places[in_joint][series].ravel(), own[name].ravel()
             point[here], influences[here], second[here] = values[there], effects[there], False
             free[here], pushed[here] = peak.free[there], peak.pushed[there]
         failed += [] if peak.converged else [f"the margin of column {series + 1}"]
 
-    stage = replace(density, priors=None, held=held)
+    stage = replace(density, priors=None, held=frozenset(names.values()))
     evaluate = stage.evaluator()
     if second.any():
         starts = [start[second] for start in stage.starts(near=point)]
-        peak = search(_restricted(evaluate, point, second), starts)
+        peak = search(restricted(evaluate, point, second), starts)
         point[second], free[second], pushed[second] = peak.point, peak.free, peak.pushed
         # The first step's errors move the second step's scores through the cross derivatives.
         cross = np.array(
@@ -75,14 +76,3 @@ def _fit_margin(density: Density, margin: Filter, series: int) -> tuple[Array, A
     peak = find_peak(alone)
     slopes = slopes_of(alone, peak.point, np.flatnonzero(peak.free))
     return alone.constrain(peak.point), slopes @ influence(peak, peak.curvature.scores), peak
-
-
-def _restricted(evaluate: Evaluate, point: Array, moving: NDArray[np.bool_]) -> Evaluate:
-    full = point.copy()
-
-    def restricted(part: Array) -> tuple[float, Array, Array]:
-        full[moving] = part
-        value, gradient, pointwise = evaluate(full)
-        return value, gradient[moving], pointwise
-
-    return restricted

@@ -28,7 +28,7 @@ class Egarch(Volatility):
     @property
     def has_finite_forecasts(self) -> bool:
         """Say no under fat tails, for which exp(alpha |z|) has no expectation."""
-        return math.isinf(self.innovation.fewest_moments)
+        return self.innovation.has_all_moments
 
     def to_level(self, variance: Any, p: Values) -> Any:
         return pt.log(variance)

@@ -1,6 +1,5 @@
 """Recursions in a power of the volatility: APARCH and TARCH."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -91,9 +90,9 @@ class Aparch(Tarch):
 
     def parameters(self) -> list[Parameter]:
         def upper(p: Values) -> Any:  # stationarity needs the moment of order delta
-            return pt.minimum(_HIGHEST_POWER, p["nu"])
+            return pt.minimum(_HIGHEST_POWER, self.innovation.moment_limit(p))
 
-        bounded = self.stationary and not math.isinf(self.innovation.fewest_moments)
+        bounded = self.stationary and not self.innovation.has_all_moments
         prior = Prior("LogNormal", mu=0.3, sigma=0.5)
         limits = _LOWEST_POWER, upper if bounded else _HIGHEST_POWER
         return [

@@ -1,0 +1,218 @@
+"""The generalized hyperbolic distribution of Zhang, Creal, Koopman and Lucas (2011).
+
+x = zeta gamma + sqrt(zeta) N has mean gamma and covariance I + Var(zeta) gamma gamma' = C C'. The
+innovation is C^-1 (x - gamma), or in the scale form x - gamma itself.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from bayesgas.distributions.base import Array, Projection, ScoreFamily
+from bayesgas.distributions.bessel import BESSEL, INVERSE_MEAN, LOG_INTEGRAL, LOG_MEAN, MEAN
+from bayesgas.distributions.mixing import Mixing, mixing_of, mixing_parameters
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+
+_SKEW = Parameter("gamma", Prior("Normal", mu=0, sigma=0.5), (0.0,), ("series",))
+_QUADRATURE_NODES, _QUANTILE_NODES = 96, 600
+_MOST_NEWTON_STEPS, _TOLERANCE = 100, 1e-11
+
+
+@dataclass(frozen=True)
+class _NormalMixture(ScoreFamily):
+    """A normal whose mean and variance move with one positive variable."""
+
+    def mixed(self, z: Any, p: Values, k: int) -> tuple[Any, Any]:
+        """Give x, and C."""
+        return z + p["gamma"], pt.as_tensor(np.eye(k))
+
+    def whitened_score(self, z: Any, p: Values, k: int) -> Any:
+        x, root = self.mixed(z, p, k)
+        pull = pt.dot(root.T, self.weight(z, p, k) * x - p["gamma"])
+        rows, columns = np.indices((k, k))
+        return pull[np.maximum(rows, columns)] * z[np.minimum(rows, columns)] - np.eye(k)
+
+
+@dataclass(frozen=True)
+class Hyperbolic(_NormalMixture):
+    """`kind` is "ghst" (skewed t), "vg" (variance-gamma), "nig" or "gh"."""
+
+    kind: str
+    standardised: bool = True
+
+    def parameters(self) -> list[Parameter]:
+        return [_SKEW, *mixing_parameters(self.kind, self.standardised)]
+
+    @property
+    def simpler_limit(self) -> tuple[str, float, str] | None:
+        advice = (
+            "kappa is not distinguishable from zero, where this is the skewed t: ghst-gas suffices."
+        )
+        return ("kappa", 1e-6, advice) if self.kind == "gh" else None
+
+    def constants(self, p: Values) -> dict[str, Any]:
+        natural = vars(mixing_of(self.kind, p, symbolic=True))
+        return {
+            f"mixing_{name}": pt.as_tensor(value, dtype="float64")
+            for name, value in natural.items()
+        }
+
+    def covariance(self, p: Values, k: int) -> Any:
+        return None if self.standardised else self._spread(p, k)
+
+    def mixed(self, z: Any, p: Values, k: int) -> tuple[Any, Any]:
+        if not self.standardised:
+            return super().mixed(z, p, k)
+        root = pt.linalg.cholesky(self._spread(p, k))
+        return pt.dot(root, z) + p["gamma"], root
+
+    def log_density(self, z: Any, p: Values, k: int) -> Any:
+        x, root = self.mixed(z, p, k)
+        order, near, product = self._given(x, p, k)
+        integral = BESSEL(order, product, LOG_INTEGRAL) - order * pt.log(near / 2)
+        constant = pt.log(pt.diagonal(root)).sum() - k / 2 * math.log(2 * math.pi)
+        return constant - p["mixing_log_normaliser"] + pt.sum(p["gamma"] * x) + integral
+
+    def weight(self, z: Any, p: Values, k: int) -> Any:
+        order, near, product = self._given(self.mixed(z, p, k)[0], p, k)
+        return 2 * BESSEL(order, product, MEAN) / near
+
+    def inverse_degrees(self, p: Values) -> Any:
+        """Take the Student t with the same E[1 / zeta]."""
+        return (1 - p["mixing_harmonic_mean"]) / 2
+
+    def noise_size(self, k: int) -> int:
+        return k + 1
+
+    def from_noise(self, noise: Array, p: Values) -> Array:
+        mixing = mixing_of(self.kind, p, symbolic=False)
+        nodes, weights = mixing.grid(_QUANTILE_NODES)
+        below, above = np.cumsum(weights, axis=0), np.cumsum(weights[::-1], axis=0)[::-1]
+        tails = np.maximum(np.minimum(below, above) - weights / 2, 1e-300)
+        scores = special.ndtri(tails) * np.where(below < above, 1, -1)
+        groups = noise[..., -1].reshape(nodes.shape[1], -1)
+        logs = [np.interp(*table) for table in zip(groups, scores.T, nodes.T, strict=True)]
+        zeta = np.exp(logs).reshape(*noise.shape[:2], 1)
+        centred = (zeta - 1) * p["gamma"][:, None] + np.sqrt(zeta) * noise[..., :-1]
+        return centred @ self._inverse_root(p, mixing).swapaxes(1, 2)
+
+    def project(self, direction: Array, p: Values) -> Projection:
+        mixing = mixing_of(self.kind, p, symbolic=False)
+        loadings = (direction[..., None, :] @ self._inverse_root(p, mixing))[..., 0, :]
+        return _Projection(
+            (loadings * p["gamma"]).sum(axis=-1), np.linalg.norm(loadings, axis=-1), mixing
+        )
+
+    def expected_mixing(self, z: Array, p: Values) -> Array:
+        """Give E[1 / zeta], E[zeta] and E[log zeta] given each day's innovation, in the scale form."""
+        mixing = mixing_of(self.kind, p, symbolic=False)
+        near = mixing.chi + ((z + p["gamma"]) ** 2).sum(axis=1)
+        found = BESSEL.evaluate(
+            z.shape[1] / 2 - mixing.lam, near * (mixing.psi + p["gamma"] @ p["gamma"])
+        )
+        half = near / 2
+        return np.column_stack(
+            [found[MEAN] / half, half * found[INVERSE_MEAN], np.log(half) - found[LOG_MEAN]]
+        )
+
+    def mixing_loglik(self, expected: Array, p: Values) -> float:
+        """Give the mixing variable's expected log-density, from the means of `expected_mixing`."""
+        mixing, (inverse, plain, logarithm) = mixing_of(self.kind, p, symbolic=False), expected
+        kernel = (mixing.lam - 1) * logarithm - (mixing.chi * inverse + mixing.psi * plain) / 2
+        return float(kernel - mixing.log_normaliser)
+
+    def frozen_weights(self, z: Array, p: Values) -> Array:
+        """Give the regressors of `FrozenMixture`."""
+        inverse_degrees = (1 - mixing_of(self.kind, p, symbolic=False).harmonic_mean) / 2
+        return np.column_stack(
+            [self.expected_mixing(z, p)[:, :2], np.full(len(z), inverse_degrees)]
+        )
+
+    def _given(self, x: Any, p: Values, k: int) -> tuple[Any, Any, Any]:
+        """Describe zeta given x: minus its order, its chi, and its chi times its psi."""
+        near = p["mixing_chi"] + pt.sum(x * x)
+        return k / 2 - p["mixing_lam"], near, near * (p["mixing_psi"] + pt.sum(p["gamma"] ** 2))
+
+    def _spread(self, p: Values, k: int) -> Any:
+        return np.eye(k) + p["mixing_variance"] * pt.outer(p["gamma"], p["gamma"])
+
+    def _inverse_root(self, p: Values, mixing: Mixing) -> Array:
+        gamma = p["gamma"]
+        variance = np.reshape(mixing.variance if self.standardised else 0.0, (-1, 1, 1))
+        spread = np.eye(gamma.shape[1]) + variance * gamma[:, :, None] * gamma[:, None, :]
+        return np.linalg.inv(np.linalg.cholesky(spread))
+
+
+@dataclass(frozen=True)
+class FrozenMixture(_NormalMixture):
+    """EM's stand-in for the scale form: a normal given moments of zeta that arrive as regressors.
+
+    They are E[1 / zeta], E[zeta], and one over the degrees of freedom that scale the score.
+    """
+
+    def parameters(self) -> list[Parameter]:
+        return [_SKEW]
+
+    def log_density(self, z: Any, p: Values, k: int) -> Any:
+        x, gamma, frozen = z + p["gamma"], p["gamma"], p["regressors"]
+        return pt.sum(x * gamma - (frozen[0] * x * x + frozen[1] * gamma * gamma) / 2)
+
+    def weight(self, z: Any, p: Values, k: int) -> Any:
+        return p["regressors"][0]
+
+    def inverse_degrees(self, p: Values) -> Any:
+        return p["regressors"][2]
+
+    def noise_size(self, k: int) -> int:
+        raise NotImplementedError("an objective function is not simulated")
+
+    def from_noise(self, noise: Array, p: Values) -> Array:
+        raise NotImplementedError("an objective function is not simulated")
+
+    def project(self, direction: Array, p: Values) -> None:
+        return None
+
+
+class _Projection:
+    """skew (zeta - 1) + spread sqrt(zeta) N, by quadrature over zeta."""
+
+    def __init__(self, skew: Array, spread: Array, mixing: Mixing) -> None:
+        self._skew, self._spread = skew, spread
+        nodes, self._weights = mixing.grid(_QUADRATURE_NODES)
+        self._zetas = np.exp(nodes)
+
+    def _normals(self, x: Array) -> Any:
+        """Give each node's weight, mean and deviation, and x in its standard units."""
+        for weight, zeta in zip(self._weights, self._zetas, strict=True):
+            mean, deviation = self._skew * (zeta - 1), self._spread * np.sqrt(zeta)
+            yield weight, mean, deviation, (x - mean) / deviation
+
+    def cdf(self, x: Array) -> Array:
+        return sum(weight * special.ndtr(z) for weight, _, _, z in self._normals(x))
+
+    def partial_mean(self, x: Array) -> Array:
+        return sum(
+            w * (m * special.ndtr(z) - s * _normal_density(z)) for w, m, s, z in self._normals(x)
+        )
+
+    def quantile(self, probability: float) -> Array:
+        # Newton's method on the log of the tail, which is nearly straight.
+        x = special.ndtri(probability) * self._spread
+        for _ in range(_MOST_NEWTON_STEPS):
+            below = self.cdf(x)
+            excess = np.log(below / probability)
+            if not (np.abs(excess) > _TOLERANCE).any():
+                break
+            density = sum(w * _normal_density(z) / s for w, _, s, z in self._normals(x))
+            reach = (self._spread + np.abs(x)) / 2
+            x = x - np.clip(excess * below / density, -reach, reach)
+        return np.where(np.abs(excess) > _TOLERANCE, np.nan, x)
+
+
+def _normal_density(z: Array) -> Array:
+    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)

@@ -1,0 +1,210 @@
+"""A few dynamic factors behind all variances and correlations (Creal et al., section 4.3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.base import Conditional, ScoreFamily
+from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.base import Coordinates, Derived, Dynamics
+from bayesgas.dynamics.blocks import Block
+from bayesgas.dynamics.lags import half_life
+from bayesgas.dynamics.links import CORRELATION_LINKS, correlation_of, symmetric
+from bayesgas.dynamics.mean import BY_SERIES, Mean, parse_mean
+from bayesgas.dynamics.scaling import scaled_step, variance_directions
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, SpecError, require_choice, require_count
+
+Choice = int | str | tuple[tuple[float, ...], ...]
+
+
+def _as_choice(option: str, given: Any) -> Choice:
+    if isinstance(given, str):
+        require_choice(option, given, ("equal",))
+        return given
+    if isinstance(given, Integral):
+        require_count(option, given)
+        return int(given)
+    try:
+        matrix = np.array(given, float)
+        matrix = matrix.reshape(len(matrix), -1)
+        usable = np.linalg.matrix_rank(matrix) == matrix.shape[1] > 0
+    except (TypeError, ValueError):
+        usable = False
+    if not usable:
+        raise SpecError(
+            f'{option} is "equal", a number of factors to estimate, or a matrix with one '
+            "independent column a factor."
+        )
+    return tuple(map(tuple, matrix.tolist()))
+
+
+@dataclass(frozen=True)
+class _Loadings:
+    """How some factors load on the series, or on the pairs."""
+
+    choice: Choice
+    suffix: str
+    axis: str
+
+    @property
+    def count(self) -> int:
+        if isinstance(self.choice, tuple):
+            return len(self.choice[0])
+        return self.choice if isinstance(self.choice, int) else 1
+
+    @property
+    def block(self) -> Block:
+        return Block(
+            f"factor{self.suffix}", self.suffix, (f"factor{self.suffix}",) * (self.count > 1)
+        )
+
+    def parameters(self, rows: int) -> list[Parameter]:
+        if not isinstance(self.choice, int) or rows <= self.count:
+            return self.block.parameters()
+        dims, prior = (
+            (f"loaded_{self.axis}", *self.block.dims),
+            Prior("Normal", mu=1 / self.count, sigma=1),
+        )
+        return [
+            *self.block.parameters(),
+            Parameter(f"loading{self.suffix}", prior, (1 / self.count,), dims),
+        ]
+
+    def coordinates(self, labels: list[str]) -> Coordinates:
+        numbers = [str(number + 1) for number in range(self.count)]
+        return {f"loaded_{self.axis}": labels[self.count :], f"factor{self.suffix}": numbers}
+
+    def matrix(self, p: Values, rows: int) -> Any:
+        """Give the loadings. Estimated ones begin with the identity, which identifies them."""
+        if not isinstance(self.choice, int):
+            return pt.as_tensor(
+                np.ones((rows, 1)) if self.choice == "equal" else np.array(self.choice)
+            )
+        top = pt.as_tensor(np.eye(self.count))
+        if rows == self.count:
+            return top
+        return pt.concatenate(
+            [top, p[f"loading{self.suffix}"].reshape((rows - self.count, self.count))]
+        )
+
+    def check(self, rows: int) -> None:
+        if rows < self.count or (isinstance(self.choice, tuple) and len(self.choice) != rows):
+            raise DataError(
+                f"The loadings need one row for each {self.axis}, of which there are {rows}, "
+                "and at most as many factors."
+            )
+
+
+@dataclass(frozen=True)
+class CommonFactors(Dynamics):
+    """Log variances, and correlations or their angles, as their targets plus loadings times factors."""
+
+    family: ClassVar[str] = "gas-factor"
+
+    dist: str = "t"
+    mean: str = "constant"
+    correlation: str = "hypersphere"
+    variance_loadings: Choice = 1
+    correlation_loadings: Choice = "equal"
+
+    def __post_init__(self) -> None:
+        require_choice("dist", self.dist, ELLIPTICAL)
+        require_choice("correlation", self.correlation, CORRELATION_LINKS)
+        for option in ("variance_loadings", "correlation_loadings"):
+            object.__setattr__(self, option, _as_choice(option, getattr(self, option)))
+        self.location  # noqa: B018
+
+    @property
+    def innovation(self) -> ScoreFamily:
+        return ELLIPTICAL[self.dist]
+
+    @cached_property
+    def location(self) -> Mean:
+        return parse_mean(self.mean, BY_SERIES)
+
+    @property
+    def example_size(self) -> int:
+        return 2 + max(self._variances.count, self._pairs.count)
+
+    @property
+    def _variances(self) -> _Loadings:
+        return _Loadings(self.variance_loadings, "", "series")
+
+    @property
+    def _pairs(self) -> _Loadings:
+        return _Loadings(self.correlation_loadings, "_corr", "pair")
+
+    def check_size(self, k: int) -> None:
+        if k < 2:
+            raise DataError("Common factors need two series or more. Use t-gas-l.")
+        self._variances.check(k)
+        self._pairs.check(k * (k - 1) // 2)
+
+    def coordinates(self, series: Any) -> Coordinates:
+        found = super().coordinates(series)
+        return (
+            found
+            | self._variances.coordinates(found["series"])
+            | self._pairs.coordinates(found["pair"])
+        )
+
+    def parameters(self, k: int) -> list[Parameter]:
+        own = self._variances.parameters(k) + self._pairs.parameters(k * (k - 1) // 2)
+        return self.location.parameters() + own + self.innovation.parameters()
+
+    def conditions(self, p: Values, k: int) -> Tensors:
+        return self.location.conditions(p)
+
+    def start(self, p: Values, k: int) -> Tensors:
+        variances, pairs = (part.block.start(part.count) for part in (self._variances, self._pairs))
+        return self.location.start(k) | variances | pairs
+
+    def predict(self, state: Tensors, row: Tensors, p: Values, k: int) -> Conditional:
+        shift = pt.dot(self._variances.matrix(p, k), self._variances.block.deviation(state))
+        core, factor, _ = CORRELATION_LINKS[self.correlation].matrices(
+            self._entries(state, p, k), k
+        )
+        precision = pt.exp(-shift / 2) / pt.sqrt(p["variance"])
+        return Conditional(self.location.predict(state, row, p, k), precision, core, factor)
+
+    def update(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
+        loadings, entries = self._entry_loadings(p, k), self._entries(state, p, k)
+        moves = [loadings[:, column] for column in range(self._pairs.count)]
+        link = CORRELATION_LINKS["hypersphere"]
+        turns = [
+            symmetric(m, k) if self.correlation == "q" else link.change(entries, m, k)
+            for m in moves
+        ]
+        directions = pt.concatenate(
+            [variance_directions(now.core, self._variances.matrix(p, k)), pt.stack(turns)]
+        )
+        score = self.innovation.whitened_score(now.whiten(row["returns"]), p, k)
+        split = self._variances.count
+        sizes, degrees = (split + self._pairs.count, k), self.innovation.inverse_degrees(p)
+        step = scaled_step(directions, now.factor, score, degrees, "inverse", sizes)
+        following = self._variances.block.update(state, step[:split], p)
+        following |= self._pairs.block.update(state, step[split:], p)
+        return self.location.update(state, now.mean, row, p) | following
+
+    def derived(self, p: Values, k: int) -> Derived:
+        blocks = self._variances.block, self._pairs.block
+        return {f"half_life{b.suffix}": (b.dims, half_life(b.persistence(p))) for b in blocks}
+
+    def _entry_loadings(self, p: Values, k: int) -> Any:
+        """Give loadings for the link's entries: Q's diagonal has none, so it stays at one."""
+        loadings = self._pairs.matrix(p, k * (k - 1) // 2)
+        if self.correlation != "q":
+            return loadings
+        rows, columns = np.tril_indices(k)
+        return loadings[np.maximum(np.cumsum(rows != columns) - 1, 0)] * (rows != columns)[:, None]
+
+    def _entries(self, state: Tensors, p: Values, k: int) -> Any:
+        level = CORRELATION_LINKS[self.correlation].factors(correlation_of(p["covariance"], pt), k)
+        return level + pt.dot(self._entry_loadings(p, k), self._pairs.block.deviation(state))
