@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from bayesgas.families import GAS, model
     from bayesgas.fit import Fit
     from bayesgas.io.files import read_returns
+    from bayesgas.io.intraday import realized_covariance
+    from bayesgas.io.realized_files import read_realized
     from bayesgas.modelling import Model
     from bayesgas.saving import load
 
@@ -35,7 +37,9 @@ __all__ = [
     "load",
     "model",
     "named_models",
+    "read_realized",
     "read_returns",
+    "realized_covariance",
 ]
 
 # Imported on first use, so that the command line can answer without loading PyMC.
@@ -48,7 +52,9 @@ _HOMES = {
     "SlowPathWarning": "engine",
     "load": "saving",
     "model": "families",
+    "read_realized": "io.realized_files",
     "read_returns": "io.files",
+    "realized_covariance": "io.intraday",
 }
 
 

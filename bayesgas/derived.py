@@ -6,6 +6,7 @@ import pandas as pd
 from bayesgas.distributions.base import Array
 from bayesgas.distributions.parameter import Values
 from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.lags import NEARLY_ONE
 from bayesgas.engine import Tensors
 from bayesgas.errors import require_probability
 from bayesgas.evaluation.in_sample import simulated_long_run
@@ -13,6 +14,7 @@ from bayesgas.inference.estimate import Estimate
 from bayesgas.problem import Problem, entry_labels
 
 _STEP_IN_ERRORS = 1e-4
+_NO_SPREAD = 1e-8
 
 
 def _derived(filter_: Filter, p: Values) -> Tensors:
@@ -33,7 +35,13 @@ def _derived_values(problem: Problem, draws: Array) -> pd.DataFrame:
 def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
     # Order statistics, because a half-life may be infinite, which interpolation would spoil.
     levels = {"median": 0.5, "lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
-    return values.quantile(list(levels.values()), interpolation="nearest").set_axis(list(levels)).T
+    table = values.quantile(list(levels.values()), interpolation="nearest").set_axis(list(levels)).T
+    # What a target fixes is treated as known, and that is not the same as certain.
+    fixed = np.isclose(table["lower"], table["upper"], rtol=_NO_SPREAD, atol=0) & np.isfinite(
+        table["lower"]
+    )
+    table.loc[fixed, ["lower", "upper"]] = np.nan
+    return table
 
 
 def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
@@ -41,13 +49,18 @@ def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
     if not estimate.covariances or not estimate.point.size:
         return table
     covariance = next(iter(estimate.covariances.values()))
-    sizes = _STEP_IN_ERRORS * np.nan_to_num(np.sqrt(covariance.diagonal()))
-    steps = np.diag(sizes)
-    ahead, behind = (_derived_values(problem, estimate.point + side * steps) for side in (1, -1))
-    slopes = (ahead - behind).to_numpy().T / np.where(sizes > 0, 2 * sizes, 1)
+    held = np.isnan(covariance.diagonal())
+    errors = np.where(held, np.abs(estimate.point) + _NO_SPREAD, np.sqrt(covariance.diagonal()))
+    sizes = np.where(held, _NO_SPREAD, _STEP_IN_ERRORS) * errors
+    ahead, behind = (
+        _derived_values(problem, estimate.point + side * np.diag(sizes)) for side in (1, -1)
+    )
+    slopes = (ahead - behind).to_numpy().T / (2 * sizes)
     with np.errstate(invalid="ignore"):
-        variances = ((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1)
-        return table.assign(std_error=np.sqrt(np.where(variances > 0, variances, np.nan)))
+        error = np.sqrt(((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1))
+    # No error is known for what rests on a parameter that has none, or what a target fixes.
+    unknown = (slopes[:, held] != 0).any(axis=1) | ~(error > _NO_SPREAD * table["estimate"].abs())
+    return table.assign(std_error=np.where(unknown, np.nan, error))
 
 
 def derived_table(
@@ -76,7 +89,7 @@ def derived_table(
     # Where the persistence reaches one, a finite average would only reflect the paths' length.
     chosen = estimate.thinned() if posterior else estimate.point[None]
     persistence = _derived_values(problem, chosen).filter(regex=r"^persistence(\[|$)").to_numpy()
-    found = found.where(np.abs(persistence) < 1, np.inf)
+    found = found.where(np.abs(persistence) < NEARLY_ONE, np.inf)
     return pd.concat(
         [table, _quantiles(found, interval) if posterior else found.set_axis(["estimate"]).T]
     )

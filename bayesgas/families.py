@@ -5,12 +5,15 @@ from dataclasses import fields
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from bayesgas.dynamics.common_factors import CommonFactors
 from bayesgas.dynamics.conditional_correlation import ConditionalCorrelation
 from bayesgas.dynamics.copula import Copula
 from bayesgas.dynamics.covariance import Bekk, Ewma
 from bayesgas.dynamics.equicorrelation import Equicorrelation
 from bayesgas.dynamics.margins import Univariate
+from bayesgas.dynamics.realized import Caw, Heavy, Hjk, RealizedEwma
 from bayesgas.dynamics.score_driven import ScoreDriven
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.io.catalogue import read_specification
@@ -27,6 +30,10 @@ _FAMILIES: dict[str, Any] = {
         Copula,
         CommonFactors,
         Equicorrelation,
+        Heavy,
+        Hjk,
+        Caw,
+        RealizedEwma,
     )
 }
 
@@ -66,7 +73,7 @@ class GAS(Model):
         priors: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        _check_names(ScoreDriven, options)
+        options = _checked(ScoreDriven, options)
         dynamics = ScoreDriven(dist, variance, correlation, score, mean, targeting, **options)
         super().__init__(dynamics, priors, "GAS")
 
@@ -116,13 +123,14 @@ def from_specification(specification: Mapping[str, Any]) -> Model:
         raise SpecError(f'The model file of {name} needs a line like: family = "gas"')
     require_choice("family", options["family"], _FAMILIES)
     dynamics = _FAMILIES[options.pop("family")]
-    _check_names(dynamics, options)
-    return Model(dynamics(**options), priors, name)
+    return Model(dynamics(**_checked(dynamics, options)), priors, name)
 
 
-def _check_names(dynamics: Any, options: Mapping[str, Any]) -> None:
+def _checked(dynamics: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Refuse unknown options, and turn NumPy's scalars into Python's, which can be saved."""
     for option in options:
         require_choice("option", option, [*(field.name for field in fields(dynamics)), "priors"])
+    return {key: v.item() if isinstance(v, np.generic) else v for key, v in options.items()}
 
 
 def to_specification(model: Model) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import warnings
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,16 +27,19 @@ from bayesgas.evaluation.bands import band, check_interval, filtered_band, from_
 from bayesgas.evaluation.forecast import Forecast
 from bayesgas.evaluation.in_sample import daily_risk, news_impact
 from bayesgas.evaluation.portfolio import Weights, exposure
-from bayesgas.evaluation.simulator import Simulator, simulate_returns
-from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability
+from bayesgas.evaluation.simulator import Simulator
+from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability, warn_of_assumption
 from bayesgas.inference.estimate import Estimate
 from bayesgas.io.regressors import rows_after
-from bayesgas.io.returns import Returns, append_rows
+from bayesgas.io.returns import Returns
 from bayesgas.problem import Problem
+from bayesgas.samples import replicate, simulate_sample
 from bayesgas.summary import describe, parameter_table
 
 if TYPE_CHECKING:
     from bayesgas.modelling import Model
+
+_MOST_SERIES_FOR_MANY_PATHS = 8
 
 
 class Fit:
@@ -86,7 +89,9 @@ class Fit:
     @property
     def messages(self) -> list[str]:
         """Failed checks and other cautions, in plain words."""
-        return [*self._estimate.problems, *self._estimate.notes]
+        dynamics = self._problem.filter.dynamics
+        standing = [dynamics.assumption, dynamics.caveat * (self.method != "fixed")]
+        return [*self._estimate.problems, *self._estimate.notes, *filter(None, standing)]
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -125,6 +130,14 @@ class Fit:
         """The log-density of each day's returns given the days before, at `params`."""
         values = self._problem.pointwise_loglik(self._estimate.point[None])[0]
         return pd.Series(values, self._problem.returns.index, name="loglik")
+
+    @property
+    def component_loglik(self) -> pd.DataFrame:
+        """`pointwise_loglik` split into the columns ``returns`` and ``realized``, as modelled."""
+        parts, _ = self._problem.filter.run(self._first_point, self._problem.rows, "components")
+        return pd.DataFrame(
+            {name: part[0] for name, part in parts.items()}, self._problem.returns.index
+        )
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -253,6 +266,7 @@ class Fit:
         problem = self._problem
         level, held = tail_probability(level), exposure(weights, side, problem.series)
         require_probability("interval", interval)
+        warn_of_assumption(problem.filter)
         draws = (
             None if self._estimate.draws is None else problem.positions(self._estimate.thinned())
         )
@@ -300,7 +314,7 @@ class Fit:
         horizon: int = 1,
         *,
         seed: int | None = None,
-        paths: int = 100_000,
+        paths: int | None = None,
         regressors: Returns | None = None,
     ) -> Forecast:
         """Forecast the days after the last observation.
@@ -311,8 +325,8 @@ class Fit:
             How many days ahead.
         seed : int, optional
             Seeds the simulation; by default the fit's seed.
-        paths : int
-            Simulated paths, for the horizons that have no exact result.
+        paths : int, optional
+            Simulated paths, where there is no exact result: 100,000, or 20,000 above 8 series.
         regressors : DataFrame, optional
             Their values on the days ahead, if the model has any. Of dated rows, the first after
             the last observation are used.
@@ -322,36 +336,35 @@ class Fit:
         Forecast
         """
         require_count("horizon", horizon)
-        require_count("paths", paths)
         problem = self._problem
+        if paths is None:
+            paths = 100_000 if problem.filter.k <= _MOST_SERIES_FOR_MANY_PATHS else 20_000
+        require_count("paths", paths)
         draws = None if self._estimate.draws is None else self._final_draws
         origin = problem.returns.index[-1]
-        ahead = rows_after(regressors, origin, horizon)
+        ahead = rows_after(regressors, problem.returns.index, horizon)
         future = problem.regressors_for(ahead, pd.RangeIndex(horizon), f"the next {horizon} days")
         simulator = Simulator(problem.filter, future, self._seed_or_own(seed))
         return Forecast(simulator, self._final_point, draws, problem.series, origin, paths)
 
-    def update(self, new_rows: Returns, *, regressors: Returns | None = None) -> Fit:
+    def update(
+        self, new_rows: Returns, *, realized: object = None, regressors: Returns | None = None
+    ) -> Fit:
         """Carry the filter through later returns, without estimating again.
 
         Parameters
         ----------
         new_rows : DataFrame, Series or array
             Returns after the last one, in the same units.
-        regressors : DataFrame, optional
-            Their values on those days, if the model has any.
+        realized, regressors : optional
+            Their values on those days, if the model uses them.
 
         Returns
         -------
         Fit
             A new fit. Parameters, draws, targets, `loglik`, `aic` and `bic` stay as they were.
         """
-        old = self._problem
-        returns = append_rows(old.returns, new_rows)
-        old.filter.dynamics.check_returns(returns.to_numpy())
-        added = old.regressors_for(regressors, returns.index[len(old.returns) :], "the new rows")
-        problem = replace(old, returns=returns, regressors=np.vstack([old.regressors, added]))
-        estimate = self._estimate
+        problem, estimate = self._problem.extended(new_rows, regressors, realized), self._estimate
         invalid = problem.describe_invalid_path(problem.pointwise_loglik(estimate.point[None])[0])
         if invalid and invalid[0] not in estimate.problems:
             warnings.warn(invalid[0], ConvergenceWarning, stacklevel=2)
@@ -359,8 +372,13 @@ class Fit:
         return Fit(self.model, problem, estimate, self.seed)
 
     def simulate(
-        self, n: int, *, seed: int | None = None, regressors: Returns | None = None
-    ) -> pd.DataFrame:
+        self,
+        n: int,
+        *,
+        seed: int | None = None,
+        regressors: Returns | None = None,
+        realized: bool = False,
+    ) -> Any:
         """Simulate returns at `params`, from the fit's first state and with its targets.
 
         Parameters
@@ -371,6 +389,8 @@ class Fit:
             Seeds the simulation; by default the fit's seed.
         regressors : DataFrame, optional
             Their values on the n days, if the model has any.
+        realized : bool
+            Whether to return the simulated realized matrices too, as a second result.
 
         Returns
         -------
@@ -379,8 +399,7 @@ class Fit:
         require_count("n", n)
         extra = self._problem.regressors_for(regressors, pd.RangeIndex(n), "the simulated days")
         simulator = Simulator(self._problem.filter, extra, self._seed_or_own(seed))
-        returns = simulate_returns(simulator, self._first_point, 1)
-        return pd.DataFrame(returns[0], columns=self._problem.series)
+        return simulate_sample(simulator, self._first_point, self._problem.series, realized)
 
     def posterior_predictive(self, draws: int = 200, *, seed: int | None = None) -> xr.DataTree:
         """Simulate whole samples like the data, each from one parameter draw.
@@ -462,19 +481,3 @@ class Fit:
         if record != "volatility":
             values = from_triangle(values, len(problem.series))
         return labelled(record, values, ("time", problem.returns.index), problem.series, interval)
-
-
-def replicate(problem: Problem, draws: Array, seed: int, group: str) -> xr.DataTree:
-    """Simulate one sample like the data for each row of packed parameters, as ArviZ groups."""
-    simulator = Simulator(problem.filter, problem.regressors, seed)
-    returns = simulate_returns(simulator, problem.positions(draws), len(draws))
-    predictive = {"returns": (("chain", "draw", "time", "series"), returns[None])}
-    return xr.DataTree.from_dict(
-        {
-            group: problem.parameter_dataset(
-                draws[simulator.order(len(draws))][None], ("chain", "draw")
-            ),
-            f"{group}_predictive": problem.dataset(predictive),
-            "observed_data": problem.observed(),
-        }
-    )

@@ -26,16 +26,24 @@ from bayesgas.errors import (
     require_count,
     unknown,
 )
-from bayesgas.evaluation.simulator import Simulator, simulate_returns
-from bayesgas.fit import Fit, replicate
+from bayesgas.evaluation.simulator import Simulator
+from bayesgas.fit import Fit
 from bayesgas.given import Given, implied_series, pack_given
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import check_options, estimate
 from bayesgas.inference.pymc_model import build_model, draw_prior
+from bayesgas.io.realized import compare_scales
 from bayesgas.io.regressors import check_identified
 from bayesgas.io.returns import Returns, as_frame, as_returns, check_estimable, is_dated
-from bayesgas.problem import Problem, checked_regressors, parameter_labels
+from bayesgas.problem import (
+    Problem,
+    checked_realized,
+    checked_regressors,
+    extras_of,
+    parameter_labels,
+)
+from bayesgas.samples import replicate, simulate_sample
 
 _VALUES_PER_PARAMETER = 5
 
@@ -122,8 +130,8 @@ class Model:
             Whether to show progress.
         engine : {"fast", "scan"}
             ``"scan"`` is PyTensor's stock back end: the same numbers, far more slowly.
-        realized : optional
-            Realized covariances, for models that use them.
+        realized : DataArray or array, optional
+            Realized covariances (T, k, k), for models that use them, in the returns' units squared.
         regressors : DataFrame, optional
             The columns that the model's `mean_regressors` and `variance_regressors` name. The
             row dated t enters the mean and the variance of day t.
@@ -191,7 +199,8 @@ class Model:
         seed: int | None = None,
         covariance: Any = None,
         regressors: Returns | None = None,
-    ) -> pd.DataFrame:
+        realized: bool = False,
+    ) -> Any:
         """Simulate returns from the long-run state on.
 
         Parameters
@@ -208,6 +217,8 @@ class Model:
             `Fit.simulate` uses the fit's own.
         regressors : DataFrame, optional
             Their values on the n days.
+        realized : bool
+            Whether to return the simulated realized matrices too, as a second result.
 
         Returns
         -------
@@ -226,11 +237,18 @@ class Model:
         )
         point = pack_given(params, filter_, coordinates)
         extra = checked_regressors(dynamics, regressors, pd.RangeIndex(n), "the simulated days")
-        targets = assumed_targets(filter_, point, matrix, extra)
+        targets, guessed = assumed_targets(filter_, point, matrix, extra)
+        if guessed and isinstance(params, pd.Series):
+            warnings.warn(
+                "A fit's params do not hold its sample covariance, so unit variances or zero "
+                "correlations stand in for it. Use fit.simulate, or give covariance=.",
+                stacklevel=2,
+            )
         check_support(filter_, point, targets, parameter_labels(filter_, coordinates))
         simulator = Simulator(filter_, extra, _settle_seed(seed))
-        returns = simulate_returns(simulator, filter_.positions(point[None], targets, None), 1)
-        return pd.DataFrame(returns[0], columns=series)
+        return simulate_sample(
+            simulator, filter_.positions(point[None], targets, None), series, realized
+        )
 
     def prior_predictive(
         self,
@@ -238,6 +256,7 @@ class Model:
         draws: int = 200,
         *,
         seed: int | None = None,
+        realized: object = None,
         regressors: Returns | None = None,
     ) -> xr.DataTree:
         """Draw parameters from the prior, and a sample like `y` for each.
@@ -250,7 +269,7 @@ class Model:
             How many samples.
         seed : int, optional
             Seeds the simulation.
-        regressors : DataFrame, optional
+        realized, regressors
             As in `fit`.
 
         Returns
@@ -259,7 +278,7 @@ class Model:
             ArviZ groups ``prior``, ``prior_predictive`` and ``observed_data``.
         """
         require_count("draws", draws)
-        seed, problem = _settle_seed(seed), self._problem(y, "fast", None, regressors)
+        seed, problem = _settle_seed(seed), self._problem(y, "fast", realized, regressors)
         parameters = draw_prior(problem.filter, self._priors, problem.targets, draws, seed)
         return replicate(problem, parameters, seed, "prior")
 
@@ -306,15 +325,17 @@ class Model:
         estimating: bool = False,
     ) -> Problem:
         require_choice("engine", engine, ENGINES)
-        if realized is not None:
-            raise SpecError(f"{self.name} does not use realized covariances; leave out realized.")
         returns, dynamics = as_returns(y), self._dynamics
         days, k = returns.shape
         check_estimable(returns, least_rows=k + 1)
         dynamics.check_size(k)
         dynamics.check_returns(returns.to_numpy())
+        trimmed = len(as_frame(y)) - days
+        matrices = checked_realized(dynamics, realized, returns, trimmed)
+        if matrices is not None:
+            compare_scales(matrices, returns, dynamics.has_own_scale)
         if regressors is not None and not is_dated(returns.index):
-            regressors = as_frame(regressors).iloc[len(as_frame(y)) - days :]  # trimmed alike
+            regressors = as_frame(regressors).iloc[trimmed:]
         extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
         check_identified(extra, dynamics.regressors)
         filter_ = filter_for(dynamics, k, engine)
@@ -324,8 +345,10 @@ class Model:
                 f"{days} observations are too few for {filter_.parameters.size} parameters: "
                 f"{self.name} needs at least {least}, and hundreds to be of use."
             )
-        targets = filter_.targets.pack(dynamics.targets(returns.to_numpy(), extra))
-        return Problem(filter_, returns, extra, targets, days)
+        targets = filter_.targets.pack(
+            dynamics.targets(returns.to_numpy(), extras_of(extra, matrices))
+        )
+        return Problem(filter_, returns, extra, targets, days, matrices)
 
     def _judged(self, problem: Problem, found: Estimate, seed: int) -> Fit:
         if found.problems:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,11 @@ import xarray as xr
 from bayesgas.distributions.base import Array
 from bayesgas.dynamics.base import Coordinates, Dynamics
 from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.realized import realized_rows
+from bayesgas.errors import SpecError
+from bayesgas.io.realized import as_realized
 from bayesgas.io.regressors import as_regressors
-from bayesgas.io.returns import Returns, describe_label
+from bayesgas.io.returns import Returns, append_rows, describe_label
 from bayesgas.threads import thread_map
 
 _DRAWS_PER_TASK = 100
@@ -44,20 +47,39 @@ def checked_regressors(
     return values
 
 
+def checked_realized(
+    dynamics: Dynamics, given: Any, returns: pd.DataFrame, trimmed: int = 0
+) -> Array | None:
+    """Line up realized matrices with some returns, for a model that uses them."""
+    if dynamics.uses_realized:
+        return as_realized(given, returns, trimmed)
+    if given is not None:
+        raise SpecError("This model does not use realized covariances; heavy-gas-tf does.")
+    return None
+
+
+def extras_of(regressors: Array, realized: Array | None) -> Array:
+    """Give what follows the returns in each row."""
+    return regressors if realized is None else realized_rows(realized)
+
+
 @dataclass(frozen=True)
 class Problem:
-    """Returns and regressors, and the targets frozen from their first `nobs` rows."""
+    """Returns, regressors or realized matrices, and targets frozen from the first `nobs` rows."""
 
     filter: Filter
     returns: pd.DataFrame
     regressors: Array
     targets: Array
     nobs: int
+    realized: Array | None = None
 
     @cached_property
     def rows(self) -> Array:
         """Give the data as the filter reads it."""
-        return np.ascontiguousarray(np.hstack([self.returns.to_numpy(), self.regressors]))
+        return np.ascontiguousarray(
+            np.hstack([self.returns.to_numpy(), extras_of(self.regressors, self.realized)])
+        )
 
     @cached_property
     def series(self) -> list[str]:
@@ -131,13 +153,30 @@ class Problem:
 
     def observed(self) -> xr.Dataset:
         """Give the data as an ArviZ group."""
-        return self.dataset({"returns": (("time", "series"), self.returns.to_numpy(copy=True))})
+        found = {"returns": (("time", "series"), self.returns.to_numpy(copy=True))}
+        if self.realized is None:
+            return self.dataset(found)
+        matrices = {"realized": (("time", "series", "series2"), self.realized.copy())}
+        return self.dataset(found | matrices).assign_coords(series2=self.series)
 
     def constant(self) -> xr.Dataset:
         """Give the regressors as an ArviZ group."""
         names = list(self.filter.dynamics.regressors)
         values = {"regressors": (("time", "regressor"), self.regressors.copy())}
         return self.dataset(values).assign_coords(regressor=names)
+
+    def extended(self, new_rows: Returns, regressors: Returns | None, realized: Any) -> "Problem":
+        """Add later days, keeping the targets."""
+        dynamics, returns = self.filter.dynamics, append_rows(self.returns, new_rows)
+        dynamics.check_returns(returns.to_numpy())
+        new = returns.iloc[len(self.returns) :]
+        added = np.vstack(
+            [self.regressors, self.regressors_for(regressors, new.index, "the new rows")]
+        )
+        matrices = checked_realized(dynamics, realized, new)
+        if self.realized is not None and matrices is not None:
+            matrices = np.concatenate([self.realized, matrices])
+        return replace(self, returns=returns, regressors=added, realized=matrices)
 
     def regressors_for(self, given: Returns | None, index: pd.Index, days: str) -> Array:
         """Check regressors for other days than the sample's."""

@@ -93,7 +93,12 @@ def _rebuild(tree: xr.DataTree) -> Fit:
     if model._dynamics.regressors:
         regressors = np.asarray(tree["constant_data"]["regressors"])
     problem = Problem(
-        filter_, returns, regressors, _packed(filter_.targets, tree, "targets"), details["nobs"]
+        filter_,
+        returns,
+        regressors,
+        _packed(filter_.targets, tree, "targets"),
+        details["nobs"],
+        np.asarray(observed["realized"]) if "realized" in observed else None,
     )
     covariances = (
         tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)

@@ -72,6 +72,7 @@ def describe(fit: Fit) -> str:
         f"{fit.model.name}, {_METHODS[fit.method]}, {fit.engine} engine",
         f"{len(series)} series, {fit.nobs} observations, {span}{later}",
         f"Log-likelihood{place} {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
+        *_components(fit),
         "",
         format_table(fit.summary()) if len(fit.params) else "The model has no parameters.",
         "",
@@ -82,6 +83,13 @@ def describe(fit: Fit) -> str:
         lines.append("lower and upper bound a 95% interval.")
     lines += [textwrap.fill(text, _WIDTH) for text in (_verdict(fit), *fit.messages) if text]
     return "\n".join(lines).rstrip()
+
+
+def _components(fit: Fit) -> list[str]:
+    if fit._problem.realized is None:
+        return []
+    parts = fit.component_loglik.iloc[: fit.nobs].sum()
+    return ["At the estimates: " + ", ".join(f"{name} {part:.2f}" for name, part in parts.items())]
 
 
 def _verdict(fit: Fit) -> str:

@@ -13,10 +13,12 @@ from bayesgas.inference.density import Density
 DAYS = 5272
 
 
-def gradient_call(model: bg.Model, y: pd.DataFrame, engine: str) -> Callable[[], tuple]:
+def gradient_call(
+    model: bg.Model, y: pd.DataFrame, engine: str, realized: object = None
+) -> Callable[[], tuple]:
     """Compile, say how long that took, and give a call at the starting values."""
     began = time.perf_counter()
-    problem = model._problem(y, engine, None)
+    problem = model._problem(y, engine, realized)
     density = Density(problem.filter, problem.rows, problem.targets, problem.labels)
     evaluate, point = density.evaluator(), density.starts()[0]
     evaluate(point)

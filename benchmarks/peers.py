@@ -72,7 +72,8 @@ def two_step(y: pd.DataFrame, rounds: int, errors: str | None) -> None:
             run()
             spans.append(time.perf_counter() - began)
         times.append(min(spans))
-    label = f"Two-step DCC, k = {y.shape[1]}, against multiarch {'with' if errors else 'without'} errors"
+    peer = f"multiarch {'with' if errors else 'without'} errors"
+    label = f"Two-step DCC, k = {y.shape[1]}, against {peer}"
     report_ratio(label, *times, 1)
 
 

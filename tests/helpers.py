@@ -27,6 +27,6 @@ def central_difference(function, point, step=1e-6):
     return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in steps])
 
 
-def density_of(model, y, engine="fast", regressors=None, **options):
-    problem = model._problem(y, engine, regressors=regressors)
+def density_of(model, y, engine="fast", realized=None, regressors=None, **options):
+    problem = model._problem(y, engine, realized, regressors)
     return Density(problem.filter, problem.rows, problem.targets, problem.labels, **options)

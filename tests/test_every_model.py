@@ -10,16 +10,32 @@ import bayesgas as bg
 
 # tg-gas loses simulated paths by its nature; test_forecast.py checks that it says so.
 LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
-NAMES = [pytest.param(name, marks=[LOSSY] * (name == "tg-gas")) for name in bg.named_models()]
 
 NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 
 
-@pytest.fixture(scope="module", params=NAMES)
+CAW = pytest.mark.filterwarnings("ignore:caw has no model of the returns")
+MARKS = {"tg-gas": [LOSSY], "caw": [CAW]}
+
+
+@pytest.fixture(
+    scope="module", params=[pytest.param(n, marks=MARKS.get(n, [])) for n in bg.named_models()]
+)
 def fit(request, rates):
-    model = bg.model(request.param)
-    y = rates[["GBP", "JPY"]].iloc[-800:]
+    model, y = bg.model(request.param), rates[["GBP", "JPY"]].iloc[-800:]
+    if model._dynamics.uses_realized:
+        values = {"alpha": 0.5, "beta": 0.95, "nu0": 10, "nu1": 40, "nu2": 30}
+        simulated, matrices = bg.model("heavy-gas-tf").simulate(
+            values, 800, seed=1, covariance=y.cov(), realized=True
+        )
+        return model.fit(simulated.set_axis(y.index), realized=matrices, method="ml", seed=1)
     return model.fit(y["GBP"] if model._dynamics.family == "univariate" else y, method="ml", seed=1)
+
+
+def matrices_of(fit, days):
+    """Give the keyword that passes the fit's last realized matrices, if it has any."""
+    observed = fit.idata["observed_data"]
+    return {"realized": observed["realized"].values[-days:]} if "realized" in observed else {}
 
 
 def test_forecasts_at_short_and_long_horizons(fit):
@@ -50,9 +66,11 @@ def test_saving_fixing_and_updating_keep_the_numbers(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = bg.load(tmp_path / "fit.nc")
     assert repr(loaded) == repr(fit)
-    assert fit.model.fix(fit.data, fit.params).loglik == pytest.approx(fit.loglik, abs=1e-7)
+    assert fit.model.fix(fit.data, fit.params, **matrices_of(fit, 800)).loglik == pytest.approx(
+        fit.loglik, abs=1e-7
+    )
     later = pd.DataFrame(1.0, pd.bdate_range("2026-01-02", periods=3), fit.data.columns)
-    updated = loaded.update(later)
+    updated = loaded.update(later, **matrices_of(fit, 3))
     np.testing.assert_allclose(updated.pointwise_loglik[:-3], fit.pointwise_loglik, rtol=1e-12)
     np.testing.assert_allclose(updated.covariance()[-3], fit.forecast().covariance()[0], rtol=1e-12)
     if fit.model.name == "t-gas-copula":  # its portfolios have no closed form
@@ -63,10 +81,16 @@ def test_saving_fixing_and_updating_keep_the_numbers(fit, tmp_path):
 def test_a_short_posterior_gives_risk_with_an_interval(fit):
     with warnings.catch_warnings(action="ignore", category=bg.ConvergenceWarning):
         posterior = fit.model.fit(
-            fit.data[-300:], seed=1, draws=25, tune=40, chains=1, progress=False
+            fit.data[-300:],
+            seed=1,
+            draws=25,
+            tune=40,
+            chains=1,
+            progress=False,
+            **matrices_of(fit, 300),
         )
         prior = (
-            fit.model.prior_predictive(fit.data[-50:], draws=3, seed=1)
+            fit.model.prior_predictive(fit.data[-50:], draws=3, seed=1, **matrices_of(fit, 50))
             if fit.model.name != "bekk"
             else None
         )

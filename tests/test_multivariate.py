@@ -234,3 +234,12 @@ def test_a_maximum_on_the_edge_of_the_conditions_is_found_and_explained(rates):
     assert fit.loglik > bg.model("diagonal-bekk").fit(y, method="ml").loglik
     assert fit.std_errors.isna().all()
     assert "edge of the model's joint conditions" in fit.messages[0]
+
+
+def test_a_correlations_uncertainty_is_either_measured_or_said_to_be_left_out(y):
+    targeted = bg.model("ccc").fit(y.iloc[:, :2], method="ml")
+    assert "long_run_corr[GBP:USD]" not in targeted.derived().index
+    assert 'long_run="estimated"' in targeted.messages[-1]
+    estimated = bg.model("ccc", long_run="estimated").fit(y.iloc[:, :2], method="ml")
+    rho, error = estimated.derived().loc["long_run_corr[GBP:USD]"]
+    assert error == pytest.approx((1 - rho**2) / np.sqrt(len(y)), rel=0.1)

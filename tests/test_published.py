@@ -45,7 +45,7 @@ def test_posterior_of_ardia_and_hoogerheide(dmbp):
     wide = bg.Prior("Normal", mu=0, sigma=1000**0.5)
     priors = {"omega": wide, "alpha": wide, "beta": wide, "nu": "Exponential(lam=0.01)"}
     model = bg.model("garch", dist="t", mean="zero", stationary=False, presample=0, priors=priors)
-    fit = model.fit(dmbp.iloc[:750], seed=1, draws=2500, target_accept=0.99, progress=False)
+    fit = model.fit(dmbp.iloc[:750], seed=1, draws=2500, target_accept=0.999, progress=False)
     errors = np.array([0.0017, 0.0076, 0.0116, 0.20])
     assert (abs(fit.params - [0.0345, 0.2360, 0.6832, 6.40]) < 2.5 * errors).all(), fit
     assert (abs(fit.std_errors - [0.0138, 0.0647, 0.0835, 1.52]) < 2.5 * errors).all(), fit

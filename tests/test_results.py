@@ -81,6 +81,8 @@ def test_update_numbers_the_rows_of_arrays(pair):
         (lambda y: y.shift(2000, freq="D").shift(1), "missing"),
         (lambda y: y.reset_index(drop=True), "not labelled in the same way"),
         (lambda y: y.to_numpy(), "dated"),
+        (lambda y: y.iloc[0].rename(None), "dated"),
+        (lambda y: y.iloc[:3].rename(index=str), "already runs to"),
     ],
 )
 def test_update_refuses_rows_that_do_not_follow(rows, message, ml, pair):
@@ -131,6 +133,8 @@ def test_simulation_is_seeded_and_named(ml):
         ml.params, 50, seed=1, covariance=ml.data.cov(ddof=0).iloc[::-1, ::-1]
     )
     pd.testing.assert_frame_equal(first, ml.simulate(50, seed=1))
+    with pytest.warns(UserWarning, match="fit.simulate"):
+        ml.model.simulate(ml.params, 50)
     assert list(first.columns) == ["USD", "JPY"]
     assert not first.equals(ml.simulate(50, seed=2))
 

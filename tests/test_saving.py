@@ -49,7 +49,7 @@ def test_a_fit_of_format_version_1_still_opens():
     fit = bg.load(Path(__file__).parent / "data" / "fit_version_1.nc")
     assert (fit.model.name, fit.method, fit.nobs) == ("t-gas-l", "mcmc", 250)
     assert fit.idata["posterior"]["A"].shape == (2, 50, 2)
-    assert fit.forecast().risk().loc[1, "var"] == pytest.approx(0.631274611497, rel=1e-9)
+    assert fit.forecast().risk().loc[1, "var"] == pytest.approx(0.632834037823, rel=1e-9)
 
 
 def test_a_failed_save_leaves_the_old_file_whole(ml, posterior, tmp_path, monkeypatch):

@@ -278,6 +278,9 @@ def test_stationarity_is_a_joint_constraint_with_a_switch():
     bound = bg.model("garch", mean="zero").fit(y, method="ml")
     assert bound.converged
     assert bound.params["alpha"] + bound.params["beta"] == pytest.approx(1, abs=1e-6)
+    derived = bound.derived()
+    assert derived["std_error"].isna().all()
+    assert (derived.loc[["half_life", "long_run_var"], "estimate"] == np.inf).all()
     assert np.isfinite(bound.forecast(250).volatility()).all()
     with pytest.raises(bg.SpecError, match=r"beta = 0\.7 is outside"):
         bound.model.fix(y, explosive)
@@ -303,7 +306,7 @@ def test_news_impact_derived_quantities_and_daily_risk(y):
 def test_posterior_summaries_have_intervals(y):
     fit = bg.model("tarch", dist="skew-t").fit(y, method="laplace", seed=1)
     table = fit.derived()
-    assert list(table.index) == ["persistence", "half_life", "log_xi", "long_run_var"]
+    assert list(table.index) == ["persistence", "half_life", "long_run_var", "log_xi"]
     assert ((table["lower"] < table["median"]) & (table["median"] < table["upper"])).all()
     assert (fit.news_impact(interval=0.9).diff("band") > 0).all()
     tomorrow = fit.forecast().risk().loc[1]
@@ -317,7 +320,12 @@ def test_a_simulated_long_run_variance_equals_tarchs_formula(y):
     second = alpha**2 * (1 + gamma**2) + 2 * alpha * beta * np.sqrt(2 / np.pi) + beta**2
     fit = bg.model("tarch", mean="zero").fix(y, VALUES["tarch"])
     expected = omega**2 * (1 + first) / (1 - first) / (1 - second)
-    assert fit.derived().loc["long_run_var", "estimate"] == pytest.approx(expected, rel=0.01)
+    assert fit.derived().loc["long_run_var", "estimate"] == pytest.approx(expected)
+    model = bg.model("aparch", mean="zero")
+    simulated = model.fix(y, VALUES["tarch"] | {"delta": 1}).derived()
+    assert simulated.loc["long_run_var", "estimate"] == pytest.approx(expected, rel=0.01)
+    with pytest.warns(bg.ConvergenceWarning, match="Monte Carlo error"):
+        model.fix(y, VALUES["tarch"] | {"delta": 1, "alpha": 0.2, "beta": 0.832}).derived()
 
 
 @pytest.mark.parametrize(
@@ -367,3 +375,26 @@ def test_other_misuse_is_refused(pair, y):
         bg.model("garch").fit(y, method="two-step")
     with pytest.raises(bg.SpecError, match="AR terms must be stationary"):
         bg.model("garch", mean="ar(2)").fix(y, VALUES["garch"] | {"mu": 0, "ar": [0.7, 0.5]})
+
+
+def test_future_regressors_in_any_form_and_only_from_the_next_day(y):
+    frame, values = pd.DataFrame(RISE, y.index), VALUES["figarch"] | {"variance_coef": 0.01}
+    model = bg.model("figarch", mean="zero", truncation=20, variance_regressors="z")
+    fit = model.fix(y[:1000], values, regressors=frame.rename(index=str)[::-1])
+    forms = (frame, frame.iloc[1000], {"z": 1.0}, [1.0])
+    assert len({float(fit.forecast(regressors=f).volatility()[0, 0]) for f in forms}) == 1
+    rise = fit.forecast(regressors=[1.0]).covariance() - fit.forecast(regressors=[0.0]).covariance()
+    assert rise.item() == pytest.approx(0.01 / (1 - 0.5))  # as a rise in omega would
+    with pytest.raises(bg.DataError, match="resume only at"):
+        fit.forecast(regressors=frame[1050:])
+
+
+def test_only_first_order_models_report_a_half_life(y):
+    fit = bg.model("garch", p=2, q=2, mean="zero").fix(y, TWO_LAGS)
+    assert list(fit.derived().index) == ["persistence", "long_run_var"]
+
+
+def test_numpy_numbers_serve_as_options(y, tmp_path):
+    model = bg.model("garch", p=np.int64(1), presample=y.var(), stationary=np.True_)
+    model.fit(y, method="ml").save(tmp_path / "fit.nc")
+    assert repr(bg.load(tmp_path / "fit.nc").model) == repr(model)

@@ -7,6 +7,8 @@ from typing import Any
 
 from bayesgas.errors import DataError, SpecError
 
+_FLAGS = ("true", "false")
+
 
 def split_list(text: str | None) -> list[str] | None:
     """Split at commas."""
@@ -39,7 +41,9 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
         if not equals:
             raise SpecError(f"Cannot read the setting {setting!r}. Write it like mean=zero.")
         try:
-            options[key] = tomllib.loads(f"value = {text}")["value"]
+            options[key] = tomllib.loads(
+                f"value = {text.lower() if text.lower() in _FLAGS else text}"
+            )["value"]
         except tomllib.TOMLDecodeError:
             options[key] = text
     return options

@@ -84,6 +84,7 @@ def fit(
     ] = None,
     columns: Annotated[str | None, typer.Option(help="Series to use, like KO,IBM.")] = None,
     kind: Annotated[str | None, typer.Option(help="prices or returns. Default: detected.")] = None,
+    realized: Annotated[Path | None, typer.Option(help="A file of realized covariances.")] = None,
     regressors: Regressors = None,
     out: Out = None,
     level: Level = 0.01,
@@ -102,7 +103,7 @@ def fit(
 ) -> None:
     """Fit a model; print its summary and the next day's VaR."""
     with plain_messages():
-        check_output(out, [*files, Path(model), *filter(None, [regressors])])
+        check_output(out, [*files, Path(model), *filter(None, [regressors, realized])])
         request: dict[str, Any] = {"level": level, "weights": parse_weights(weights), "side": side}
         returns = bg.read_returns(files, columns=split_list(columns), kind=kind)
         _check_request(request, list(returns.columns))
@@ -120,6 +121,7 @@ def fit(
             polish=polish or None,
             progress=progress,
             engine=engine,
+            realized=bg.read_realized(realized) if realized else None,
             regressors=values,
         )
         _report(result, request, out, as_json, values)
@@ -134,7 +136,7 @@ def forecast(
     side: Side = "long",
     cumulative: Annotated[bool, typer.Option(help="Sum returns over the horizon.")] = True,
     regressors: Regressors = None,
-    paths: Annotated[int, typer.Option(help="Simulated paths beyond one day.")] = 100_000,
+    paths: Annotated[int | None, typer.Option(help="Simulated paths beyond one day.")] = None,
     seed: Annotated[int | None, typer.Option(help="Default: the fit's seed.")] = None,
     as_json: Json = False,
 ) -> None:

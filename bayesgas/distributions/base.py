@@ -110,6 +110,10 @@ class Innovation(ABC):
     def noise_size(self, k: int) -> int:
         """Count the standard normal numbers that one draw takes."""
 
+    def quiet_draw(self, k: int) -> Array:
+        """Give a draw without any shock."""
+        return np.zeros(k)
+
     @abstractmethod
     def from_noise(self, noise: Array, p: Values) -> Array:
         """Turn normal noise (paths, steps, noise size) into draws, smoothly in the parameters.

@@ -109,7 +109,7 @@ class Hyperbolic(_NormalMixture):
         )
 
     def expected_mixing(self, z: Array, p: Values) -> Array:
-        """Give E[1 / zeta], E[zeta] and E[log zeta] given each day's innovation, in the scale form."""
+        """Give E[1 / zeta], E[zeta] and E[log zeta] given each innovation, in the scale form."""
         mixing = mixing_of(self.kind, p, symbolic=False)
         near = mixing.chi + ((z + p["gamma"]) ** 2).sum(axis=1)
         found = BESSEL.evaluate(
@@ -193,11 +193,12 @@ class _Projection:
             yield weight, mean, deviation, (x - mean) / deviation
 
     def cdf(self, x: Array) -> Array:
-        return sum(weight * special.ndtr(z) for weight, _, _, z in self._normals(x))
+        return np.asarray(sum(weight * special.ndtr(z) for weight, _, _, z in self._normals(x)))
 
     def partial_mean(self, x: Array) -> Array:
-        return sum(
-            w * (m * special.ndtr(z) - s * _normal_density(z)) for w, m, s, z in self._normals(x)
+        normals = self._normals(x)
+        return np.asarray(
+            sum(w * (m * special.ndtr(z) - s * _normal_density(z)) for w, m, s, z in normals)
         )
 
     def quantile(self, probability: float) -> Array:

@@ -13,7 +13,7 @@ from bayesgas.distributions.scores import normal_cdf, normal_quantile
 
 @dataclass(frozen=True)
 class CopulaInnovation(Innovation):
-    """An elliptical vector that reaches the returns through the margins, so sums have no formula."""
+    """An elliptical vector that reaches the returns through the margins, so sums lack a formula."""
 
     base: Innovation
 

@@ -62,7 +62,7 @@ class Mixing:
             u = peak + side * width * np.sinh(reaches)
             alive = log_density(u) + np.maximum(u - peak, 0) > top - _TAIL_DROP
             ends.append(side * (0.5 + 0.25 * np.minimum(alive.sum(axis=0), 20)))
-        places = np.linspace(*ends, count)
+        places = np.linspace(ends[0], ends[1], count)
         nodes = peak + width * np.sinh(places)
         weights = np.exp(log_density(nodes) - top) * np.cosh(places)
         return nodes, weights / weights.sum(axis=0)

@@ -36,10 +36,13 @@ class Dynamics(ABC):
 
     A subclass is a frozen dataclass whose fields are the model's options; equal options share
     compiled code. In the symbolic methods `p` holds the parameters, targets, constants and
-    averages by name, and `row` holds the day's ``returns`` and ``regressors``.
+    averages by name, and `row` holds the day's ``returns``, and ``regressors`` or ``realized``.
     """
 
     family: ClassVar[str]
+    uses_realized: ClassVar[bool] = False
+    # What forecasts of the returns assume beyond the model, if anything.
+    assumption: ClassVar[str] = ""
 
     @property
     @abstractmethod
@@ -66,6 +69,31 @@ class Dynamics(ABC):
     @abstractmethod
     def update(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
         """Give the next day's state, once the day's row is seen."""
+
+    def row_shapes(self, k: int, simulated: bool) -> dict[str, tuple[int, ...]]:
+        """Lay out a row: of data, or of the draws from which `observe` makes data."""
+        return {"returns": (k,)} | (
+            {"regressors": (len(self.regressors),)} if self.regressors else {}
+        )
+
+    def observe(self, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
+        """Turn a row of draws, with innovations in place of returns, into a row of data."""
+        return row | {"returns": now.colour(row["returns"])}
+
+    def log_densities(self, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
+        """Give the log-density of each kind of observation in the row."""
+        density = self.innovation.log_density(now.whiten(row["returns"]), p, k)
+        return {"returns": density - now.log_volume(row["returns"], k)}
+
+    @property
+    def caveat(self) -> str:
+        """Give what a reader of any estimate of this model should know."""
+        return ""
+
+    @property
+    def has_own_scale(self) -> bool:
+        """Say whether the returns' variances may differ from the realized ones by a factor."""
+        return False
 
     @property
     def regressors(self) -> tuple[str, ...]:
@@ -122,15 +150,15 @@ class Dynamics(ABC):
     def check_size(self, k: int) -> None:  # noqa: B027
         """Refuse a number of series that the model is not for."""
 
-    def targets(self, returns: Array, regressors: Array) -> dict[str, Array]:
-        """Compute the sample moments that a fit freezes."""
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        """Compute the sample moments that a fit freezes. `extras` is the rest of the rows."""
         centre = returns.mean(axis=0) if self.location.has_constant else np.zeros(returns.shape[1])
         errors = returns - centre
         covariance = errors.T @ errors / len(errors)
         found = {"centre": centre, "variance": covariance.diagonal(), "covariance": covariance}
         if self.regressors:
-            found["regressor_mean"] = regressors.mean(axis=0)
-            found["regressor_size"] = np.sqrt((regressors**2).mean(axis=0))
+            found["regressor_mean"] = extras.mean(axis=0)
+            found["regressor_size"] = np.sqrt((extras**2).mean(axis=0))
         return found | {"days": np.array(float(len(errors)))}
 
     def check_returns(self, returns: Array) -> None:  # noqa: B027

@@ -8,7 +8,15 @@ import pytensor.tensor as pt
 
 from bayesgas.distributions.parameter import Formula, Parameter, Values
 from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.lags import add_by_lag, by_lag, first_carry, lag_dims, lag_labels, next_carry
+from bayesgas.dynamics.lags import (
+    add_by_lag,
+    by_lag,
+    first_carry,
+    half_life,
+    lag_dims,
+    lag_labels,
+    next_carry,
+)
 from bayesgas.dynamics.mean import stability
 from bayesgas.engine import Tensors
 
@@ -78,6 +86,11 @@ class Block:
     def persistence(self, p: Values) -> Any:
         """Sum B over its lags."""
         return sum(by_lag(p, f"B{self.suffix}", self.q))
+
+    def derived(self, p: Values) -> dict[str, tuple[tuple[str, ...], Any]]:
+        """Give its half-life, where deviations fade by a fixed share."""
+        found = {f"half_life{self.suffix}": (self.dims, half_life(self.persistence(p)))}
+        return found if self.q == 1 else {}
 
     def start(self, size: int) -> Tensors:
         """Give its first state: at rest."""

@@ -14,8 +14,12 @@ from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.base import Coordinates, Derived, Dynamics
 from bayesgas.dynamics.blocks import Block
-from bayesgas.dynamics.lags import half_life
-from bayesgas.dynamics.links import CORRELATION_LINKS, correlation_of, symmetric
+from bayesgas.dynamics.links import (
+    CORRELATION_LINKS,
+    HypersphereCorrelation,
+    correlation_of,
+    symmetric,
+)
 from bayesgas.dynamics.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.dynamics.scaling import scaled_step, variance_directions
 from bayesgas.engine import Tensors
@@ -104,7 +108,7 @@ class _Loadings:
 
 @dataclass(frozen=True)
 class CommonFactors(Dynamics):
-    """Log variances, and correlations or their angles, as their targets plus loadings times factors."""
+    """Log variances, and correlations or angles, as targets plus loadings times factors."""
 
     family: ClassVar[str] = "gas-factor"
 
@@ -177,7 +181,7 @@ class CommonFactors(Dynamics):
     def update(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
         loadings, entries = self._entry_loadings(p, k), self._entries(state, p, k)
         moves = [loadings[:, column] for column in range(self._pairs.count)]
-        link = CORRELATION_LINKS["hypersphere"]
+        link = HypersphereCorrelation()
         turns = [
             symmetric(m, k) if self.correlation == "q" else link.change(entries, m, k)
             for m in moves
@@ -194,8 +198,7 @@ class CommonFactors(Dynamics):
         return self.location.update(state, now.mean, row, p) | following
 
     def derived(self, p: Values, k: int) -> Derived:
-        blocks = self._variances.block, self._pairs.block
-        return {f"half_life{b.suffix}": (b.dims, half_life(b.persistence(p))) for b in blocks}
+        return self._variances.block.derived(p) | self._pairs.block.derived(p)
 
     def _entry_loadings(self, p: Values, k: int) -> Any:
         """Give loadings for the link's entries: Q's diagonal has none, so it stays at one."""

@@ -81,6 +81,15 @@ class ConditionalCorrelation(Univariate):
         return False
 
     @property
+    def caveat(self) -> str:
+        if self.correlation != "ccc" or self.long_run == "estimated":
+            return ""
+        return (
+            "The correlations are sample moments, and no interval carries their uncertainty. "
+            'With long_run="estimated" they are parameters.'
+        )
+
+    @property
     def _asymmetric(self) -> bool:
         return self.correlation == "adcc"
 
@@ -102,8 +111,8 @@ class ConditionalCorrelation(Univariate):
         own += [LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
         return self.margin_parameters() + own + self.innovation.parameters()
 
-    def targets(self, returns: Array, regressors: Array) -> dict[str, Array]:
-        found = super().targets(returns, regressors)
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        found = super().targets(returns, extras)
         if self._asymmetric:
             found["fall_weight"] = np.array(self._fall_weight(returns - found["centre"]))
         return found
@@ -164,6 +173,8 @@ class ConditionalCorrelation(Univariate):
                 persistence = persistence + p["fall_weight"] * p["gamma_corr"]
             found["persistence_corr"] = ((), persistence)
             found["half_life_corr"] = ((), half_life(persistence))
+        if self.long_run != "estimated":  # a sample moment, whose uncertainty is not measured
+            return found
         long_run = correlation_of(symmetric(p["shocks"], k), pt)
         return found | {"long_run_corr": (("pair",), long_run[np.tril_indices(k, -1)])}
 

@@ -1,4 +1,4 @@
-"""Student t and Gaussian copulas whose correlations follow the score (Creal et al., section 3.3)."""
+"""Student t and Gaussian copulas with score-driven correlations (Creal et al., section 3.3)."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -63,7 +63,7 @@ def _to_latent(z: Any, marginal: Any, joining: Any, p: Values) -> Any:
 
 @dataclass(frozen=True)
 class Copula(Univariate):
-    """`dist` is the copula's, `margin_dist` the margins'. With `margins="uniform"` there are none."""
+    """`dist` is the copula's, `margin_dist` the margins', unless `margins="uniform"`."""
 
     family: ClassVar[str] = "gas-copula"
     dims: ClassVar[tuple[str, ...]] = BY_SERIES

@@ -218,14 +218,14 @@ class Bekk(_CovarianceRecursion):
     def derived(self, p: Values, k: int) -> Derived:
         long_run = p["covariance"] if self.targeting else self._long_run(p, k)
         found: Derived = {}
-        if self.form != "full":
+        if self.form != "full" and max(self.p, self.q) == 1:
             persistence = pt.diagonal(self._carried(pt.as_tensor(np.eye(k)), p))
             found = {
                 "persistence": (BY_SERIES, persistence),
                 "half_life": (BY_SERIES, half_life(persistence)),
             }
         found["long_run_var"] = (BY_SERIES, pt.diagonal(long_run))
-        if k > 1:
+        if k > 1 and not self.targeting:
             found["long_run_corr"] = (
                 ("pair",),
                 correlation_of(long_run, pt)[np.tril_indices(k, -1)],

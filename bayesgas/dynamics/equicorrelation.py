@@ -12,7 +12,6 @@ from bayesgas.distributions.elliptical import ELLIPTICAL
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.dynamics.base import Derived, Dynamics
 from bayesgas.dynamics.blocks import Block
-from bayesgas.dynamics.lags import half_life
 from bayesgas.dynamics.links import correlation_of
 from bayesgas.dynamics.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.engine import Tensors
@@ -87,8 +86,8 @@ class Equicorrelation(Dynamics):
         if k < 2:
             raise DataError("An equicorrelation needs two series or more. Use t-gas-l.")
 
-    def targets(self, returns: Array, regressors: Array) -> dict[str, Array]:
-        found, k = super().targets(returns, regressors), returns.shape[1]
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        found, k = super().targets(returns, extras), returns.shape[1]
         total = correlation_of(found.pop("covariance"), np).sum()
         return found | {"correlation": np.array((total - k) / (k * (k - 1)))}
 
@@ -141,5 +140,4 @@ class Equicorrelation(Dynamics):
         return self.location.update(state, now.mean, row, p) | following
 
     def derived(self, p: Values, k: int) -> Derived:
-        blocks = self._variance, _CORRELATION
-        return {f"half_life{b.suffix}": (b.dims, half_life(b.persistence(p))) for b in blocks}
+        return self._variance.derived(p) | _CORRELATION.derived(p)

@@ -16,15 +16,16 @@ from bayesgas.engine import Function, Packing, Recursion, Tensors
 from bayesgas.engine.once import COMPILING, compiled_once
 from bayesgas.engine.recursion import static_shapes
 
-# What a pass can record, from the day's distribution, its returns and k.
+# What a pass can record, from the day's distribution, its row and k.
 _RECORDS: dict[str, Callable[[Conditional, Any, int], Any]] = {
-    "returns": lambda now, returns, k: returns,
-    "mean": lambda now, returns, k: now.mean,
-    "root": lambda now, returns, k: now.root,
-    "volatility": lambda now, returns, k: now.volatility,
-    "correlation": lambda now, returns, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
-    "covariance": lambda now, returns, k: now.covariance[np.tril_indices(k)],
-    "innovation": lambda now, returns, k: now.whiten(returns),
+    "returns": lambda now, row, k: row["returns"],
+    "realized": lambda now, row, k: row["realized"],
+    "mean": lambda now, row, k: now.mean,
+    "root": lambda now, row, k: now.root,
+    "volatility": lambda now, row, k: now.volatility,
+    "correlation": lambda now, row, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
+    "covariance": lambda now, row, k: now.covariance[np.tril_indices(k)],
+    "innovation": lambda now, row, k: now.whiten(row["returns"]),
 }
 Named = Callable[[Values], dict[str, Any]]
 
@@ -32,8 +33,9 @@ Named = Callable[[Values], dict[str, Any]]
 class Filter:
     """One model for k series. Data and parameters are arguments: refits compile nothing.
 
-    A row holds a day's returns, then its regressors. A *position* is a packed vector of the state
-    on some day, the parameters, the constants and averages that they imply, and the targets.
+    A row holds a day's returns, then its regressors or realized matrix. A *position* is a
+    packed vector of the state on some day, the parameters, the constants and averages that they
+    imply, and the targets.
     """
 
     def __init__(self, dynamics: Dynamics, k: int, engine: str) -> None:
@@ -41,9 +43,8 @@ class Filter:
         self.table = dynamics.parameters(k)
         self._sizes = {dim: len(labels) for dim, labels in dynamics.coordinates([""] * k).items()}
         self.parameters = Packing({row.name: self.shape(row.dims) for row in self.table})
-        count = len(dynamics.regressors)
-        self.row = Packing({"returns": (k,)} | ({"regressors": (count,)} if count else {}))
-        example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, count)))
+        self.row = Packing(dynamics.row_shapes(k, simulated=False))
+        example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, self.row.size - k)))
         self.targets = Packing({name: value.shape for name, value in example.items()})
         self._known = self._extended(self.parameters, self._constants)
         self._passes: list[tuple[Average, Recursion]] = []
@@ -122,7 +123,8 @@ class Filter:
     def run(self, positions: Array, rows: Array, *records: str) -> tuple[dict[str, Array], Array]:
         """Filter rows from each position; give the records and the positions after the last row.
 
-        Besides the keys of `_RECORDS`, ``"loglik"`` can be recorded.
+        Besides the keys of `_RECORDS`, ``"loglik"`` can be recorded, or alone its
+        ``"components"``, which come under their own names.
         """
         recorded, last = self._recorder(records, "observed").run(rows, positions)
         return recorded, np.hstack([last, positions[:, self.state.size :]])
@@ -144,10 +146,18 @@ class Filter:
 
     def expect(self, positions: Array, regressors: Array, record: str) -> Array:
         """Give the expected ``"mean"``, or ``"covariance"`` where that is exact, of each day."""
-        rows = np.hstack([np.zeros((len(regressors), self.k)), regressors])
         # The mean is linear in the innovations, so its expectation is its path without them.
         recorder = self._recorder((record,), "simulated" if record == "mean" else "expected")
+        rows = _blank_rows(recorder.row, regressors)
+        if record == "mean":
+            quiet = self.dynamics.innovation.quiet_draw(self.k)
+            rows[:, : len(quiet)] = quiet
         return recorder.run(rows, positions)[0][record]
+
+    def peek(self, positions: Array, regressors: Array, *records: str) -> dict[str, Array]:
+        """Give records that do not depend on the day's own data, for one day."""
+        recorded, _ = self.run(positions, _blank_rows(self.row, regressors[:1]), *records)
+        return {name: values[:, 0] for name, values in recorded.items()}
 
     def noise(self, generator: np.random.Generator, paths: int, steps: int) -> Array:
         """Draw noise step by step, so that a longer simulation begins like a shorter one."""
@@ -205,21 +215,33 @@ class Filter:
         def step(state: Tensors, row: Tensors, p: Tensors) -> tuple[Tensors, Tensors]:
             p = p | {name: value for name, value in row.items() if name != "returns"}
             now = dynamics.predict(state, row, p, k)
-            if mode == "simulated":  # the row holds innovations in place of returns
-                row = row | {"returns": now.colour(row["returns"])}
-            returns, following = row["returns"], advance(state, now, row, p, k)
-            outputs = {n: _RECORDS[n](now, returns, k) for n in records if n != "loglik"}
+            row = dynamics.observe(now, row, p, k) if mode == "simulated" else row
+            following = advance(state, now, row, p, k)
+            outputs = {name: _RECORDS[name](now, row, k) for name in records if name in _RECORDS}
             if not differentiable:  # a path that has left the cone must not come back
-                invalid = now.invalid
-                following, outputs = _void_if(invalid, following), _void_if(invalid, outputs)
-            if "loglik" in records:
-                density = dynamics.innovation.log_density(now.whiten(returns), p, k)
-                density -= now.log_volume(returns, k)
-                outputs["loglik"] = pt.switch(pt.isnan(density), -np.inf, density)
+                following, outputs = (
+                    _void_if(now.invalid, following),
+                    _void_if(now.invalid, outputs),
+                )
+            if {"loglik", "components"} & set(records):
+                parts = dynamics.log_densities(now, row, p, k)
+                parts = parts if "components" in records else {"loglik": sum(parts.values())}
+                outputs |= {
+                    n: pt.switch(pt.isnan(part), -np.inf, part) for n, part in parts.items()
+                }
             return following, outputs
 
-        packings = (self.state, self.row, self._known, self.targets)
+        packings = (
+            self.state,
+            Packing(dynamics.row_shapes(k, mode == "simulated")),
+            self._known,
+            self.targets,
+        )
         return Recursion(step, *packings, self._requested_engine, differentiable)
+
+
+def _blank_rows(row: Packing, regressors: Array) -> Array:
+    return np.hstack([np.zeros((len(regressors), row.size - regressors.shape[1])), regressors])
 
 
 def _void_if(invalid: Any, values: Tensors) -> Tensors:

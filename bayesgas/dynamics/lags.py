@@ -9,6 +9,9 @@ import pytensor.tensor as pt
 from bayesgas.distributions.parameter import Values
 from bayesgas.engine import Tensors
 
+# An optimiser that is pushed to a persistence of one stops about this close to it.
+NEARLY_ONE = 1 - 1e-6
+
 
 def lag_dims(name: str, order: int) -> tuple[str, ...]:
     """Give a parameter's lag axis. At order one it has none."""
@@ -53,4 +56,4 @@ def next_carry(name: str, state: Tensors, terms: Sequence[Any]) -> Tensors:
 def half_life(persistence: Any) -> Any:
     """Give the days in which a deviation halves; infinite for a persistence of one or more."""
     size = abs(persistence)
-    return pt.switch(size < 1, -math.log(2) / pt.log(size), math.inf)
+    return pt.switch(size < NEARLY_ONE, -math.log(2) / pt.log(size), math.inf)

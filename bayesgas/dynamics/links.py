@@ -112,9 +112,7 @@ class HypersphereCorrelation:
         """Give the step in the angles that changes the correlations as asked."""
         cosines, sines = pt.cos(factors), pt.sin(factors)
         factor, lengths = unit_rows(cosines, sines, k)
-        half = pt.linalg.solve_triangular(factor, change * (1 - np.eye(k)), lower=True)
-        whitened = pt.linalg.solve_triangular(factor, half.T, lower=True)
-        moved = pt.dot(factor, whitened * (np.tri(k) - np.eye(k) / 2))
+        moved = cholesky_change(factor, change * (1 - np.eye(k)), k)
         below = np.tril_indices(k, -1)
         rest_moved = _sum_to_the_right(factor * moved, k)[below] / (lengths[below] * sines)
         return (cosines * rest_moved - sines * moved[below]) / lengths[below]
@@ -125,6 +123,18 @@ def symmetric(triangle: Any, k: int) -> Any:
     places = np.zeros((k, k), dtype=int)
     places[np.tril_indices(k)] = np.arange(k * (k + 1) // 2)
     return triangle[np.maximum(places, places.T)]
+
+
+def lower_triangular(triangle: Any, k: int) -> Any:
+    """Build a lower triangular matrix from its entries, row by row."""
+    return symmetric(triangle, k) * np.tri(k)
+
+
+def cholesky_change(factor: Any, change: Any, k: int) -> Any:
+    """Give the change in a Cholesky factor that a small change in its matrix brings."""
+    half = pt.linalg.solve_triangular(factor, change, lower=True)
+    whitened = pt.linalg.solve_triangular(factor, half.T, lower=True)
+    return pt.dot(factor, whitened * (np.tri(k) - np.eye(k) / 2))
 
 
 def unit_rows(cosines: Any, sines: Any, k: int) -> tuple[Any, Any]:

@@ -148,12 +148,13 @@ class Univariate(Dynamics):
 
     @property
     def needs_simulated_long_run(self) -> bool:
-        return self.has_finite_forecasts and not self.recursion.level_is_variance
+        return self.has_finite_forecasts and not self.recursion.has_long_run_formula
 
     def alone(self, dist: str) -> "Univariate":
         """Give the model of one series with the same options."""
         options = {field.name: getattr(self, field.name) for field in fields(Univariate)}
-        return Univariate(**options | {"dist": dist})
+        options["dist"] = dist
+        return Univariate(**options)
 
     def check_size(self, k: int) -> None:
         if k > 1:
@@ -232,8 +233,8 @@ class Univariate(Dynamics):
             "persistence": persistence,
             "half_life": recursion.half_life(p),
         }
-        if recursion.level_is_variance:
-            found["long_run_var"] = recursion.resting_variance(p)
+        if recursion.has_long_run_formula:
+            found["long_run_var"] = recursion.long_run_variance(p)
         elif not recursion.has_finite_forecasts:
             found["long_run_var"] = pt.full_like(persistence, np.inf)
         own: Derived = {

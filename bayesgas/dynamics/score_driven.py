@@ -15,7 +15,7 @@ from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.base import Coordinates, Derived, Dynamics
 from bayesgas.dynamics.blocks import Block
-from bayesgas.dynamics.lags import by_lag, half_life
+from bayesgas.dynamics.lags import by_lag
 from bayesgas.dynamics.links import (
     CORRELATION_LINKS,
     LONG_RUN_PARTIAL,
@@ -193,8 +193,8 @@ class ScoreDriven(Dynamics):
                     BY_SERIES,
                     (1 - block.persistence(p)) * self._long_run(p, k)[name],
                 )
-            found[f"half_life{block.suffix}"] = (block.dims, half_life(block.persistence(p)))
-        if k > 1:
+            found |= block.derived(p)
+        if k > 1 and not self.targeting:
             below = np.tril_indices(k, -1)
             found["long_run_corr"] = (("pair",), self._long_run_correlation(p, k)[below])
         return found

@@ -26,6 +26,7 @@ from bayesgas.evaluation.tails import (
     portfolio_mixture,
     tabulate_risk,
     tail_probability,
+    warn_of_assumption,
 )
 
 _BAND_DRAWS = 400
@@ -100,6 +101,7 @@ class Forecast:
         level, held = tail_probability(level), exposure(weights, side, self._series)
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
+        warn_of_assumption(self._filter)
         table = np.empty((self.horizon, len(RISK_COLUMNS)))
         posterior, plugin = self._mixture(self._draws, held), self._mixture(self._point, held)
         if self.horizon > 1 or posterior is None:
@@ -159,9 +161,7 @@ class Forecast:
     def _next_day(
         self, positions: Array, records: tuple[str, ...] = ("mean", "root")
     ) -> dict[str, Array]:
-        row = np.r_[np.zeros(self._filter.k), self._simulator.regressors[0]]
-        recorded, _ = self._filter.run(positions, row[None], *records)
-        return {name: values[:, 0] for name, values in recorded.items()}
+        return self._filter.peek(positions, self._simulator.regressors, *records)
 
     def _valid(self, positions: Array) -> Array:
         valid = np.isfinite(self._next_day(positions)["root"]).all(axis=(1, 2))

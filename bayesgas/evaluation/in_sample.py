@@ -1,16 +1,19 @@
 """One-day risk for each day of the sample, and the response of the variance to news."""
 
+import warnings
+
 import numpy as np
 
 from bayesgas.distributions.base import Array
 from bayesgas.dynamics.filter import Filter
-from bayesgas.errors import SpecError
+from bayesgas.errors import ConvergenceWarning, SpecError
 from bayesgas.evaluation.simulator import Simulator
 from bayesgas.evaluation.tails import Mixture, portfolio_mixture, tabulate_risk
 from bayesgas.threads import thread_map
 
 _VALUES_IN_MEMORY = 2_000_000
 _LONG_RUN_DAYS, _LONG_RUN_PATHS, _LONG_RUN_SHARED_PATHS = 4000, 2000, 20
+_LONG_RUN_ERROR = 0.03
 
 
 def daily_risk(
@@ -68,14 +71,27 @@ def simulated_long_run(
     """Average each variance over the later half of long paths: at the point, or for each draw."""
     simulator = Simulator(filter_, np.tile(regressors, (_LONG_RUN_DAYS, 1)), seed)
 
-    def average(volatilities: Array) -> Array:
-        return np.mean(volatilities[:, _LONG_RUN_DAYS // 2 :] ** 2, axis=(0, 1))
+    def by_path(volatilities: Array) -> Array:
+        return np.mean(volatilities[:, _LONG_RUN_DAYS // 2 :] ** 2, axis=1)
 
-    blocks = simulator.pooled(point, _LONG_RUN_PATHS, "volatility", average)
-    level = np.mean(blocks, axis=0)[None]
+    paths = np.concatenate(simulator.pooled(point, _LONG_RUN_PATHS, "volatility", by_path))
+    level = paths.mean(axis=0)[None]
+    error = np.max(paths.std(axis=0) / level) / np.sqrt(len(paths))
+    if not error < _LONG_RUN_ERROR:
+        warnings.warn(
+            f"The simulated long-run variance has a Monte Carlo error of {error:.0%} or more: rare "
+            "paths dominate it, so it is probably too low, and may be infinite.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
     if draws is None:
         return level
-    paths = _LONG_RUN_SHARED_PATHS
     return level * np.exp(
-        simulator.shifts(draws, point[0], paths, "volatility", lambda v: np.log(average(v)))
+        simulator.shifts(
+            draws,
+            point[0],
+            _LONG_RUN_SHARED_PATHS,
+            "volatility",
+            lambda v: np.log(by_path(v).mean(axis=0)),
+        )
     )

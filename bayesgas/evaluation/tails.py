@@ -1,5 +1,6 @@
 """Value at risk and expected shortfall, exactly or from simulated losses."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,12 @@ def tail_probability(level: float) -> float:
     """Read 0.99 as 0.01."""
     require_probability("level", level)
     return round(min(level, 1 - level), 15)
+
+
+def warn_of_assumption(filter_: Filter) -> None:
+    """Say what risk figures assume, for a model that does not describe the returns."""
+    if filter_.dynamics.assumption:
+        warnings.warn(filter_.dynamics.assumption, stacklevel=3)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,8 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
         found, _ = full.run(position, density.rows, "innovation", "loglik")
         return found["innovation"][0], float(found["loglik"].sum())
 
-    (z, loglik), trace, inverse = filtered(), [], None
+    trace: list[float] = []
+    (z, loglik), inverse = filtered(), None
     settled = False
     while not settled and np.isfinite(loglik) and len(trace) < _MOST_ITERATIONS:
         weights = innovation.frozen_weights(z, p)

@@ -30,10 +30,11 @@ def build_model(
     known = {name: pt.as_tensor(value) for name, value in filter_.targets.unpack(targets).items()}
     packing = filter_.parameters
 
-    returns, regressors = np.hsplit(rows, [filter_.k])
+    returns, extras = np.hsplit(rows, [filter_.k])
+    regressors = extras[:, : len(filter_.dynamics.regressors)]
 
     def log_density(value: Any, packed: Any, _: Any) -> Any:
-        whole = pt.concatenate([value, regressors], axis=1) if regressors.size else value
+        whole = pt.concatenate([value, extras], axis=1) if extras.size else value
         return filter_.log_likelihood(packing.unpack_tensor(packed.ravel()) | known, whole)[:, 0]
 
     def draw(packed: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:

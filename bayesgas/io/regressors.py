@@ -1,14 +1,13 @@
 """Checks the values of regressors, and lines them up with the returns."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, SpecError, unknown
-from bayesgas.io.returns import Returns, as_frame, describe_label, first_where, is_dated
+from bayesgas.io.returns import Returns, as_frame, describe_label, first_where, is_dated, rows_on
 
 
 def as_regressors(given: Returns | None, names: Sequence[str], index: pd.Index, days: str) -> Array:
@@ -35,11 +34,7 @@ def as_regressors(given: Returns | None, names: Sequence[str], index: pd.Index, 
         if list(frame.columns).count(name) != 1:
             raise DataError(unknown("or repeated regressor", name, frame.columns))
     if is_dated(frame.index) and is_dated(index):
-        if not frame.index.is_unique:
-            raise DataError("A date appears more than once in the regressors.")
-        if len(absent := index[~index.isin(frame.index)]):
-            raise DataError(f"The regressors have no row for {describe_label(absent[0])}.")
-        frame = frame.loc[index]
+        frame = frame.iloc[rows_on(frame.index, index, "regressors")]
     elif len(frame) != len(index):
         raise DataError(
             f"The regressors have {len(frame)} rows; {len(index)} are needed for {days}."
@@ -61,13 +56,22 @@ def check_identified(values: Array, names: Sequence[str]) -> None:
             )
 
 
-def rows_after(given: Returns | None, origin: Any, count: int) -> Returns | None:
-    """Of dated rows, keep the first few after a date; leave anything else as it is."""
-    if not (isinstance(given, pd.DataFrame | pd.Series) and is_dated(given.index)):
+def rows_after(given: Returns | None, index: pd.Index, count: int) -> Returns | None:
+    """Of dated rows, keep the first few after an index ends; leave anything else as it is."""
+    if not isinstance(given, pd.DataFrame | pd.Series):
         return given
-    if not isinstance(origin, pd.Timestamp | pd.Period):
-        return given
+    if isinstance(given, pd.Series) and isinstance(given.name, pd.Timestamp | pd.Period):
+        given = pd.DataFrame([given])  # one day, across the regressors
+    frame = as_frame(given)
+    if not (is_dated(frame.index) and is_dated(index)):
+        return frame
     try:
-        return given[given.index > origin].sort_index().iloc[:count]
+        ahead = frame[frame.index > index[-1]].sort_index().iloc[:count]
     except TypeError:
         raise DataError("The regressors are not dated in the same way as the returns.") from None
+    if len(ahead) and ahead.index[0] - index[-1] > 2 * max(index[1:] - index[:-1]):
+        raise DataError(
+            f"The returns end at {describe_label(index[-1])}, but the regressors resume only at "
+            f"{describe_label(ahead.index[0])}."
+        )
+    return ahead

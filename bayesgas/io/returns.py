@@ -14,6 +14,7 @@ type Returns = pd.DataFrame | pd.Series | ArrayLike
 # Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
 _PRICE_AUTOCORRELATION = 0.5
 _COLLINEAR = 1e-10
+ISO_DATE = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}|(?:19|20)\d\d[01]\d[0-3]\d$"
 
 
 def describe_label(label: Any) -> str:
@@ -68,12 +69,12 @@ def as_returns(data: Returns, trim: bool = True) -> pd.DataFrame:
 
 def as_frame(data: Returns) -> pd.DataFrame:
     """View a frame, a series or an array as a frame."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame()
     if isinstance(data, dict):
-        return pd.DataFrame(data)
+        data = pd.DataFrame({k: v if np.ndim(v) else [v] for k, v in data.items()})
+    if isinstance(data, pd.DataFrame | pd.Series):
+        frame = data if isinstance(data, pd.DataFrame) else data.to_frame()
+        dates = as_dates(frame.index)
+        return frame if dates is frame.index else frame.set_axis(dates)
     try:
         array = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
     except (TypeError, ValueError):
@@ -89,24 +90,66 @@ def as_frame(data: Returns) -> pd.DataFrame:
 def _checked_index(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
         raise DataError("Returns need a plain index, one row a day, not a MultiIndex.")
-    if index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(index)
     if index.hasnans:
         raise DataError(f"Row {int(np.argmax(index.isna()))} has no date.")
     if not index.is_unique:
         raise DataError(f"{describe_label(index[index.duplicated()][0])} appears more than once.")
-    if is_dated(index) and not index.is_monotonic_increasing:
-        late = index[1:][index[1:] < index[:-1]][0]
+    order = index if is_dated(index) or index.dtype.kind in "iuf" else _likely_dates(index)
+    if order is not None and not order.is_monotonic_increasing:
+        late = index[1:][order[1:] < order[:-1]][0]
         raise DataError(
-            f"Dates must run from oldest to newest, but {describe_label(late)} follows a later "
-            "one. Use sort_index()."
+            f"Rows must run from oldest to newest, but {describe_label(late)} follows a later "
+            "one. Sort them by date."
         )
     return index
+
+
+def as_dates(index: pd.Index) -> pd.Index:
+    """Turn date objects, and dates written year first, into a DatetimeIndex; leave other labels."""
+    if index.dtype.kind != "O" or isinstance(index, pd.PeriodIndex | pd.MultiIndex):
+        return index
+    if index.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex(index)
+    if index.inferred_type == "string" and index.str.match(ISO_DATE).all():
+        return parse_iso(index.to_series()).pipe(pd.DatetimeIndex, name=index.name)
+    return index
+
+
+def parse_iso(labels: pd.Series) -> pd.Series:
+    """Parse dates written year first; anything else becomes NaT."""
+    # The clock time as written: an offset that changes with the season must not move a date.
+    local = labels.str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
+    return pd.to_datetime(local.where(local.str.match(ISO_DATE)), format="ISO8601", errors="coerce")
+
+
+def _likely_dates(index: pd.Index) -> pd.Index | None:
+    """Read text as dates, only to check their order: day first or month first, as suits."""
+    with warnings.catch_warnings(action="ignore"):
+        tries = [
+            pd.to_datetime(index.astype(str), dayfirst=first, errors="coerce", utc=True)
+            for first in (False, True)
+        ]
+    whole = [dates for dates in tries if not dates.hasnans]
+    return max(whole, key=lambda dates: dates.is_monotonic_increasing, default=None)
 
 
 def is_dated(index: pd.Index) -> bool:
     """Say whether an index holds dates."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def rows_on(available: pd.Index, wanted: pd.Index, what: str) -> Any:
+    """Find the row of each wanted date."""
+    if not available.is_unique:
+        twice = describe_label(available[available.duplicated()][0])
+        raise DataError(f"{twice} appears more than once in the {what}.")
+    places = available.get_indexer(wanted)
+    if len(absent := wanted[places < 0]):
+        raise DataError(
+            f"The {what} have no row for {describe_label(absent[0])} ({len(absent)} such days). "
+            "Give both for the same days, dated in the same way."
+        )
+    return places
 
 
 def check_estimable(frame: pd.DataFrame, least_rows: int) -> None:
@@ -140,9 +183,9 @@ def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:
     """Add later rows, matching columns by name where they have names."""
     k = old.shape[1]
     if isinstance(new_rows, pd.Series):
-        is_one_day = set(map(str, new_rows.index)) == set(old.columns) and new_rows.name is not None
-        if is_one_day:
-            new_rows = pd.DataFrame([new_rows])
+        if set(map(str, new_rows.index)) == set(old.columns):  # one day, across the series
+            new_rows = new_rows.rename(str)[old.columns]
+            new_rows = new_rows.to_numpy() if new_rows.name is None else pd.DataFrame([new_rows])
         elif k == 1 and new_rows.name is None:
             new_rows = new_rows.rename(old.columns[0])
     if not isinstance(new_rows, pd.DataFrame | pd.Series):
@@ -159,7 +202,9 @@ def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:
             f"The new rows have columns {list(new.columns)}; the fit has {list(old.columns)}."
         )
     try:
-        follows = new.index[0] > old.index[-1] or old.index.dtype.kind == "O"
+        follows = new.index[0] > old.index[-1] or not (
+            is_dated(old.index) or old.index.dtype.kind in "iuf"
+        )
     except (TypeError, ValueError):
         raise DataError("The new rows are not labelled in the same way as the fit's.") from None
     if not follows:

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesgas.errors import DataError
-from bayesgas.io.returns import describe_label, first_where
+from bayesgas.io.returns import ISO_DATE, describe_label, first_where, parse_iso
 from bayesgas.io.text import read_text
 
 _MISSING = {"", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-_ISO_DATE = re.compile(r"\d{4}([-/])\d{1,2}\1\d{1,2}|(19|20)\d\d[01]\d[0-3]\d$")
 _INDEX_NAMES = {"", "date", "datetime", "time", "timestamp", "day", "obs", "index"}
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path, repeated_dates: bool = False) -> pd.DataFrame:
     """Read the cells as text, oldest row first, indexed by date if the file has dates."""
     text = read_text(path, DataError)
     delimiter = max(",;\t|", key=text.lstrip().partition("\n")[0].count)
@@ -35,15 +34,17 @@ def read_table(path: Path) -> pd.DataFrame:
             raise DataError(
                 f"Line {line} of {path} has {len(row)} fields, but its header has {len(header)}."
             )
-    if _ISO_DATE.match(header[0]) or all(re.fullmatch(r"-?\d*\.\d+", name) for name in header):
+    if re.match(ISO_DATE, header[0]) or all(re.fullmatch(r"-?\d*\.\d+", name) for name in header):
         raise DataError(f"{path} has no header. Add a first line that names the columns.")
     cells = pd.DataFrame([(row + [""] * len(header))[: len(header)] for row in rows.values()])
     cells.index, cells.columns = pd.Index(rows), pd.Index(header)
-    return _with_index(cells.loc[:, (cells.columns != "") | (cells != "").any()], path)
+    return _with_index(
+        cells.loc[:, (cells.columns != "") | (cells != "").any()], path, repeated_dates
+    )
 
 
-def _with_index(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
-    dated = [bool(_ISO_DATE.match(cell)) for cell in cells.iloc[0]]
+def _with_index(cells: pd.DataFrame, path: Path, repeated_dates: bool) -> pd.DataFrame:
+    dated = [bool(re.match(ISO_DATE, cell)) for cell in cells.iloc[0]]
     place = dated.index(True) if any(dated) else 0
     labels = cells.iloc[:, place]
     rest = cells.iloc[:, np.arange(cells.shape[1]) != place]
@@ -54,20 +55,16 @@ def _with_index(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
             return rest.set_axis(pd.Index(numbers.astype(int).to_numpy()))
         if not is_named_so and numbers.notna().any():
             return cells.reset_index(drop=True)
-    # The clock time as written: an offset that changes with the season must not move a date.
-    local = labels.str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-    dates = pd.to_datetime(
-        local.where(local.str.match(_ISO_DATE)), format="ISO8601", errors="coerce"
-    )
+    dates = parse_iso(labels)
     if dates.isna().any():
         line = dates.isna().idxmax()
         raise DataError(
             f"Line {line} of {path}: cannot read the date {labels[line]!r}. Write it as YYYY-MM-DD."
         )
-    if dates.duplicated().any():
+    if dates.duplicated().any() and not repeated_dates:
         twice = describe_label(dates[dates.duplicated()].iloc[0])
         raise DataError(f"{twice} appears more than once in {path}.")
-    return rest.set_axis(pd.DatetimeIndex(dates, name="date")).sort_index()
+    return rest.set_axis(pd.DatetimeIndex(dates, name="date")).sort_index(kind="stable")
 
 
 def as_numbers(cells: pd.DataFrame, path: Path) -> pd.DataFrame:

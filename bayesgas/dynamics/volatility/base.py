@@ -15,6 +15,7 @@ from bayesgas.distributions.base import ScaleFamily
 from bayesgas.distributions.parameter import Bound, Formula, Parameter, Values
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.lags import (
+    NEARLY_ONE,
     add_by_lag,
     by_lag,
     first_carry,
@@ -153,8 +154,17 @@ class Volatility(ABC):
         return sum(self.loadings(p)) + sum(self.betas(p))
 
     def half_life(self, p: Values) -> Any:
-        """Give the days in which a deviation of the level halves, if that has a meaning."""
-        return half_life(self.persistence(p))
+        """Give the days in which a deviation of the level halves, if it fades by a fixed share."""
+        return half_life(self.persistence(p)) if max(self.p, self.q) == 1 else None
+
+    @property
+    def has_long_run_formula(self) -> bool:
+        """Say whether `long_run_variance` is exact."""
+        return self.level_is_variance
+
+    def long_run_variance(self, p: Values) -> Any:
+        """Give the unconditional variance."""
+        return self.resting_variance(p)
 
     def resting_intercept(self, p: Values) -> Any:
         """Give the intercept with the regressors at their average."""
@@ -164,7 +174,7 @@ class Volatility(ABC):
         """Give the variance at the level's long-run mean; infinite if there is none."""
         intercept, persistence = self.resting_intercept(p), self.persistence(p)
         variance = self.precision(intercept / (1 - persistence), p) ** -2
-        return pt.switch(persistence < 1, variance, np.inf)
+        return pt.switch(persistence < NEARLY_ONE, variance, np.inf)
 
     def derived(self, p: Values) -> Tensors:
         """Give what it reports besides persistence, half-life and long-run variance."""

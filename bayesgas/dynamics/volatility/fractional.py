@@ -70,7 +70,7 @@ class Figarch(Volatility):
 
     def level(self, state: Tensors, row: Tensors, p: Values) -> Any:
         history = (p["weights"] * state["squares"]).sum(axis=1)
-        return self._floor(p) + self.regression.effect(p, row) + history
+        return self._floor(p["omega"] + self.regression.effect(p, row), p) + history
 
     def news(self, day: Day, p: Values) -> list[Any]:
         return [day.error**2]
@@ -88,14 +88,14 @@ class Figarch(Volatility):
         return self.loadings(p)[0]
 
     def resting_variance(self, p: Values) -> Any:
-        floor = self._floor(p) + self.regression.effect(p, p, "regressor_mean")
+        floor = self._floor(self.resting_intercept(p), p)
         return pt.switch(self.persistence(p) < 1, floor / (1 - self.persistence(p)), np.inf)
 
     def half_life(self, p: Values) -> Any:
         return None  # shocks fade hyperbolically, not by a fixed share
 
-    def _floor(self, p: Values) -> Any:
-        return p["omega"] / (1 - sum(self.betas(p)))
+    def _floor(self, intercept: Any, p: Values) -> Any:
+        return intercept / (1 - sum(self.betas(p)))
 
     def _weights(self, p: Values, k: int) -> Any:
         def column(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Recursions in a power of the volatility: APARCH and TARCH."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -55,6 +56,19 @@ class Tarch(Volatility):
         return self._times_alpha(self._expected_sizes(p), p)
 
     @property
+    def has_long_run_formula(self) -> bool:
+        return (self.p, self.q, self.regression.names) == (1, 1, ())
+
+    def long_run_variance(self, p: Values) -> Any:
+        # The volatility is omega + c times the day before's; `first` and `second` are c's moments.
+        below, above = self.innovation.half_moments(2, p)
+        squares = p["alpha"] ** 2 * (below * (1 + p["gamma"]) ** 2 + above * (1 - p["gamma"]) ** 2)
+        first = self.persistence(p)
+        second = squares + p["beta"] * (2 * first - p["beta"])
+        variance = p["omega"] ** 2 * (1 + first) / ((1 - first) * (1 - second))
+        return pt.switch(second < 1, variance, math.inf)
+
+    @property
     def has_averages(self) -> bool:
         return True
 
@@ -87,6 +101,10 @@ class Aparch(Tarch):
 
     def power(self, p: Values) -> Any:
         return p["delta"]
+
+    @property
+    def has_long_run_formula(self) -> bool:
+        return False
 
     def parameters(self) -> list[Parameter]:
         def upper(p: Values) -> Any:  # stationarity needs the moment of order delta

@@ -1,0 +1,114 @@
+"""Daily realized covariances and open-to-close returns, from intraday prices."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.distributions.base import Array
+from bayesgas.errors import DataError, SpecError
+from bayesgas.io.realized import labelled_matrices
+from bayesgas.io.returns import describe_label, first_where
+
+_LOG = logging.getLogger("bayesgas")
+
+
+def realized_covariance(
+    prices: pd.DataFrame | pd.Series,
+    interval: str = "5min",
+    *,
+    subsample: str | None = None,
+    hours: tuple[str, str] | None = None,
+) -> tuple[pd.DataFrame, xr.DataArray]:
+    """Sum the outer products of each day's intraday returns.
+
+    A day runs from its first to its last time stamp, so a half day is simply shorter. Prices are
+    sampled at the previous tick; before a series' first tick of the day, that tick stands in.
+    A day on which some series has fewer than two ticks is left out, with a logged warning.
+
+    Parameters
+    ----------
+    prices : DataFrame or Series
+        Indexed by time, in the exchange's own zone, with NaN where a series has no tick.
+    interval : str
+        The sampling interval, like ``"5min"``.
+    subsample : str, optional
+        A shorter step that divides `interval`. The estimates from grids shifted by each multiple
+        of it are averaged. Every grid includes the day's open and close.
+    hours : (str, str), optional
+        Use only the ticks within these times, like ``("09:30", "16:00")``.
+
+    Returns
+    -------
+    returns : DataFrame
+        100 times the log change from each day's first price to its last.
+    realized : DataArray
+        The matching covariances, in percent squared, by time, series and series2.
+    """
+    step = _duration("interval", interval)
+    shift = step if subsample is None else _duration("subsample", subsample)
+    if step % shift:
+        raise SpecError(f"subsample {subsample!r} must divide the interval {interval!r}.")
+    logs = _log_prices(prices, hours)
+    days, moves, matrices, skipped = [], [], [], []
+    for day, ticks in logs.groupby(logs.index.normalize()):
+        if ticks.count().min() < 2:
+            skipped.append(day)
+            continue
+        values, times = ticks.ffill().bfill().to_numpy(), ticks.index.as_unit("ns").asi8
+        offsets = range(0, step, shift)
+        matrices.append(
+            np.mean([_sum_of_products(values, times, step, at) for at in offsets], axis=0)
+        )
+        days.append(day)
+        moves.append(values[-1] - values[0])
+    if not days:
+        raise DataError("There is no day on which every series has two prices or more.")
+    if skipped:
+        first = describe_label(skipped[0])
+        _LOG.warning(
+            "Left out %d days on which a series has under two prices, first %s.",
+            len(skipped),
+            first,
+        )
+    index = pd.DatetimeIndex(days, name="date")
+    return pd.DataFrame(moves, index, logs.columns), labelled_matrices(
+        np.array(matrices), index, logs.columns
+    )
+
+
+def _duration(option: str, given: Any) -> int:
+    try:
+        length = pd.Timedelta(given)
+    except (TypeError, ValueError):
+        length = pd.NaT
+    if not pd.Timedelta("1s") <= length <= pd.Timedelta("1D"):
+        raise SpecError(
+            f'{option} must be a time from a second to a day, like "5min", not {given!r}.'
+        )
+    return int(length.as_unit("ns").value)
+
+
+def _log_prices(prices: pd.DataFrame | pd.Series, hours: tuple[str, str] | None) -> pd.DataFrame:
+    if not isinstance(getattr(prices, "index", None), pd.DatetimeIndex) or prices.index.hasnans:
+        raise DataError(
+            "Intraday prices need a time for each row as their index, as from "
+            "pd.read_csv(path, index_col=0, parse_dates=True)."
+        )
+    frame = pd.DataFrame(prices).rename(columns=str).tz_localize(None).sort_index(kind="stable")
+    try:
+        frame = frame.astype(float)
+        frame = frame.between_time(*hours) if hours else frame
+    except (TypeError, ValueError) as cause:
+        raise DataError(f"Cannot use these prices or hours: {cause}") from None
+    if (unusable := (frame <= 0) | np.isinf(frame)).any(axis=None):
+        raise DataError(f"The price in {first_where(frame, unusable)} is not a positive number.")
+    return 100 * np.log(frame.dropna(how="all"))
+
+
+def _sum_of_products(values: Array, times: Any, step: int, offset: int) -> Array:
+    grid = np.arange(times[0] + (offset or step), times[-1], step)
+    changes = np.diff(values[np.r_[0, np.searchsorted(times, grid, side="right") - 1, -1]], axis=0)
+    return changes.T @ changes
