@@ -14,6 +14,8 @@ _GOOD_PARETO_K, _LARGEST_PARETO_K = 0.5, 0.7
 # Posteriors of logits have exponential tails, which a normal proposal would miss. So proposals
 # are Student t: a pilot, a main stage, and heavier-tailed ones if the weights call for them.
 _PROPOSAL_DEGREES = (6, 10, 4, 3)
+# A pilot whose weighted draws are worth this share of those wanted needs no second stage.
+_SUFFICIENT_SHARE = 0.75
 _FEWEST_PROPOSALS = 200
 _POINTS_PER_TASK = 100
 
@@ -33,7 +35,8 @@ def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = N
         log_ratios = np.concatenate(thread_map(density.values, tasks, cores))
         log_ratios += (degrees + len(centre)) / 2 * np.log1p((offsets**2).sum(axis=1) / degrees)
         weights, pareto_k = smoothed_weights(log_ratios)
-        if stage and pareto_k < _GOOD_PARETO_K:
+        enough = stage or 1 / (weights @ weights) > _SUFFICIENT_SHARE * draws
+        if enough and pareto_k < _GOOD_PARETO_K:
             break
         centre, spread = _refit(centre, spread, points, weights)
 

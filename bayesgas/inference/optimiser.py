@@ -20,6 +20,8 @@ _SUFFICIENT_RISE = 1e-4
 # Longer steps can land where a transform is flat, and the gradient no longer shows the way back.
 _LONGEST_STEP = 2.0
 _NEGLIGIBLE_GAIN = 1e-9
+# A line search cannot see a rise below this share of the value.
+_ROUNDING = 1e-12
 _LEAST_BEND = 1e-10
 _DIFFERENCE = 1e-4
 _SUSPECT_RATIO, _KINK_RATIO = 1.15, 1.1
@@ -53,6 +55,8 @@ def ascend(
             rise, promised = new_value - value, length * slope
             if rise > _SUFFICIENT_RISE * promised:
                 break
+            if promised < _ROUNDING * abs(value):
+                return point, value, gradient, loglik
             # The top of the parabola through both points, but no less than a tenth of the step.
             length *= max(0.1, 0.5 * promised / (promised - rise))
         else:

@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 from bayesgas.engine import Function, Packing, Recursion, kernels
+from bayesgas.engine.arrays import operations
 
 N = 3
 PYTHON = pytensor.compile.mode.Mode(linker="py", optimizer=None)
@@ -99,8 +100,9 @@ def test_value_and_gradient_equal_pytensor(seed, monkeypatch):
     wanted = [cost, out, pt.grad(cost, free), vectors[-1]]
     *expected, last = pytensor.function([free, fixed, rows], wanted, mode=PYTHON)(*arguments)
 
-    for most_nodes in (10**6, 0):  # unrolled, then on buffers
+    for most_nodes, widest in ((10**6, 0), (0, 64), (0, 0)):  # unrolled, in registers, by BLAS
         monkeypatch.setattr(kernels, "MOST_UNROLLED_NODES", most_nodes)
+        monkeypatch.setattr(operations, "WIDEST", widest)
         recursion = Recursion(step, STATE, ROW, PARAMETERS, FIXED)
         out = recursion(rows, {name: p[name] for name in STATE.shapes}, p)
         cost = pt.sin(out.sum(axis=0) @ weights)

@@ -6,13 +6,14 @@ Matrices are row-major, so BLAS sees their transposes, and a lower triangle as a
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from bayesgas.engine.arrays.primitives import Access, Buffer, Map, Primitive, Routine, clear, copy
+from bayesgas.engine.arrays.sweeps import WIDEST, Sweep
 from bayesgas.engine.derivatives import dependents, pull_back
-from bayesgas.engine.scalar import Node, Scalar, select
+from bayesgas.engine.scalar import Node, Scalar, call, select
 
 Adjoints = Mapping[Buffer, Buffer]
 Scratch = Callable[[int], Buffer]
@@ -70,14 +71,17 @@ class Assign:
 
 
 def _triangular(
-    name: str, factor: Buffer, other: Buffer, transposed: bool, left: bool = True
-) -> Routine:
-    """Multiply (dtrmm) or divide (dtrsm) `other` in place by a lower triangular matrix."""
+    kind: Literal["divide", "multiply"], factor: Buffer, other: Buffer, transposed: bool
+) -> Primitive:
+    """Divide or multiply `other` in place, from the left, by a lower triangular matrix."""
     size = math.isqrt(factor.size)
-    if name == "dtrsm" and other.size == size:
-        return Routine("dtrsv", other, "U", "TN"[transposed], "N", size, factor, size, other, 1)
     columns = other.size // size
-    shape = ("LR"[left], "U", "NT"[transposed], "N", columns, size)
+    if max(size, columns) <= WIDEST:
+        return Sweep(kind, factor, other, transposed)
+    if kind == "divide" and columns == 1:
+        return Routine("dtrsv", other, "U", "TN"[transposed], "N", size, factor, size, other, 1)
+    shape = ("R", "U", "NT"[transposed], "N", columns, size)
+    name = "dtrsm" if kind == "divide" else "dtrmm"
     return Routine(name, other, *shape, 1.0, factor, size, other, columns)
 
 
@@ -91,6 +95,10 @@ def _product(
     return Routine("dgemm", result, *shape, 1.0, b, width_b, a, width_a, keep, result, columns)
 
 
+def _void_unless_positive(values: list[Node]) -> list[Scalar]:
+    return [select(call("lt", 0.0, values[1]), values[0], math.nan)]
+
+
 @dataclass
 class Factorise:
     """Replaces a lower triangle by its Cholesky factor; NaN leads it if there is none."""
@@ -99,6 +107,15 @@ class Factorise:
 
     def forward(self, scratch: Scratch) -> list[Primitive]:
         size, status, corner = math.isqrt(self.result.size), scratch(1), self.result.whole()[:1]
+        if size <= WIDEST:
+            upper, triangle = scratch(size * size), np.tril_indices(size)
+            lower, mirror = self.result.whole((size, size)), upper.whole((size, size)).transposed
+            return [
+                copy(mirror, lower),
+                Sweep("factorise", upper, upper, transposed=True),
+                copy(lower[triangle], mirror[triangle]),
+                Map([corner], [corner, upper.whole()[-1:]], _void_unless_positive),
+            ]
         # LAPACK's integer status is zero exactly when the same bits, read as a float, are.
         return [
             Routine("dpotrf", self.result, "U", size, self.result, size, status),
@@ -108,19 +125,19 @@ class Factorise:
     def backward(self, adjoints: Adjoints, scratch: Scratch) -> list[Primitive]:
         size, cotangent = math.isqrt(self.result.size), adjoints[self.result]
         matrix = cotangent.whole((size, size))
-        above, below = matrix[np.triu_indices(size, 1)], matrix[np.tril_indices(size, -1)]
-        diagonal, mirror = (
-            matrix[np.diag_indices(size)],
-            matrix.transposed[np.tril_indices(size, -1)],
-        )
+        above, diagonal = matrix[np.triu_indices(size, 1)], matrix[np.diag_indices(size)]
+        turned, below = scratch(size * size), np.tril_indices(size, -1)
+        final, triangle = turned.whole((size, size)), np.tril_indices(size)
         return [
             clear(above),
-            _triangular("dtrmm", self.result, cotangent, transposed=True),
+            _triangular("multiply", self.result, cotangent, transposed=True),
             clear(above),
             copy(diagonal, diagonal, 0.5),
-            _triangular("dtrsm", self.result, cotangent, transposed=True),
-            _triangular("dtrsm", self.result, cotangent, transposed=False, left=False),
-            copy(below, mirror, add=True),
+            _triangular("divide", self.result, cotangent, transposed=True),
+            copy(final, matrix.transposed),
+            _triangular("divide", self.result, turned, transposed=True),
+            copy(matrix[triangle], final[triangle]),
+            copy(matrix[below], final.transposed[below], add=True),
         ]
 
 
@@ -133,11 +150,13 @@ class Divide:
     transposed: bool
 
     def forward(self, scratch: Scratch) -> list[Primitive]:
-        return [_triangular("dtrsm", self.factor, self.result, self.transposed)]
+        return [_triangular("divide", self.factor, self.result, self.transposed)]
 
     def backward(self, adjoints: Adjoints, scratch: Scratch) -> list[Primitive]:
         size, cotangent = math.isqrt(self.factor.size), adjoints[self.result]
-        steps: list[Primitive] = [_triangular("dtrsm", self.factor, cotangent, not self.transposed)]
+        steps: list[Primitive] = [
+            _triangular("divide", self.factor, cotangent, not self.transposed)
+        ]
         if not self.factor.active:
             return steps
         rows, columns = triangle = np.tril_indices(size)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -182,4 +182,11 @@ def _by_address(value: str | float) -> Buffer:
     return constant(value, float if isinstance(value, float) else np.int64)
 
 
-type Primitive = Map | Routine
+class Primitive(Protocol):
+    """A piece of array code."""
+
+    reads: set[Buffer]
+    writes: set[Buffer]
+
+    def call(self, code: Code, functions: list[str]) -> None:
+        """Write the call, adding any function that it needs to `functions`."""
