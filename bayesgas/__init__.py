@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayesgas.io.realized_files import read_realized
     from bayesgas.modelling import Model
     from bayesgas.saving import load
+    from bayesgas.scoring import correlation_errors, likelihood_ratio
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,7 +34,9 @@ __all__ = [
     "Prior",
     "SlowPathWarning",
     "SpecError",
+    "correlation_errors",
     "datasets",
+    "likelihood_ratio",
     "load",
     "model",
     "named_models",
@@ -50,6 +53,8 @@ _HOMES = {
     "Model": "modelling",
     "Prior": "distributions.prior",
     "SlowPathWarning": "engine",
+    "correlation_errors": "scoring",
+    "likelihood_ratio": "scoring",
     "load": "saving",
     "model": "families",
     "read_realized": "io.realized_files",

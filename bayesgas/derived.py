@@ -49,6 +49,8 @@ def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
     if not estimate.covariances or not estimate.point.size:
         return table
     covariance = next(iter(estimate.covariances.values()))
+    if covariance.ndim == 1:
+        return table
     held = np.isnan(covariance.diagonal())
     errors = np.where(held, np.abs(estimate.point) + _NO_SPREAD, np.sqrt(covariance.diagonal()))
     sizes = np.where(held, _NO_SPREAD, _STEP_IN_ERRORS) * errors

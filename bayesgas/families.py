@@ -15,6 +15,7 @@ from bayesgas.dynamics.equicorrelation import Equicorrelation
 from bayesgas.dynamics.margins import Univariate
 from bayesgas.dynamics.realized import Caw, Heavy, Hjk, RealizedEwma
 from bayesgas.dynamics.score_driven import ScoreDriven
+from bayesgas.dynamics.sequential import Sequential
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.io.catalogue import read_specification
 from bayesgas.modelling import Model
@@ -34,6 +35,7 @@ _FAMILIES: dict[str, Any] = {
         Hjk,
         Caw,
         RealizedEwma,
+        Sequential,
     )
 }
 

@@ -27,6 +27,7 @@ from bayesgas.evaluation.bands import band, check_interval, filtered_band, from_
 from bayesgas.evaluation.forecast import Forecast
 from bayesgas.evaluation.in_sample import daily_risk, news_impact
 from bayesgas.evaluation.portfolio import Weights, exposure
+from bayesgas.evaluation.projection import anchored, project
 from bayesgas.evaluation.simulator import Simulator
 from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability, warn_of_assumption
 from bayesgas.inference.estimate import Estimate
@@ -106,8 +107,7 @@ class Fit:
     @property
     def std_errors(self) -> pd.Series:
         """Hessian (two-step: sandwich) standard errors; a posterior's deviations; NaN if fixed."""
-        default = next(iter(self._estimate.covariances.values()), None)
-        errors = np.nan if default is None else np.sqrt(default.diagonal())
+        errors = next(iter(self._estimate.errors.values()), np.nan)
         return pd.Series(errors, self._problem.labels, name="std_errors")
 
     @property
@@ -118,12 +118,12 @@ class Fit:
     @property
     def aic(self) -> float:
         """Akaike's criterion. Targeted moments are not counted as parameters."""
-        return 2 * len(self._estimate.point) - 2 * self.loglik
+        return 2 * self._estimate.parameter_count - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` days. Targeted moments are not counted."""
-        return math.log(self.nobs) * len(self._estimate.point) - 2 * self.loglik
+        return math.log(self.nobs) * self._estimate.parameter_count - 2 * self.loglik
 
     @property
     def pointwise_loglik(self) -> pd.Series:
@@ -138,6 +138,13 @@ class Fit:
         return pd.DataFrame(
             {name: part[0] for name, part in parts.items()}, self._problem.returns.index
         )
+
+    @property
+    def pair_status(self) -> pd.Series:
+        """How each pair of a sequential fit ended: ``dynamic``, ``constant`` or ``fallback``."""
+        if not self._estimate.statuses:
+            raise SpecError('Only scc and scc-sic, by "ml" or "stagewise", have a status by pair.')
+        return pd.Series(self._estimate.statuses, self._problem.coordinates["pair"], name="status")
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -194,6 +201,10 @@ class Fit:
             raise SpecError("Given parameters have no covariance matrix.")
         kind = next(iter(available)) if kind is None else kind
         require_choice(f"covariance for method {self.method!r}", kind, available)
+        if available[kind].ndim == 1:
+            raise SpecError(
+                f"Of {len(labels)} parameters only the variances are kept: see std_errors."
+            )
         return pd.DataFrame(available[kind], labels, labels, copy=True)
 
     def volatility(self, interval: float | None = None) -> xr.DataArray:
@@ -227,7 +238,7 @@ class Fit:
         ----------
         decorrelate : bool
             Whether to divide by the covariance's Cholesky factor instead, which also takes out
-            the correlations, in column order.
+            the correlations, in column order or a sequential model's own.
 
         Returns
         -------
@@ -347,6 +358,30 @@ class Fit:
         simulator = Simulator(problem.filter, future, self._seed_or_own(seed))
         return Forecast(simulator, self._final_point, draws, problem.series, origin, paths)
 
+    def projected_correlation(self, horizon: int) -> xr.DataArray:
+        """Forecast correlations quickly, at `params`, by the model's forecasting recursion.
+
+        It is Palandri's appendix B.3 for scc, and Engle and Sheppard's approximation for DCC.
+        A model without one averages 200 paths. `Forecast.correlation` needs no approximation.
+
+        Parameters
+        ----------
+        horizon : int
+            How many days after the last observation.
+
+        Returns
+        -------
+        DataArray
+            By horizon, series and series2.
+        """
+        require_count("horizon", horizon)
+        problem, (simulator, first) = self._problem, self._projection(horizon)
+        below = project(simulator, problem.filter.run(first, problem.rows, "loglik")[1])
+        days = ("horizon", pd.RangeIndex(1, horizon + 1))
+        return labelled(
+            "correlation", from_triangle(below, problem.filter.k), days, problem.series, None
+        )
+
     def update(
         self, new_rows: Returns, *, realized: object = None, regressors: Returns | None = None
     ) -> Fit:
@@ -447,6 +482,13 @@ class Fit:
         if problem.regressors.size:
             groups["constant_data"] = problem.constant()
         return groups | {"observed_data": problem.observed()}
+
+    def _projection(self, days: int) -> tuple[Simulator, Array]:
+        """Give a simulator with regressors at their mean, and the first position to project from."""
+        problem = self._problem
+        resting = np.tile(problem.regressors[: self.nobs].mean(axis=0), (days, 1))
+        first = anchored(problem.filter, self._first_point, problem.rows[: self.nobs])
+        return Simulator(problem.filter, resting, self.seed), first
 
     def _seed_or_own(self, seed: int | None) -> int:
         if seed is None:

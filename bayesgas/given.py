@@ -35,6 +35,12 @@ def _by_name(given: Given) -> dict[str, Any]:
     return whole | entries
 
 
+def pair_labels(given: Given) -> set[str]:
+    """Give the labels under which omega's entries are given, if any."""
+    entries = _by_name(given).get("omega")
+    return set(entries) if isinstance(entries, dict) else set()
+
+
 def implied_series(given: Given, dynamics: Dynamics) -> list[str] | int | None:
     """Read the series' names, or else their number, off the values given by series."""
     values = _by_name(given)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -28,7 +28,7 @@ from bayesgas.errors import (
 )
 from bayesgas.evaluation.simulator import Simulator
 from bayesgas.fit import Fit
-from bayesgas.given import Given, implied_series, pack_given
+from bayesgas.given import Given, implied_series, pack_given, pair_labels
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import check_options, estimate
@@ -110,18 +110,20 @@ class Model:
         ----------
         y : DataFrame, Series or array
             Returns in any units, one row a day, oldest first.
-        method : {"mcmc", "laplace", "ml", "map", "two-step", "em"}
+        method : {"mcmc", "laplace", "ml", "map", "two-step", "em", "stagewise"}
             NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode;
             for conditional correlations, ML of the margins and then of the rest; for
-            generalized hyperbolic models in the scale form, EM.
+            generalized hyperbolic models in the scale form, EM; for sequential correlations,
+            draws of each margin and pair given the earlier estimates.
         seed : int, optional
             Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
         draws : int, optional
-            Draws for each chain (750), or in all for ``"laplace"`` (2000).
+            Draws for each chain (750), or in all for ``"laplace"`` (2000) and
+            ``"stagewise"`` (400).
         tune, chains : int, optional
             Warm-up iterations (300) and chains (4) of ``"mcmc"``.
         cores : int, optional
-            Threads for ``"mcmc"`` and ``"laplace"`` (all). They do not change the result.
+            Threads for ``"mcmc"``, ``"laplace"`` and sequential fits (all). They do not change the result.
         target_accept : float, optional
             NUTS's acceptance target (0.85). Raise it against divergences.
         polish : bool, optional
@@ -149,7 +151,7 @@ class Model:
         given = {
             k: v for k, v in (options | {"target_accept": target_accept}).items() if v is not None
         }
-        check_options(method, progress, given)
+        check_options(self._dynamics, method, progress, given)
         seed = _settle_seed(seed)
         problem = self._problem(y, engine, realized, regressors, estimating=True)
         priors = tuple((row.name, self._priors[row.name]) for row in problem.filter.table)
@@ -183,7 +185,7 @@ class Model:
         -------
         Fit
         """
-        problem = self._problem(y, engine, realized, regressors)
+        problem = self._problem(y, engine, realized, regressors, labels=pair_labels(params))
         point = pack_given(params, problem.filter, problem.coordinates)
         check_support(problem.filter, point, problem.targets, problem.labels)
         pointwise = problem.pointwise_loglik(point[None])[0]
@@ -231,6 +233,7 @@ class Model:
             raise SpecError("Without targeting, the long-run covariance is set by the parameters.")
         series, matrix = _simulation_target(implied_series(params, dynamics), covariance)
         dynamics.check_size(len(series))
+        dynamics = dynamics.arranged(series, None, pair_labels(params))
         filter_, coordinates = (
             filter_for(dynamics, len(series), "fast"),
             dynamics.coordinates(series),
@@ -323,6 +326,7 @@ class Model:
         realized: object = None,
         regressors: Returns | None = None,
         estimating: bool = False,
+        labels: Collection[str] = (),
     ) -> Problem:
         require_choice("engine", engine, ENGINES)
         returns, dynamics = as_returns(y), self._dynamics
@@ -338,8 +342,10 @@ class Model:
             regressors = as_frame(regressors).iloc[trimmed:]
         extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
         check_identified(extra, dynamics.regressors)
+        dynamics = dynamics.arranged(list(returns.columns), returns.to_numpy(), labels)
         filter_ = filter_for(dynamics, k, engine)
-        least = int(np.ceil(_VALUES_PER_PARAMETER * filter_.parameters.size / k)) + k
+        load = dynamics.parameters_per_series(filter_.parameters.size, k)
+        least = int(np.ceil(_VALUES_PER_PARAMETER * load)) + k
         if estimating and days < least:
             raise DataError(
                 f"{days} observations are too few for {filter_.parameters.size} parameters: "
@@ -353,7 +359,9 @@ class Model:
     def _judged(self, problem: Problem, found: Estimate, seed: int) -> Fit:
         if found.problems:
             warnings.warn(" ".join(found.problems), ConvergenceWarning, stacklevel=3)
-        return Fit(self, problem, found, seed)
+        settled = problem.filter.dynamics.named(problem.series)
+        model = self if settled == self._dynamics else Model(settled, self._priors, self.name)
+        return Fit(model, problem, found, seed)
 
 
 def _settle_seed(seed: int | None) -> int:

@@ -34,7 +34,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         }
     )
     groups["param_covariance"] = xr.Dataset(
-        {kind: (("row", "column"), matrix) for kind, matrix in estimate.covariances.items()},
+        {kind: (("row", "column")[: m.ndim], m) for kind, m in estimate.covariances.items()},
         {"row": problem.labels, "column": problem.labels},
     )
     details = {
@@ -47,6 +47,8 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         "diagnostics": estimate.diagnostics,
         "problems": estimate.problems,
         "notes": estimate.notes,
+        "statuses": estimate.statuses,
+        "uncounted": estimate.uncounted,
     }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs.update(
@@ -88,7 +90,8 @@ def _rebuild(tree: xr.DataTree) -> Fit:
     details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
     index = decode_index(observed["time"].values, observed.attrs["index"])
     returns = pd.DataFrame(observed["returns"].values, index, list(observed.indexes["series"]))
-    filter_ = filter_for(model._dynamics, returns.shape[1], details["engine"])
+    dynamics = model._dynamics.arranged(list(returns.columns), None)
+    filter_ = filter_for(dynamics, returns.shape[1], details["engine"])
     regressors = np.empty((len(returns), 0))
     if model._dynamics.regressors:
         regressors = np.asarray(tree["constant_data"]["regressors"])
@@ -115,6 +118,8 @@ def _rebuild(tree: xr.DataTree) -> Fit:
         tuple(details["problems"]),
         tuple(details["notes"]),
         np.asarray(tree["em"]["loglik"]) if "em" in tree else None,
+        tuple(details.get("statuses", ())),
+        details.get("uncounted", 0),
     )
     return Fit(model, problem, estimate, details["seed"])
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
@@ -20,12 +19,14 @@ if TYPE_CHECKING:
     from bayesgas.fit import Fit
 
 _WIDTH = 96
+_MOST_ROWS, _FIRST_ROWS = 300, 20
 _METHODS = {
     "mcmc": "posterior by NUTS",
     "laplace": "posterior by importance-corrected Laplace draws",
     "ml": "maximum likelihood",
     "map": "posterior mode",
     "two-step": "two-step maximum likelihood",
+    "stagewise": "draws stage by stage",
     "em": "modified EM",
     "fixed": "given parameters",
 }
@@ -35,7 +36,7 @@ _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd.DataFrame:
     """Tabulate the estimates with whatever measures of uncertainty the method gives."""
     require_probability("interval", interval)
-    errors = {kind: np.sqrt(matrix.diagonal()) for kind, matrix in estimate.covariances.items()}
+    errors = estimate.errors
     if estimate.draws is not None:
         lower, _, upper = band(estimate.flat_draws, interval)
         columns = {
@@ -74,7 +75,7 @@ def describe(fit: Fit) -> str:
         f"Log-likelihood{place} {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
         *_components(fit),
         "",
-        format_table(fit.summary()) if len(fit.params) else "The model has no parameters.",
+        _parameters(fit),
         "",
     ]
     if len(series) == 1 and len(derived := derived_table(fit._problem, fit._estimate, 0.95, None)):
@@ -83,6 +84,14 @@ def describe(fit: Fit) -> str:
         lines.append("lower and upper bound a 95% interval.")
     lines += [textwrap.fill(text, _WIDTH) for text in (_verdict(fit), *fit.messages) if text]
     return "\n".join(lines).rstrip()
+
+
+def _parameters(fit: Fit) -> str:
+    table = fit.summary()
+    if len(table) <= _MOST_ROWS:
+        return format_table(table) if len(table) else "The model has no parameters."
+    more = f"... and {len(table) - _FIRST_ROWS} more rows, which summary() gives."
+    return f"{format_table(table.head(_FIRST_ROWS))}\n{more}"
 
 
 def _components(fit: Fit) -> list[str]:
@@ -107,7 +116,7 @@ def _verdict(fit: Fit) -> str:
             f"Converged: the importance weights are reliable (Pareto k {found['pareto_k']:.2f}) "
             f"and worth {found['min_ess']:.0f} independent draws."
         )
-    if fit.method == "em":
+    if fit.method in ("em", "stagewise") or fit._estimate.statuses:
         return "Converged."
     return (
         ""

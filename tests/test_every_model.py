@@ -15,6 +15,7 @@ NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 
 
 CAW = pytest.mark.filterwarnings("ignore:caw has no model of the returns")
+SHORT_CHAIN = {"tune": 40, "chains": 1}
 MARKS = {"tg-gas": [LOSSY], "caw": [CAW]}
 
 
@@ -84,8 +85,7 @@ def test_a_short_posterior_gives_risk_with_an_interval(fit):
             fit.data[-300:],
             seed=1,
             draws=25,
-            tune=40,
-            chains=1,
+            **({"method": "stagewise"} if fit.model.name == "scc-sic" else SHORT_CHAIN),
             progress=False,
             **matrices_of(fit, 300),
         )

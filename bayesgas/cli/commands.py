@@ -78,7 +78,9 @@ def models(as_json: Json = False) -> None:
 def fit(
     files: Annotated[list[Path], typer.Argument(help="CSV files of prices or returns.")],
     model: Annotated[str, typer.Option(help="A named model, or a TOML file.")] = "t-gas-l",
-    method: Annotated[str, typer.Option(help="mcmc, laplace, ml, map, two-step or em.")] = "mcmc",
+    method: Annotated[
+        str, typer.Option(help="mcmc, laplace, ml, map, two-step, em or stagewise.")
+    ] = "mcmc",
     settings: Annotated[
         list[str] | None, typer.Option("--set", help="A model option, like mean=zero. Repeatable.")
     ] = None,

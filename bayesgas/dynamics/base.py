@@ -1,7 +1,7 @@
 """What a model family writes: a parameter table and one step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -43,6 +43,8 @@ class Dynamics(ABC):
     uses_realized: ClassVar[bool] = False
     # What forecasts of the returns assume beyond the model, if anything.
     assumption: ClassVar[str] = ""
+    # The targets that `expect` reverts to, each with the state whose sample mean should replace it.
+    anchors: ClassVar[dict[str, str]] = {}
 
     @property
     @abstractmethod
@@ -128,6 +130,11 @@ class Dynamics(ABC):
         return False
 
     @property
+    def has_projection(self) -> bool:
+        """Say whether `expect` gives later days' correlations, if only approximately."""
+        return self.has_exact_forecasts
+
+    @property
     def has_finite_forecasts(self) -> bool:
         """Say whether the expected covariance exists beyond the next day."""
         return True
@@ -149,6 +156,20 @@ class Dynamics(ABC):
 
     def check_size(self, k: int) -> None:  # noqa: B027
         """Refuse a number of series that the model is not for."""
+
+    def parameters_per_series(self, size: int, k: int) -> float:
+        """Give how many of `size` parameters one series' days must determine."""
+        return size / k
+
+    def arranged(
+        self, series: Sequence[str], returns: Array | None, labels: Collection[str] = ()
+    ) -> "Dynamics":
+        """Settle the options that depend on the data, or on the labels of given values."""
+        return self
+
+    def named(self, series: Sequence[str]) -> "Dynamics":
+        """Restate what `arranged` settled in the series' names, so that it holds in any order."""
+        return self
 
     def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
         """Compute the sample moments that a fit freezes. `extras` is the rest of the rows."""
@@ -180,7 +201,7 @@ class Dynamics(ABC):
         return {}
 
     def expect(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
-        """Give the expectation of the next day's state, where `has_exact_forecasts`."""
+        """Give the expectation of the next day's state, where `has_projection`."""
         raise NotImplementedError
 
     def resting_covariance(self, p: Values, k: int) -> Any:

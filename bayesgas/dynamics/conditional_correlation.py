@@ -81,6 +81,10 @@ class ConditionalCorrelation(Univariate):
         return False
 
     @property
+    def has_projection(self) -> bool:
+        return True
+
+    @property
     def caveat(self) -> str:
         if self.correlation != "ccc" or self.long_run == "estimated":
             return ""
@@ -165,12 +169,20 @@ class ConditionalCorrelation(Univariate):
             q = q + p["gamma_corr"] * (today["falls"] - p["falls"])
         return following | {"q": q + p["beta_corr"] * state["q"]}
 
+    def expect(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
+        if self.correlation == "ccc":
+            return state
+        # Engle and Sheppard's approximation: the shocks' expected products are Q.
+        return state | {"q": p["shocks"] + self._persistence(p) * (state["q"] - p["shocks"])}
+
+    def _persistence(self, p: Values) -> Any:
+        falls = p["fall_weight"] * p["gamma_corr"] if self._asymmetric else 0
+        return p["alpha_corr"] + p["beta_corr"] + falls
+
     def derived(self, p: Values, k: int) -> Derived:
         found = super().derived(p, k)
         if self.correlation != "ccc":
-            persistence = p["alpha_corr"] + p["beta_corr"]
-            if self._asymmetric:
-                persistence = persistence + p["fall_weight"] * p["gamma_corr"]
+            persistence = self._persistence(p)
             found["persistence_corr"] = ((), persistence)
             found["half_life_corr"] = ((), half_life(persistence))
         if self.long_run != "estimated":  # a sample moment, whose uncertainty is not measured

@@ -138,14 +138,16 @@ class Filter:
         record: str,
     ) -> Array:
         """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size)."""
-        used = positions if len(positions) == 1 else positions[which]
-        rows = self.dynamics.innovation.from_noise(noise, self.parameters_at(used))
+        p, by_pair = self.parameters_at(positions), {r.name for r in self.table if "pair" in r.dims}
+        if len(positions) > 1:  # no distribution has parameters by pair, and there may be many
+            p = {name: value[which] for name, value in p.items() if name not in by_pair}
+        rows = self.dynamics.innovation.from_noise(noise, p)
         if regressors.size:
             rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
         return self._recorder((record,), "simulated").run(rows, positions, which)[0][record]
 
     def expect(self, positions: Array, regressors: Array, record: str) -> Array:
-        """Give the expected ``"mean"``, or ``"covariance"`` where that is exact, of each day."""
+        """Give the expected ``"mean"``, or another record as the model projects it, of each day."""
         # The mean is linear in the innovations, so its expectation is its path without them.
         recorder = self._recorder((record,), "simulated" if record == "mean" else "expected")
         rows = _blank_rows(recorder.row, regressors)

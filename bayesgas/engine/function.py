@@ -9,6 +9,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import toposort
 from pytensor.scan.op import Scan
 from pytensor.tensor.math import Sum
@@ -25,6 +26,8 @@ Array = NDArray[np.float64]
 Bound = Callable[[Array], list[Array]]
 
 _MOST_NODES, _MOST_POLISHED = 3_000_000, 1000
+# Beyond this many arguments, NumPy has long finished before a line for each is compiled.
+_LONGEST_UNROLLED = 3000
 _SIGNATURE = {"steps": "i64"} | dict.fromkeys(("inputs", "rows", "buffers", "outputs"), "ptr")
 
 
@@ -52,6 +55,9 @@ class Function:
         if any(isinstance(node.op, Scan) for node in toposort(outputs)):
             self._compiled = _Stock(*parts)
             return
+        if argument.type.shape[0] > _LONGEST_UNROLLED and not gradient:
+            self._compiled = _Stock(*parts, mode=Mode("py", None))
+            return
         try:
             self._compiled = _Lowered(*parts)
         except CannotLowerError as error:
@@ -67,17 +73,19 @@ class Function:
 
 
 class _Stock:
-    def __init__(self, argument: Any, fixed: Any, rows: Any, outputs: Any, gradient: bool) -> None:
+    def __init__(
+        self, argument: Any, fixed: Any, rows: Any, outputs: Any, gradient: bool, mode: Any = None
+    ) -> None:
         if gradient:
             outputs = [*outputs, pt.grad(outputs[0], argument)]
         self._function = pytensor.function(
-            [argument, fixed, rows], outputs, on_unused_input="ignore"
+            [argument, fixed, rows], outputs, mode, on_unused_input="ignore"
         )
         self._lock = threading.Lock()
 
     def bind(self, fixed: Array, rows: Array) -> Bound:
         def evaluate(argument: Array) -> list[Array]:
-            with self._lock:
+            with self._lock, np.errstate(all="ignore"):
                 return list(self._function(argument, fixed, rows))
 
         return evaluate

@@ -11,7 +11,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import ConvergenceWarning
 from bayesgas.threads import thread_map
 
-_PATHS_PER_BLOCK = 1000
+_PATHS_PER_BLOCK, _FEWEST_PER_BLOCK, _STATE_PER_BLOCK = 1000, 50, 2_000_000
 _POOLED, _SHARED, _ORDER = range(3)
 
 
@@ -36,14 +36,17 @@ class Simulator:
     ) -> list[R]:
         """Simulate paths that take the positions in turn; give what is kept of each block."""
         order = self.order(len(positions))
+        size = min(
+            _PATHS_PER_BLOCK, max(_FEWEST_PER_BLOCK, _STATE_PER_BLOCK // self.filter.state.size)
+        )
 
         def block(first: int) -> R:
             generator = np.random.default_rng([self.seed, _POOLED, first])
-            which = order[np.arange(first, min(first + _PATHS_PER_BLOCK, paths)) % len(order)]
+            which = order[np.arange(first, min(first + size, paths)) % len(order)]
             noise = self.filter.noise(generator, len(which), self.steps)
             return keep(self.filter.simulate(positions, which, noise, self.regressors, record))
 
-        return thread_map(block, range(0, paths, _PATHS_PER_BLOCK))
+        return thread_map(block, range(0, paths, size))
 
     def shifts(
         self,

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from bayesgas.distributions.base import Array
 
+_LARGEST_MATRIX = 2000
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -16,7 +18,8 @@ class Estimate:
     Attributes
     ----------
     covariances
-        Covariance matrices of the parameters by kind; the first is the default.
+        Covariance matrices of the parameters by kind; the first is the default. Where a matrix
+        would be too large or is not known, its diagonal stands in.
     draws
         Shape (chain, draw, parameter), for a posterior.
     problems
@@ -25,6 +28,10 @@ class Estimate:
         What a reader should know although it converged.
     trace
         The log-likelihood after each iteration of EM.
+    statuses
+        How each pair of a sequential model ended.
+    uncounted
+        How many entries of `point` are no free parameters.
     """
 
     method: str
@@ -37,6 +44,21 @@ class Estimate:
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     trace: Array | None = None
+    statuses: tuple[str, ...] = ()
+    uncounted: int = 0
+
+    @property
+    def parameter_count(self) -> int:
+        """Count the parameters, as information criteria do."""
+        return len(self.point) - self.uncounted
+
+    @property
+    def errors(self) -> dict[str, Array]:
+        """Give the standard errors of each kind."""
+        return {
+            kind: np.sqrt(matrix.diagonal() if matrix.ndim == 2 else matrix)
+            for kind, matrix in self.covariances.items()
+        }
 
     @property
     def flat_draws(self) -> Array:
@@ -53,5 +75,6 @@ class Estimate:
 def from_draws(method: str, draws: Array, **evidence: Any) -> Estimate:
     """Summarise posterior draws. The caller fills in the maximised log-likelihood."""
     flat = draws.reshape(-1, draws.shape[-1])
-    covariance = np.atleast_2d(np.cov(flat, rowvar=False))
+    small = flat.shape[1] <= _LARGEST_MATRIX
+    covariance = np.atleast_2d(np.cov(flat, rowvar=False)) if small else flat.var(axis=0, ddof=1)
     return Estimate(method, flat.mean(axis=0), np.nan, {"posterior": covariance}, draws, **evidence)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
+from bayesgas.dynamics.base import Dynamics
+from bayesgas.dynamics.sequential import Sequential
 from bayesgas.errors import (
     DataError,
     SpecError,
@@ -21,28 +23,35 @@ from bayesgas.inference.density import Density
 from bayesgas.inference.em import run_em
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.maximum import restricted, search
+from bayesgas.inference.sequential.stages import estimate_in_stages
 from bayesgas.inference.standard_errors import maximise
 from bayesgas.inference.two_step import estimate_in_two_steps
 
 _OPTIONS = {
     "mcmc": ("draws", "tune", "chains", "cores", "target_accept"),
     "laplace": ("draws", "cores"),
+    "stagewise": ("draws", "cores"),
     "ml": (),
     "map": (),
     "two-step": (),
     "em": ("polish",),
 }
+_IN_STAGES = ("ml", "two-step", "stagewise")
+_STAGEWISE_DRAWS, _MOST_FOR_JOINT = 400, 6
 # Half the 5% critical value of a likelihood ratio test of one parameter on its bound.
 _CRITICAL_DROP = 1.353
 _LEAST = {"draws": 10, "tune": 10, "chains": 1, "cores": 1}
 
 
-def check_options(method: str, progress: bool, options: dict[str, Any]) -> None:
+def check_options(dynamics: Dynamics, method: str, progress: bool, options: dict[str, Any]) -> None:
     """Refuse an unknown method, and any option that it would ignore."""
     require_choice("method", method, _OPTIONS)
     require_flag("progress", progress)
+    sequential = isinstance(dynamics, Sequential)
+    if method == "stagewise" and not sequential:
+        raise SpecError('method="stagewise" is for scc and scc-sic. Use "mcmc" or "laplace".')
     for name, value in options.items():
-        if name not in _OPTIONS[method]:
+        if name not in _OPTIONS[method] + ("cores",) * (sequential and method in _IN_STAGES):
             users = " or ".join(repr(other) for other, own in _OPTIONS.items() if name in own)
             raise SpecError(f"{name} has no meaning for method {method!r}; it is for {users}.")
         if name in _LEAST:
@@ -57,6 +66,8 @@ def estimate(
     density: Density, method: str, seed: int, progress: bool, options: dict[str, Any]
 ) -> Estimate:
     """Run a method on a density that holds the model's priors."""
+    if isinstance(density.filter.dynamics, Sequential):
+        return _estimate_sequential(density, method, seed, progress, options)
     staged = density.filter.dynamics.margin is not None
     if method == "two-step" and not staged:
         raise SpecError('method="two-step" is for models with margins, such as dcc. Use "ml".')
@@ -79,20 +90,50 @@ def estimate(
         return replace(
             maximum, notes=("The model has no parameters, so there is nothing to draw.",)
         )
-    # Imported on use: ArviZ and nutpie take seconds to load, and ML needs neither.
-    if method == "mcmc":
-        from bayesgas.inference import mcmc
-
-        posterior = mcmc.sample(replace(density, jacobian=True), seed, progress, **options)
-    else:
-        from bayesgas.inference import laplace
-
-        with _status("Weighting draws", progress):
-            posterior = laplace.sample(replace(density, jacobian=True), seed, **options)
+    posterior = _sample(density, method, seed, progress, options)
     doubt = "The likelihood's maximum was not reached, so loglik, AIC and BIC are approximate."
     return replace(
         posterior, loglik=maximum.loglik, notes=(doubt,) * bool(maximum.problems) + advice
     )
+
+
+def _sample(
+    density: Density, method: str, seed: int, progress: bool, options: dict[str, Any]
+) -> Estimate:
+    # Imported on use: ArviZ and nutpie take seconds to load, and ML needs neither.
+    if method == "mcmc":
+        from bayesgas.inference import mcmc
+
+        return mcmc.sample(replace(density, jacobian=True), seed, progress, **options)
+    from bayesgas.inference import laplace
+
+    with _status("Weighting draws", progress):
+        return laplace.sample(replace(density, jacobian=True), seed, **options)
+
+
+def _estimate_sequential(
+    density: Density, method: str, seed: int, progress: bool, options: dict[str, Any]
+) -> Estimate:
+    dynamics, joint = density.filter.dynamics, method not in _IN_STAGES
+    assert isinstance(dynamics, Sequential)
+    if method == "em":
+        dynamics.complete_data()  # refuses
+    if joint and (density.filter.k > _MOST_FOR_JOINT or dynamics.selection != "none"):
+        raise SpecError(
+            f'method="{method}" estimates all pairs jointly, which is for scc with at most '
+            f'{_MOST_FOR_JOINT} series. Use method="stagewise" for draws, or "ml".'
+        )
+    draws = options.get("draws", _STAGEWISE_DRAWS) * (method == "stagewise")
+    with _status("Fitting the margins", progress) as show:
+        first = estimate_in_stages(density, seed, show, draws, options.get("cores"))
+    if not joint:
+        return first
+    density = replace(density, start=first.point)
+    if method == "map":
+        return maximise(density, method)
+    note = "loglik, AIC and BIC are those of the sequential estimate."
+    posterior = _sample(density, method, seed, progress, options)
+    return replace(posterior, loglik=first.loglik, uncounted=first.uncounted, notes=(note,))
 
 
 def _advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:

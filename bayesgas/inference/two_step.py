@@ -9,6 +9,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.maximum import Peak, find_peak, restricted, search
+from bayesgas.inference.sequential.blocks import margin_density
 from bayesgas.inference.standard_errors import describe_held, influence, slopes_of
 from bayesgas.threads import thread_map
 
@@ -70,9 +71,7 @@ def estimate_in_two_steps(density: Density) -> Estimate:
 
 
 def _fit_margin(density: Density, margin: Filter, series: int) -> tuple[Array, Array, Peak]:
-    returns, regressors = density.rows[:, [series]], density.rows[:, density.filter.k :]
-    targets = margin.targets.pack(margin.dynamics.targets(returns, regressors))
-    alone = Density(margin, np.hstack([returns, regressors]), targets, [])
+    alone = margin_density(margin, density.rows, density.filter.k, series)
     peak = find_peak(alone)
     slopes = slopes_of(alone, peak.point, np.flatnonzero(peak.free))
     return alone.constrain(peak.point), slopes @ influence(peak, peak.curvature.scores), peak

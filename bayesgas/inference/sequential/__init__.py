@@ -1,0 +1,1 @@
+"""Estimates sequential conditional correlations one block of parameters at a time."""

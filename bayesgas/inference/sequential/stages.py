@@ -1,0 +1,185 @@
+"""Works from the margins inwards, a stage of pairs at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from bayesgas.distributions.base import Array
+from bayesgas.inference.density import Density, Priors
+from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.sequential.blocks import Block, PairTask, fit_margin
+from bayesgas.inference.sequential.plan import Plan, pair_number
+from bayesgas.inference.sequential.sandwich import sandwich
+from bayesgas.inference.sequential.tails import fit_tails
+
+MOST_FOR_SANDWICH = 10
+_LARGEST_PARETO_K, _TOLERATED_SHARE = 0.7, 0.1
+# Threads start at once but share the GIL; a process takes seconds to import and compile.
+_MOST_FOR_THREADS = 40
+_BAR = 30
+
+
+@dataclass(frozen=True)
+class _Result:
+    """What is kept of a block. Its daily moments are only kept for the sandwich."""
+
+    block: Block
+    errors: Array
+    draws: Array | None = None
+    pareto_k: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Finish:
+    """Completes a block where it was fitted, so that little has to travel back."""
+
+    keep_moments: bool
+    priors: Priors
+    draws: int
+    seed: tuple[int, int]
+
+    def __call__(self, block: Block, density: Density | None) -> _Result:
+        errors = block.conditional_errors()[len(block.bread) :]
+        result = _Result(block if self.keep_moments else replace(block, moments=errors[:0]), errors)
+        if not self.draws or not block.values.size:
+            return result
+        generator = np.random.default_rng(self.seed)
+        if density is None:  # one well-determined value: a constant correlation, or nu
+            noise = generator.standard_normal((self.draws, 1)) * np.nan_to_num(errors)
+            return replace(result, draws=block.values + noise)
+        from bayesgas.inference import laplace  # ArviZ is slow to load
+
+        posterior = replace(density, priors=self.priors, jacobian=True, start=block.values)
+        found = laplace.sample(posterior, int(generator.integers(2**62)), self.draws, cores=1)
+        return replace(result, draws=found.flat_draws, pareto_k=found.diagnostics["pareto_k"])
+
+
+def _margin(density: Density, finish: _Finish) -> tuple[_Result, Array]:
+    block, shocks = fit_margin(density)
+    return finish(block, density), shocks
+
+
+def _pair(task: PairTask, earlier: Array, later: Array, finish: _Finish) -> tuple[_Result, Array]:
+    block, left = task.fit(earlier, later)
+    return finish(block, task.density(earlier, later) if block.status == "dynamic" else None), left
+
+
+def _run(plan: Plan, seed: int, draws: int, cores: int | None) -> Iterator[_Result]:
+    """Give each block's result as it comes."""
+    k, priors, outer = plan.k, dict(plan.density.priors or ()), plan.dynamics.renaming.outer
+    of_margin = tuple((name, priors[outer(name)]) for name in plan.margin.parameters.shapes)
+    of_pair = tuple((name, priors[name]) for name in plan.full.parameters.shapes)
+
+    def finish(own: Priors, number: int) -> _Finish:
+        return _Finish(k <= MOST_FOR_SANDWICH and not draws, own, draws, (seed, number))
+
+    shocks = np.empty((k, len(plan.density.rows)))
+    prefer = "threads" if k <= _MOST_FOR_THREADS else "processes"
+    with Parallel(cores or -1, prefer=prefer) as parallel:
+        jobs = [delayed(_margin)(plan.margin_density(n), finish(of_margin, n)) for n in range(k)]
+        for stage in range(k):
+            for series, (result, left) in enumerate(parallel(jobs), stage):
+                shocks[series] = left
+                yield result
+            jobs = [
+                delayed(_pair)(
+                    plan.task(stage, later),
+                    shocks[stage].copy(),
+                    shocks[later].copy(),
+                    finish(of_pair, k + pair_number(stage, later)),
+                )
+                for later in range(stage + 1, k)
+            ]
+    if plan.has_tails:
+        yield finish((), k * k)(fit_tails(shocks), None)
+
+
+def estimate_in_stages(
+    density: Density, seed: int, show: Callable[[str], None], draws: int, cores: int | None
+) -> Estimate:
+    """Estimate by sequential ML; with `draws`, also draw each block given the earlier estimates."""
+    plan, results = Plan(density), []
+    for result in _run(plan, seed, draws, cores):
+        results.append(result)
+        done = _BAR * len(results) // len(plan.places)
+        show(f"{'█' * done}{'░' * (_BAR - done)} {len(results)} of {len(plan.places)} fits")
+    blocks, k = [result.block for result in results], plan.k
+
+    def gathered(parts: list[Array]) -> Array:
+        whole = np.empty((*parts[-1].shape[:-1], density.filter.parameters.size))
+        for part, places in zip(parts, plan.places, strict=True):
+            whole[..., places] = part[..., : len(places)]
+        return whole
+
+    point = gathered([block.values for block in blocks])
+    known = np.where(gathered([block.estimated for block in blocks]) > 0, 1.0, np.nan)
+    by_pair = sorted(zip((pair_number(*p) for p in plan.pairs()), blocks[k:], strict=False))
+    statuses = tuple(block.status for _, block in by_pair)
+    joint, rows = density.filter, density.rows
+    pointwise = joint.run(joint.positions(point[None], density.targets, rows), rows, "loglik")[0]
+    order = plan.dynamics.order
+    failed = [str(order[n] + 1) for n in range(k) if blocks[n].status == "failed"]
+    problem = (
+        f"The optimiser stopped short of a maximum for the margin of column {', '.join(failed)}."
+    )
+    found = Estimate(
+        "ml",
+        point,
+        float(pointwise["loglik"].sum()),
+        problems=(problem,) * bool(failed),
+        notes=(_count_statuses(statuses),),
+        statuses=statuses,
+        uncounted=_uncounted(plan, statuses),
+    )
+    if draws:
+        parts = [np.empty((draws, 0)) if r.draws is None else r.draws for r in results]
+        return _with_draws(found, gathered(parts), [result.pareto_k for result in results])
+    if k <= MOST_FOR_SANDWICH:
+        covariances = {"sandwich": sandwich(plan, blocks) * np.outer(known, known)}
+        meaning = "Standard errors carry the errors of all earlier steps."
+    else:
+        covariances = {"conditional": (gathered([r.errors for r in results]) * known) ** 2}
+        meaning = "Standard errors are conditional: each takes the earlier steps as exact."
+    held = " There are none for what is constant, on a bound or without effect." * bool(
+        np.isnan(known).any()
+    )
+    note = f"Margins and pairs are estimated in sequence. {meaning}{held}"
+    return replace(found, covariances=covariances, notes=(*found.notes, note))
+
+
+def _count_statuses(statuses: tuple[str, ...]) -> str:
+    counts = Counter(statuses)
+    return (
+        f"Pairs: {counts['dynamic']} dynamic, {counts['constant']} constant, and "
+        f"{counts['fallback']} left constant because no better maximum was found."
+    )
+
+
+def _uncounted(plan: Plan, statuses: tuple[str, ...]) -> int:
+    """Count the entries that are no free parameters: targeted, or those of a constant pair."""
+    idle = sum(status != "dynamic" for status in statuses) * (plan.full.parameters.size - 1)
+    return idle + len(statuses) * plan.dynamics.pair_targeting
+
+
+def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estimate:
+    doubtful = sum(not value <= _LARGEST_PARETO_K for value in pareto_ks)
+    doubt = (
+        f"The importance weights of {doubtful} of {len(pareto_ks)} margins and pairs are "
+        f"unreliable (Pareto k above {_LARGEST_PARETO_K}), so their draws are too alike."
+    )
+    serious = doubtful > _TOLERATED_SHARE * len(pareto_ks)
+    meaning = (
+        "Each margin and pair is drawn by itself, given the earlier steps' estimates. The draws "
+        "leave out how an error in one step moves the later estimates."
+    )
+    return replace(
+        from_draws("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks)}),
+        loglik=found.loglik,
+        problems=found.problems + (doubt,) * serious,
+        notes=(*found.notes, meaning) + (doubt,) * bool(doubtful and not serious),
+        statuses=found.statuses,
+        uncounted=found.uncounted,
+    )
