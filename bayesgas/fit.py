@@ -484,7 +484,7 @@ class Fit:
         return groups | {"observed_data": problem.observed()}
 
     def _projection(self, days: int) -> tuple[Simulator, Array]:
-        """Give a simulator with regressors at their mean, and the first position to project from."""
+        """Give a simulator with regressors at their mean, and the position to project from."""
         problem = self._problem
         resting = np.tile(problem.regressors[: self.nobs].mean(axis=0), (days, 1))
         first = anchored(problem.filter, self._first_point, problem.rows[: self.nobs])

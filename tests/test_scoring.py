@@ -30,13 +30,14 @@ def test_errors_are_those_of_section_5_3(fits):
 
 
 def test_projections_are_close_to_simulated_forecasts(fits):
-    for fit in fits.values():
+    # Not scc: appendix B.3 leaves out the memory of the smoothed correlation.
+    for fit in (fit for name, fit in fits.items() if name != "scc"):
         simulated, projected = (
             fit.forecast(10, paths=5000).correlation(),
             fit.projected_correlation(10),
         )
         np.testing.assert_allclose(projected[0], simulated[0], rtol=1e-10)
-        np.testing.assert_allclose(projected, simulated, atol=0.05)
+        np.testing.assert_allclose(projected, simulated, atol=0.02)
 
 
 def test_likelihood_ratio(fits):

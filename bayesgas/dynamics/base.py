@@ -150,6 +150,11 @@ class Dynamics(ABC):
         return True
 
     @property
+    def has_jumps(self) -> bool:
+        """Say whether the likelihood is discontinuous in the parameters."""
+        return False
+
+    @property
     def has_rival_maxima(self) -> bool:
         """Say whether a clean maximum is often not the highest, so that all starts are tried."""
         return bool(self.location.ar and self.location.ma)

@@ -126,6 +126,10 @@ class Sequential(Univariate):
     def has_projection(self) -> bool:
         return True
 
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self.asymmetric)
+
     def check_size(self, k: int) -> None:
         if k < 2:
             raise DataError(f"scc needs two series or more. Use {self.volatility}.")

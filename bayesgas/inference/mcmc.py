@@ -15,6 +15,9 @@ from bayesgas.threads import available_cores
 
 # Chains start wider than the posterior, or R-hat could not tell that they have mixed.
 _START_SPREAD = 2.0
+# The acceptance target and tree depth. No step size removes the energy error of a jump, so a high
+# target would shrink the steps without end.
+_SMOOTH, _WITH_JUMPS = (0.85, 10), (0.55, 6)
 _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "maxdepth_reached")
 _ARVIZ_NAMES = {"logp": "lp", "depth": "tree_depth", "maxdepth_reached": "reached_max_treedepth"}
 
@@ -27,9 +30,10 @@ def sample(
     tune: int = 300,
     chains: int = 4,
     cores: int | None = None,
-    target_accept: float = 0.85,
+    target_accept: float | None = None,
 ) -> Estimate:
     """Draw from the posterior, and judge the chains."""
+    usual_accept, depth = _WITH_JUMPS if density.filter.dynamics.has_jumps else _SMOOTH
     peak = find_peak(density)
     mode, spread = peak.point, peak.spread()
 
@@ -65,7 +69,8 @@ def sample(
         chains=chains,
         cores=min(chains, cores or available_cores()),
         seed=seed,
-        target_accept=target_accept,
+        target_accept=target_accept or usual_accept,
+        maxdepth=depth,
         save_warmup=False,
         progress_bar=progress,
         blocking=False,  # blocking would pass off interrupted chains as a result

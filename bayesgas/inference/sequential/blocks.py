@@ -107,8 +107,8 @@ class PairTask:
             self.full.parameters,
             self.full.targets.unpack(density.targets)["resting"],
         )
-        idle = dict.fromkeys(packing.shapes, 0.0) | {"omega": resting, "alpha": _IDLE_SMOOTHING}
-        values, status = packing.pack(idle), "constant"
+        idle = dict.fromkeys(packing.shapes, 0.0) | {"alpha": _IDLE_SMOOTHING}
+        values, status = packing.pack({**idle, "omega": resting}), "constant"
         estimated, slopes = np.eye(packing.size)[0], np.empty((packing.size, 0))
         if self.searched.parameters.size:
             found = self._search(replace(density, filter=self.searched))
