@@ -1,28 +1,26 @@
-"""A fitted model: estimates, filtered paths, forecasts."""
+"""A fitted model: its filtered paths, forecasts and simulations."""
 
 from __future__ import annotations
 
-import math
 import warnings
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesgas.derived import derived_table
 from bayesgas.distributions.base import Array
 from bayesgas.errors import (
     ConvergenceWarning,
     SpecError,
-    require_choice,
     require_count,
     require_probability,
 )
+from bayesgas.estimates import Estimates
 from bayesgas.evaluation.bands import band, check_interval, filtered_band, from_triangle, labelled
 from bayesgas.evaluation.forecast import Forecast
 from bayesgas.evaluation.in_sample import daily_risk, news_impact
@@ -30,20 +28,15 @@ from bayesgas.evaluation.portfolio import Weights, exposure
 from bayesgas.evaluation.projection import anchored, project
 from bayesgas.evaluation.simulator import Simulator
 from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability, warn_of_assumption
-from bayesgas.inference.estimate import Estimate
 from bayesgas.io.regressors import rows_after
 from bayesgas.io.returns import Returns
-from bayesgas.problem import Problem
 from bayesgas.samples import replicate, simulate_sample
-from bayesgas.summary import describe, parameter_table
-
-if TYPE_CHECKING:
-    from bayesgas.modelling import Model
+from bayesgas.summary import describe
 
 _MOST_SERIES_FOR_MANY_PATHS = 8
 
 
-class Fit:
+class Fit(Estimates):
     """A model with its data and parameters, whichever method found them.
 
     `Model.fit`, `Model.fix` and `load` make one. Printing it gives a full report.
@@ -55,157 +48,8 @@ class Fit:
         The seed of the draws, and the default seed of forecasts and simulations.
     """
 
-    def __init__(self, model: Model, problem: Problem, estimate: Estimate, seed: int) -> None:
-        self.model, self.seed = model, seed
-        self._problem, self._estimate = problem, estimate
-
     def __repr__(self) -> str:
         return describe(self)
-
-    @property
-    def method(self) -> str:
-        """The inference method, or ``"fixed"`` for given parameters."""
-        return self._estimate.method
-
-    @property
-    def engine(self) -> str:
-        """The engine that runs the likelihood: ``"fast"`` or ``"scan"``."""
-        return self._problem.filter.engine
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The returns, with any that `update` added."""
-        return self._problem.returns.copy()
-
-    @property
-    def nobs(self) -> int:
-        """The number of days on which the parameters were estimated."""
-        return self._problem.nobs
-
-    @property
-    def converged(self) -> bool:
-        """Whether every convergence check passed. `messages` says which did not."""
-        return not self._estimate.problems
-
-    @property
-    def messages(self) -> list[str]:
-        """Failed checks and other cautions, in plain words."""
-        dynamics = self._problem.filter.dynamics
-        standing = [dynamics.assumption, dynamics.caveat * (self.method != "fixed")]
-        return [*self._estimate.problems, *self._estimate.notes, *filter(None, standing)]
-
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        """``max_r_hat``, ``min_ess``, ``divergences`` and ``pareto_k``, where they apply."""
-        return dict(self._estimate.diagnostics)
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates; for a posterior, its mean."""
-        return pd.Series(self._estimate.point, self._problem.labels, name="params", copy=True)
-
-    @property
-    def std_errors(self) -> pd.Series:
-        """Hessian (two-step: sandwich) standard errors; a posterior's deviations; NaN if fixed."""
-        errors = next(iter(self._estimate.errors.values()), np.nan)
-        return pd.Series(errors, self._problem.labels, name="std_errors")
-
-    @property
-    def loglik(self) -> float:
-        """The log-likelihood of the estimation sample: at `params`, or a posterior's maximum."""
-        return self._estimate.loglik
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion. Targeted moments are not counted as parameters."""
-        return 2 * self._estimate.parameter_count - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, with `nobs` days. Targeted moments are not counted."""
-        return math.log(self.nobs) * self._estimate.parameter_count - 2 * self.loglik
-
-    @property
-    def pointwise_loglik(self) -> pd.Series:
-        """The log-density of each day's returns given the days before, at `params`."""
-        values = self._problem.pointwise_loglik(self._estimate.point[None])[0]
-        return pd.Series(values, self._problem.returns.index, name="loglik")
-
-    @property
-    def component_loglik(self) -> pd.DataFrame:
-        """`pointwise_loglik` split into the columns ``returns`` and ``realized``, as modelled."""
-        parts, _ = self._problem.filter.run(self._first_point, self._problem.rows, "components")
-        return pd.DataFrame(
-            {name: part[0] for name, part in parts.items()}, self._problem.returns.index
-        )
-
-    @property
-    def pair_status(self) -> pd.Series:
-        """How each pair of a sequential fit ended: ``dynamic``, ``constant`` or ``fallback``."""
-        if not self._estimate.statuses:
-            raise SpecError('Only scc and scc-sic, by "ml" or "stagewise", have a status by pair.')
-        return pd.Series(self._estimate.statuses, self._problem.coordinates["pair"], name="status")
-
-    @cached_property
-    def idata(self) -> xr.DataTree:
-        """The fit for ArviZ: ``posterior`` and ``sample_stats`` if any, ``estimate``, the data."""
-        return xr.DataTree.from_dict(self._groups())
-
-    def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """Tabulate the parameters.
-
-        Parameters
-        ----------
-        interval : float
-            The probability of the interval between ``lower`` and ``upper``: equal-tailed for a
-            posterior, else the estimate plus or minus a multiple of the Hessian standard error.
-
-        Returns
-        -------
-        DataFrame
-            For a posterior: mean, sd, the interval and, from MCMC, effective sample sizes and
-            R-hat. Else: the estimate, the three kinds of standard error and the interval.
-        """
-        return parameter_table(self._problem, self._estimate, interval)
-
-    def derived(self, interval: float = 0.95) -> pd.DataFrame:
-        """Tabulate functions of the parameters, such as persistence and half-life.
-
-        Parameters
-        ----------
-        interval : float
-            The probability of the credible interval.
-
-        Returns
-        -------
-        DataFrame
-            Median, lower and upper for a posterior; else the value at `params` and its standard
-            error. A long-run variance that has no formula is simulated, and has no standard error.
-        """
-        return derived_table(self._problem, self._estimate, interval, self.seed)
-
-    def param_covariance(self, kind: str | None = None) -> pd.DataFrame:
-        """Give the covariance matrix of the estimates.
-
-        Parameters
-        ----------
-        kind : {"hessian", "opg", "sandwich", "posterior"}, optional
-            By default the kind behind `std_errors`.
-
-        Returns
-        -------
-        DataFrame
-        """
-        available, labels = self._estimate.covariances, self._problem.labels
-        if not available:
-            raise SpecError("Given parameters have no covariance matrix.")
-        kind = next(iter(available)) if kind is None else kind
-        require_choice(f"covariance for method {self.method!r}", kind, available)
-        if available[kind].ndim == 1:
-            raise SpecError(
-                f"Of {len(labels)} parameters only the variances are kept: see std_errors."
-            )
-        return pd.DataFrame(available[kind], labels, labels, copy=True)
 
     def volatility(self, interval: float | None = None) -> xr.DataArray:
         """Give the filtered standard deviations. The one dated t uses data up to t - 1.
@@ -468,21 +312,6 @@ class Fit:
 
         save(self, path)
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        problem, estimate, batch = self._problem, self._estimate, ("chain", "draw")
-        groups = {}
-        if estimate.draws is not None:
-            groups["posterior"] = problem.parameter_dataset(estimate.draws, batch)
-        if estimate.sample_stats:
-            stats = {name: (batch, value.copy()) for name, value in estimate.sample_stats.items()}
-            groups["sample_stats"] = problem.dataset(stats)
-        groups["estimate"] = problem.parameter_dataset(estimate.point)
-        if estimate.trace is not None:
-            groups["em"] = problem.dataset({"loglik": (("iteration",), estimate.trace.copy())})
-        if problem.regressors.size:
-            groups["constant_data"] = problem.constant()
-        return groups | {"observed_data": problem.observed()}
-
     def _projection(self, days: int) -> tuple[Simulator, Array]:
         """Give a simulator with regressors at their mean, and the position to project from."""
         problem = self._problem
@@ -495,10 +324,6 @@ class Fit:
             return self.seed
         require_count("seed", seed, least=0)
         return int(seed)
-
-    @cached_property
-    def _first_point(self) -> Array:
-        return self._problem.positions(self._estimate.point[None])
 
     @cached_property
     def _final_point(self) -> Array:

@@ -126,7 +126,8 @@ class Model:
             Threads for ``"mcmc"``, ``"laplace"`` and sequential fits (all). They do not change
             the result.
         target_accept : float, optional
-            NUTS's acceptance target (0.85; 0.55 for an asymmetric scc). Raise it against divergences.
+            NUTS's acceptance target (0.85; 0.55 for an asymmetric scc). Raise it against
+            divergences.
         polish : bool, optional
             Whether ``"em"`` finishes by direct maximisation (no).
         progress : bool

@@ -131,9 +131,14 @@ def _estimate_sequential(
     density = replace(density, start=first.point)
     if method == "map":
         return maximise(density, method)
-    note = "loglik, AIC and BIC are those of the sequential estimate."
     posterior = _sample(density, method, seed, progress, options)
-    return replace(posterior, loglik=first.loglik, uncounted=first.uncounted, notes=(note,))
+    notes = ["loglik, AIC and BIC are those of the sequential estimate."]
+    if posterior.problems and dynamics.has_jumps:
+        notes.append(
+            "The asymmetric term makes this likelihood jump, so a higher target_accept will not "
+            'help. Use method="stagewise", or a model with pair="gas".'
+        )
+    return replace(posterior, loglik=first.loglik, uncounted=first.uncounted, notes=tuple(notes))
 
 
 def _advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:
