@@ -11,6 +11,10 @@ from bayesgas.io.catalogue import named_models
 
 if TYPE_CHECKING:
     from bayesgas import datasets
+    from bayesgas.backtesting.results import Backtest
+    from bayesgas.backtesting.running import backtest
+    from bayesgas.comparison import compare
+    from bayesgas.cross_validation import leave_future_out
     from bayesgas.distributions.prior import Prior
     from bayesgas.engine import SlowPathWarning
     from bayesgas.evaluation.forecast import Forecast
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "GAS",
+    "Backtest",
     "ConvergenceWarning",
     "DataError",
     "Fit",
@@ -34,8 +39,11 @@ __all__ = [
     "Prior",
     "SlowPathWarning",
     "SpecError",
+    "backtest",
+    "compare",
     "correlation_errors",
     "datasets",
+    "leave_future_out",
     "likelihood_ratio",
     "load",
     "model",
@@ -48,11 +56,15 @@ __all__ = [
 # Imported on first use, so that the command line can answer without loading PyMC.
 _HOMES = {
     "GAS": "families",
+    "Backtest": "backtesting.results",
     "Fit": "fit",
     "Forecast": "evaluation.forecast",
     "Model": "modelling",
     "Prior": "distributions.prior",
     "SlowPathWarning": "engine",
+    "backtest": "backtesting.running",
+    "compare": "comparison",
+    "leave_future_out": "cross_validation",
     "correlation_errors": "scoring",
     "likelihood_ratio": "scoring",
     "load": "saving",

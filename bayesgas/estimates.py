@@ -19,9 +19,12 @@ from bayesgas.errors import (
 from bayesgas.inference.estimate import Estimate
 from bayesgas.problem import Problem
 from bayesgas.summary import parameter_table
+from bayesgas.threads import thread_map
 
 if TYPE_CHECKING:
     from bayesgas.modelling import Model
+
+_DRAWS_PER_TASK = 200
 
 
 class Estimates:
@@ -107,6 +110,39 @@ class Estimates:
         return pd.DataFrame(
             {name: part[0] for name, part in parts.items()}, self._problem.returns.index
         )
+
+    def log_likelihood(self, *components: str) -> xr.DataArray:
+        """Give each draw's log-density of each day of the estimation sample, as ArviZ wants it.
+
+        Parameters
+        ----------
+        *components : {"returns", "realized"}
+            The parts to add up; by default all.
+
+        Returns
+        -------
+        DataArray
+            By chain, draw and time.
+        """
+        problem, draws = self._problem, self._estimate.draws
+        if draws is None:
+            raise SpecError("A point estimate has no draws. See pointwise_loglik.")
+        for name in components:
+            require_choice("component", name, self.component_loglik)
+
+        def terms(group: Array) -> Array:
+            parts, _ = problem.filter.run(
+                problem.positions(group), problem.rows[: self.nobs], "components"
+            )
+            return np.asarray(np.sum([parts[name] for name in components or parts], axis=0))
+
+        flat = self._estimate.flat_draws
+        values = np.vstack(
+            thread_map(terms, np.array_split(flat, -(-len(flat) // _DRAWS_PER_TASK)))
+        )
+        coords = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
+        coords["time"] = problem.returns.index[: self.nobs].rename("time")
+        return xr.DataArray(values.reshape(*draws.shape[:2], -1), coords, list(coords), "loglik")
 
     @property
     def pair_status(self) -> pd.Series:

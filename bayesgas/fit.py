@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from bayesgas.distributions.base import Array
 from bayesgas.errors import (
     ConvergenceWarning,
+    DataError,
     SpecError,
     require_count,
     require_probability,
@@ -26,6 +27,7 @@ from bayesgas.evaluation.forecast import Forecast
 from bayesgas.evaluation.in_sample import daily_risk, news_impact
 from bayesgas.evaluation.portfolio import Weights, exposure
 from bayesgas.evaluation.projection import anchored, project
+from bayesgas.evaluation.residuals import residual_tests, transforms
 from bayesgas.evaluation.simulator import Simulator
 from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability, warn_of_assumption
 from bayesgas.io.regressors import rows_after
@@ -95,6 +97,39 @@ class Fit(Estimates):
                 "volatility"
             )
         return pd.DataFrame(values, self._problem.returns.index, self._problem.series)
+
+    def pit(self) -> pd.DataFrame:
+        """Give each return's probability integral transform, at `params`: uniform if all is well.
+
+        Returns
+        -------
+        DataFrame
+        """
+        problem = self._problem
+        warn_of_assumption(problem.filter)
+        values = transforms(problem.filter, self._first_point, problem.rows)
+        return pd.DataFrame(values, problem.returns.index, problem.series)
+
+    def residual_tests(self, lags: int = 10) -> pd.DataFrame:
+        """Test the standardised residuals for what the model should have removed.
+
+        Parameters
+        ----------
+        lags : int
+            For the Ljung-Box, ARCH-LM and portmanteau tests.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p_value``, by test and series. See docs/comparison.md.
+        """
+        location = self._problem.filter.dynamics.location
+        order = location.ar + location.ma
+        require_count("lags", lags, order + 1, len(self._problem.rows) // 3)
+        shocks, whitened = self.standardized_residuals(), self._recorded("innovation")
+        if not np.isfinite(whitened).all():
+            raise DataError(" ".join(self.messages))
+        return residual_tests(shocks, whitened, self.pit().to_numpy(), lags, order)
 
     def risk(
         self,

@@ -156,9 +156,7 @@ class Model:
         check_options(self._dynamics, method, progress, given)
         seed = _settle_seed(seed)
         problem = self._problem(y, engine, realized, regressors, estimating=True)
-        priors = tuple((row.name, self._priors[row.name]) for row in problem.filter.table)
-        density = Density(problem.filter, problem.rows, problem.targets, problem.labels, priors)
-        found = estimate(density, method, seed, progress, given)
+        found = self._estimate(problem, method, seed, progress, given)
         notes = found.notes + problem.describe_stray_mean(found.point)
         return self._judged(problem, replace(found, notes=notes), seed)
 
@@ -357,6 +355,21 @@ class Model:
             dynamics.targets(returns.to_numpy(), extras_of(extra, matrices))
         )
         return Problem(filter_, returns, extra, targets, days, matrices)
+
+    def _estimate(
+        self,
+        problem: Problem,
+        method: str,
+        seed: int,
+        progress: bool,
+        options: dict[str, Any],
+        start: Any = None,
+    ) -> Estimate:
+        priors = tuple((row.name, self._priors[row.name]) for row in problem.filter.table)
+        density = Density(
+            problem.filter, problem.rows, problem.targets, problem.labels, priors, start=start
+        )
+        return estimate(density, method, seed, progress, options)
 
     def _judged(self, problem: Problem, found: Estimate, seed: int) -> Fit:
         if found.problems:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
+from bayesgas.comparison import require_named, require_same_data, shared_components
 from bayesgas.errors import DataError, SpecError, require_count, require_flag
 from bayesgas.evaluation.projection import forecast_errors
 from bayesgas.fit import Fit
@@ -40,14 +41,16 @@ def correlation_errors(
     DataFrame
         ``mse`` and ``mad``, by model and window.
     """
-    if not isinstance(fits, Mapping) or not fits:
-        raise SpecError('Give the fits by name, like {"scc": fit}.')
+    require_named(fits)
+    require_same_data(fits)
     lengths = list(windows) if isinstance(windows, Sequence | np.ndarray) else [windows]
     for length in lengths or [0]:
         require_count("window", length, least=2)
     require_count("every", every)
     require_flag("out_of_sample", out_of_sample)
-    first = _require_same_data(list(fits.values()))
+    first = next(iter(fits.values()))
+    if not all(fit.data.equals(first.data) for fit in fits.values()):
+        raise DataError("The fits differ in the order of their series, or in the days added.")
     if first.data.shape[1] < 2:
         raise DataError("Correlations need two series or more.")
     start, stop = (first.nobs, len(first.data)) if out_of_sample else (0, first.nobs)
@@ -79,8 +82,11 @@ def likelihood_ratio(restricted: Fit, general: Fit) -> pd.Series:
     Series
         ``statistic``, ``df`` and ``p_value``.
     """
-    _require_same_data([restricted, general])
-    if list(restricted.component_loglik) != list(general.component_loglik):
+    fits = {"restricted": restricted, "general": general}
+    require_same_data(fits)
+    if any(
+        fit.component_loglik.shape[1] > len(shared_components(fits, None)) for fit in fits.values()
+    ):
         raise DataError("One likelihood covers returns or realized matrices that the other lacks.")
     degrees = general._estimate.parameter_count - restricted._estimate.parameter_count
     if degrees < 1:
@@ -88,14 +94,3 @@ def likelihood_ratio(restricted: Fit, general: Fit) -> pd.Series:
     statistic = 2 * (general.loglik - restricted.loglik)
     found = {"statistic": statistic, "df": degrees, "p_value": chi2.sf(statistic, degrees)}
     return pd.Series(found, name="likelihood_ratio")
-
-
-def _require_same_data(fits: list[Fit]) -> Fit:
-    for fit in fits:
-        if not isinstance(fit, Fit):
-            raise SpecError(f"Fits are needed, not {type(fit).__name__}.")
-        if not fit.data.equals(fits[0].data) or fit.nobs != fits[0].nobs:
-            raise DataError(
-                "The fits differ in their days, series or units, so cannot be compared."
-            )
-    return fits[0]

@@ -80,3 +80,20 @@ def test_help_and_models_do_not_import_pymc(argument):
     assert "model" in result.stdout or "t-gas-l" in result.stdout
     assert "pymc" not in result.stderr
     assert "pandas" not in result.stderr
+
+
+def test_compare_and_backtest_equal_the_library(prices, ml, posterior, tmp_path):
+    ml.save(tmp_path / "a.nc")
+    posterior.save(tmp_path / "b.nc")
+    rows = json.loads(run("compare", tmp_path / "a.nc", tmp_path / "b.nc", "--json").stdout)
+    assert {row["model"]: row["elpd_loo"] is None for row in rows} == {"a": True, "b": False}
+    assert "elpd_waic" in run("compare", tmp_path / "b.nc").stdout
+    options = ["--window", 900, "--refit-every", 50, "--level", 0.05, "--level", 0.01, "--jobs", 1]
+    result = run("backtest", prices, *options, "--out", tmp_path / "rows.csv", "--json")
+    expected = bg.backtest(
+        bg.model("t-gas-l"), bg.read_returns(prices), window=900, refit_every=50, level=0.05
+    )
+    assert json.loads(result.stdout)[1]["fz_loss"] == expected.summary()["fz_loss"].iloc[0]
+    assert len((tmp_path / "rows.csv").read_text().splitlines()) == 1 + 2 * 99
+    assert "2 windows of 900 days: 2 ok" in run("backtest", prices, *options).stdout
+    assert run("backtest", prices).exit_code == 2

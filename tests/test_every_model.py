@@ -97,3 +97,27 @@ def test_a_short_posterior_gives_risk_with_an_interval(fit):
     risk = posterior.forecast(paths=10_000).risk().loc[1]
     assert risk["var_lower"] < risk["var"] < risk["var_upper"]
     assert prior is None or np.isfinite(prior["prior_predictive"]["returns"][0, :, 0]).all()
+
+
+def test_a_backtest_never_looks_ahead(fit):
+    y, extra = fit.data, matrices_of(fit, 800)
+    changed = y.copy()
+    changed.iloc[798:] *= -3
+    later = {n: m * np.where(np.arange(800) < 798, 1, 4)[:, None, None] for n, m in extra.items()}
+    first, second = (
+        bg.backtest(
+            fit.model, data, window=796, refit_every=3, level=0.1, paths=1000, **more
+        ).forecasts
+        for data, more in ((y, extra), (changed, later))
+    )
+    pd.testing.assert_frame_equal(
+        first[["var", "es"]][:3], second[["var", "es"]][:3], check_exact=True
+    )
+    assert first["var"].iloc[3] != second["var"].iloc[3]
+    assert set(first["status"]) == {"ok"}
+
+
+def test_residuals_are_tested_and_fits_compared(fit):
+    assert fit.residual_tests()["p_value"].between(0, 1).all()
+    np.testing.assert_allclose(fit.pit().mean(), 0.5, atol=0.05)
+    assert bg.compare({"only": fit}).loc["only", "bic"] == fit.bic

@@ -159,6 +159,7 @@ def test_table_2_is_recovered():
     assert distances.notna().all()
 
 
+@pytest.mark.slow
 def test_sandwich_errors_match_the_spread_over_samples():
     model = bg.model("scc", pair="gas", dist="t", **PLAIN)
     true = MARGINS | {
@@ -268,6 +269,7 @@ def test_stagewise_draws_agree_with_the_joint_posterior():
     assert risk["var_lower"] < risk["var"] < risk["var_upper"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_workers_do_not_change_the_result(sample):
     from distributed import Client

@@ -56,4 +56,14 @@ def check_output(path: Path | None, inputs: list[Path]) -> None:
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise DataError(f"Cannot write {path}: it must be a file in a folder that you can write.")
     if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
-        raise DataError(f"{path} is one of the input files. Choose another name for the fit.")
+        raise DataError(f"{path} is one of the input files. Choose another name.")
+
+
+def read_regressors(path: Path | None, model: Any) -> Any:
+    """Read the columns that a model names."""
+    from bayesgas.io.table import as_numbers, read_table  # pandas is slow to load
+
+    if path is None:
+        return None
+    table = read_table(path)
+    return as_numbers(table.loc[:, table.columns.isin(model._dynamics.regressors)], path)

@@ -8,7 +8,15 @@ from typing import Annotated, Any
 import typer
 
 import bayesgas as bg
-from bayesgas.cli.arguments import check_output, parse_settings, parse_weights, split_list
+from bayesgas.cli import options as opt
+from bayesgas.cli.arguments import (
+    check_output,
+    parse_settings,
+    parse_weights,
+    read_regressors,
+    split_list,
+)
+from bayesgas.cli.judging import backtest, compare
 from bayesgas.cli.output import (
     fit_document,
     notice,
@@ -25,17 +33,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
-Level = Annotated[float, typer.Option(help="Tail probability of the VaR; 0.01 and 0.99 are alike.")]
-Weights = Annotated[
-    str | None, typer.Option(help="Portfolio, like KO=0.6,IBM=0.4. Default: equal.")
-]
-Side = Annotated[str, typer.Option(help="long or short.")]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
-Out = Annotated[Path | None, typer.Option(help="Save the fit to this NetCDF file.")]
-Regressors = Annotated[Path | None, typer.Option(help="A CSV file of the model's regressors.")]
-Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -54,7 +51,12 @@ def _main(
 
 
 @app.command()
-def demo(seed: Seed = 1, out: Out = None, progress: Progress = True, as_json: Json = False) -> None:
+def demo(
+    seed: opt.Seed = 1,
+    out: opt.Out = None,
+    progress: opt.Progress = True,
+    as_json: opt.Json = False,
+) -> None:
     """Fit t-gas-l to the bundled euro rates, and forecast tomorrow's VaR."""
     with plain_messages():
         check_output(out, [])
@@ -64,7 +66,7 @@ def demo(seed: Seed = 1, out: Out = None, progress: Progress = True, as_json: Js
 
 
 @app.command()
-def models(as_json: Json = False) -> None:
+def models(as_json: opt.Json = False) -> None:
     """List the named models."""
     named = bg.named_models()
     if as_json:
@@ -76,32 +78,28 @@ def models(as_json: Json = False) -> None:
 
 @app.command()
 def fit(
-    files: Annotated[list[Path], typer.Argument(help="CSV files of prices or returns.")],
-    model: Annotated[str, typer.Option(help="A named model, or a TOML file.")] = "t-gas-l",
-    method: Annotated[
-        str, typer.Option(help="mcmc, laplace, ml, map, two-step, em or stagewise.")
-    ] = "mcmc",
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", help="A model option, like mean=zero. Repeatable.")
-    ] = None,
-    columns: Annotated[str | None, typer.Option(help="Series to use, like KO,IBM.")] = None,
-    kind: Annotated[str | None, typer.Option(help="prices or returns. Default: detected.")] = None,
-    realized: Annotated[Path | None, typer.Option(help="A file of realized covariances.")] = None,
-    regressors: Regressors = None,
-    out: Out = None,
-    level: Level = 0.01,
-    weights: Weights = None,
-    side: Side = "long",
-    seed: Seed = None,
-    draws: Annotated[int | None, typer.Option(help="Draws a chain; in all for laplace.")] = None,
+    files: opt.Files,
+    model: opt.ModelName = "t-gas-l",
+    method: opt.Method = "mcmc",
+    settings: opt.Settings = None,
+    columns: opt.Columns = None,
+    kind: opt.Kind = None,
+    realized: opt.Realized = None,
+    regressors: opt.Regressors = None,
+    out: opt.Out = None,
+    level: opt.Level = 0.01,
+    weights: opt.Weights = None,
+    side: opt.Side = "long",
+    seed: opt.Seed = None,
+    draws: opt.Draws = None,
     tune: Annotated[int | None, typer.Option(help="Warm-up iterations a chain.")] = None,
     chains: Annotated[int | None, typer.Option(help="Number of chains.")] = None,
     cores: Annotated[int | None, typer.Option(help="Threads for sampling.")] = None,
     target_accept: Annotated[float | None, typer.Option(help="Raise against divergences.")] = None,
     polish: Annotated[bool, typer.Option("--polish", help="Finish em by direct ML.")] = False,
     engine: Annotated[str, typer.Option(help="fast, or scan for the stock back end.")] = "fast",
-    progress: Progress = True,
-    as_json: Json = False,
+    progress: opt.Progress = True,
+    as_json: opt.Json = False,
 ) -> None:
     """Fit a model; print its summary and the next day's VaR."""
     with plain_messages():
@@ -110,7 +108,7 @@ def fit(
         returns = bg.read_returns(files, columns=split_list(columns), kind=kind)
         _check_request(request, list(returns.columns))
         chosen = bg.model(model, **parse_settings(settings))
-        values = _read_regressors(regressors, chosen)
+        values = read_regressors(regressors, chosen)
         result = chosen.fit(
             returns,
             method=method,
@@ -133,14 +131,14 @@ def fit(
 def forecast(
     file: Annotated[Path, typer.Argument(help="A fit saved with --out.")],
     horizon: Annotated[int, typer.Option(help="Days ahead.")] = 1,
-    level: Level = 0.01,
-    weights: Weights = None,
-    side: Side = "long",
+    level: opt.Level = 0.01,
+    weights: opt.Weights = None,
+    side: opt.Side = "long",
     cumulative: Annotated[bool, typer.Option(help="Sum returns over the horizon.")] = True,
-    regressors: Regressors = None,
-    paths: Annotated[int | None, typer.Option(help="Simulated paths beyond one day.")] = None,
+    regressors: opt.Regressors = None,
+    paths: opt.Paths = None,
     seed: Annotated[int | None, typer.Option(help="Default: the fit's seed.")] = None,
-    as_json: Json = False,
+    as_json: opt.Json = False,
 ) -> None:
     """Forecast VaR and expected shortfall from a saved fit."""
     with plain_messages():
@@ -149,7 +147,7 @@ def forecast(
         result = bg.load(file)
         if not result.converged:
             notice(f"Warning: this fit did not converge. {' '.join(result.messages)}")
-        values = _read_regressors(regressors, result.model)
+        values = read_regressors(regressors, result.model)
         table = result.forecast(horizon, seed=seed, paths=paths, regressors=values).risk(**request)
         document = risk_document(result, table, request)
         if as_json:
@@ -158,13 +156,8 @@ def forecast(
             print(risk_text(table, document))
 
 
-def _read_regressors(path: Path | None, model: bg.Model) -> Any:
-    from bayesgas.io.table import as_numbers, read_table
-
-    if path is None:
-        return None
-    table = read_table(path)
-    return as_numbers(table.loc[:, table.columns.isin(model._dynamics.regressors)], path)
+app.command()(compare)
+app.command()(backtest)
 
 
 def _check_request(request: dict[str, Any], series: list[str]) -> None:

@@ -71,6 +71,10 @@ class Conditional:
         """Turn innovations into returns."""
         return self.mean + pt.dot(self.factor, innovations) / self.precision
 
+    def normal_score(self, returns: Any) -> Any:
+        """Map each return to a standard normal, where the innovation has no `project`."""
+        raise NotImplementedError
+
     def log_volume(self, returns: Any, k: int) -> Any:
         """Give the log-determinant of the map from innovations to returns."""
         return log_product(pt.diagonal(self.factor) / self.precision, k)

@@ -40,6 +40,9 @@ class _Joined(Conditional):
         """Map returns to the elliptical vector."""
         return _to_latent(self.margins.scaled(returns), self.marginal, self.joining, self.p)
 
+    def normal_score(self, returns: Any) -> Any:
+        return self.marginal.to_score(self.margins.scaled(returns), self.p)
+
     def scaled(self, returns: Any) -> Any:
         return self.inner.scaled(self.latent(returns))
 

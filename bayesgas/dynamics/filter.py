@@ -25,6 +25,7 @@ _RECORDS: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "volatility": lambda now, row, k: now.volatility,
     "correlation": lambda now, row, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
     "covariance": lambda now, row, k: now.covariance[np.tril_indices(k)],
+    "normal_score": lambda now, row, k: now.normal_score(row["returns"]),
     "innovation": lambda now, row, k: now.whiten(row["returns"]),
 }
 Named = Callable[[Values], dict[str, Any]]

@@ -158,6 +158,10 @@ class Forecast:
         coords = {"horizon": self._index, "series": self._series}
         return xr.DataArray(values, coords, dims=["path", *coords], name="returns")
 
+    def _pooled_risk(self, level: float, held: Array) -> Array:
+        """Give simulated VaR and expected shortfall by horizon, and no intervals."""
+        return self._simulated_risk(level, held, cumulative=True)[0]
+
     def _next_day(
         self, positions: Array, records: tuple[str, ...] = ("mean", "root")
     ) -> dict[str, Array]:

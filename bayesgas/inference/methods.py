@@ -1,13 +1,9 @@
 """Chooses the inference method, and checks its options."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from rich.console import Console
 
 from bayesgas.dynamics.base import Dynamics
 from bayesgas.dynamics.sequential import Sequential
@@ -26,6 +22,7 @@ from bayesgas.inference.maximum import restricted, search
 from bayesgas.inference.sequential.stages import estimate_in_stages
 from bayesgas.inference.standard_errors import maximise
 from bayesgas.inference.two_step import estimate_in_two_steps
+from bayesgas.progress import status
 
 _OPTIONS = {
     "mcmc": ("draws", "tune", "chains", "cores", "target_accept"),
@@ -51,6 +48,7 @@ def check_options(dynamics: Dynamics, method: str, progress: bool, options: dict
     if method == "stagewise" and not sequential:
         raise SpecError('method="stagewise" is for scc and scc-sic. Use "mcmc" or "laplace".')
     for name, value in options.items():
+        require_choice("option", name, dict.fromkeys(sum(_OPTIONS.values(), ())))
         if name not in _OPTIONS[method] + ("cores",) * (sequential and method in _IN_STAGES):
             users = " or ".join(repr(other) for other, own in _OPTIONS.items() if name in own)
             raise SpecError(f"{name} has no meaning for method {method!r}; it is for {users}.")
@@ -71,7 +69,7 @@ def estimate(
     staged = density.filter.dynamics.margin is not None
     if method == "two-step" and not staged:
         raise SpecError('method="two-step" is for models with margins, such as dcc. Use "ml".')
-    with _status("Maximising", progress) as show:
+    with status("Maximising", progress) as show:
         if staged:
             first = estimate_in_two_steps(density)
             if method == "two-step":
@@ -107,7 +105,7 @@ def _sample(
         return mcmc.sample(replace(density, jacobian=True), seed, progress, **options)
     from bayesgas.inference import laplace
 
-    with _status("Weighting draws", progress):
+    with status("Weighting draws", progress):
         return laplace.sample(replace(density, jacobian=True), seed, **options)
 
 
@@ -124,7 +122,7 @@ def _estimate_sequential(
             f'{_MOST_FOR_JOINT} series. Use method="stagewise" for draws, or "ml".'
         )
     draws = options.get("draws", _STAGEWISE_DRAWS) * (method == "stagewise")
-    with _status("Fitting the margins", progress) as show:
+    with status("Fitting the margins", progress) as show:
         first = estimate_in_stages(density, seed, show, draws, options.get("cores"))
     if not joint:
         return first
@@ -160,16 +158,3 @@ def _advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:
     except DataError:  # the limit gives the data no likelihood at all
         return ()
     return (advice,) if maximum.loglik - peak.loglik < _CRITICAL_DROP else ()
-
-
-@contextmanager
-def _status(activity: str, wanted: bool) -> Iterator[Callable[[str], None]]:
-    """Show a spinner in a terminal or a notebook, and give a way to change its text."""
-    in_notebook = "ipykernel" in sys.modules
-    if not wanted or not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
-        yield lambda text: None
-    elif in_notebook:
-        yield lambda text: print(text, end="\r", file=sys.stderr)
-    else:
-        with Console(stderr=True).status(activity) as status:
-            yield status.update

@@ -17,12 +17,17 @@ FORMAT_VERSION = 1
 
 
 def write_tree(tree: xr.DataTree, path: Path) -> None:
-    """Write beside the file and then rename, so that a failure leaves the old one whole."""
+    """Write a saved fit's groups."""
     tree.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+    write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
+
+
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    """Write beside the file and then rename, so that a failure leaves the old one whole."""
     scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with scratch.open("xb") as file:
-            file.write(tree.to_netcdf(engine="h5netcdf"))
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)

@@ -14,12 +14,12 @@ from bayesgas.inference.sequential.blocks import Block, PairTask, fit_margin
 from bayesgas.inference.sequential.plan import Plan, pair_number
 from bayesgas.inference.sequential.sandwich import sandwich
 from bayesgas.inference.sequential.tails import fit_tails
+from bayesgas.progress import bar
 
 MOST_FOR_SANDWICH = 10
 _LARGEST_PARETO_K, _TOLERATED_SHARE = 0.7, 0.1
 # Threads start at once but share the GIL; a process takes seconds to import and compile.
 _MOST_FOR_THREADS = 40
-_BAR = 30
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,7 @@ def estimate_in_stages(
     plan, results = Plan(density), []
     for result in _run(plan, seed, draws, cores):
         results.append(result)
-        done = _BAR * len(results) // len(plan.places)
-        show(f"{'█' * done}{'░' * (_BAR - done)} {len(results)} of {len(plan.places)} fits")
+        show(bar(len(results), len(plan.places), "fits"))
     blocks, k = [result.block for result in results], plan.k
 
     def gathered(parts: list[Array]) -> Array:

@@ -1,0 +1,1 @@
+"""Refits a model through time, and judges the risk that it would have forecast."""

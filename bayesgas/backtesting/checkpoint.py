@@ -1,0 +1,75 @@
+"""A folder that keeps each finished window, so that a backtest can resume."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from io import BytesIO
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from bayesgas import __version__
+from bayesgas.backtesting.windows import Job, Outcome
+from bayesgas.errors import DataError
+from bayesgas.families import to_specification
+from bayesgas.io.netcdf import write_atomically
+
+_MANIFEST = "backtest.json"
+
+
+class Checkpoint:
+    """Holds `backtest.json`, which says what is being run, and one ``.npz`` file a window."""
+
+    def __init__(self, folder: Path, job: Job) -> None:
+        self._folder, manifest, wanted = folder, folder / _MANIFEST, _describe(job)
+        folder.mkdir(parents=True, exist_ok=True)
+        if not manifest.exists():
+            if any(folder.glob("window-*.npz")):
+                raise DataError(f"{folder} has windows but no {_MANIFEST}. Choose another folder.")
+            write_atomically(manifest, json.dumps(wanted, indent=2).encode())
+        try:
+            found = dict(json.loads(manifest.read_bytes()))
+        except (ValueError, TypeError):
+            raise DataError(f"{manifest} is damaged. Choose another folder.") from None
+        if others := [name for name, value in wanted.items() if found.get(name) != value]:
+            raise DataError(
+                f"The checkpoint in {folder} differs from this run in its {' and '.join(others)}. "
+                "Choose another folder."
+            )
+
+    def read(self, number: int) -> Outcome | None:
+        """Give a finished window; None if it is missing or damaged, and must be run."""
+        try:
+            with self._path(number).open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                arrays = (saved[name] for name in ("risk", "log_score", "least_variance"))
+                return Outcome(number, str(saved["status"]), str(saved["message"]), *arrays)
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None
+
+    def write(self, outcome: Outcome) -> None:
+        """Keep a window."""
+        buffer = BytesIO()
+        np.savez(buffer, **asdict(outcome))
+        write_atomically(self._path(outcome.number), buffer.getvalue())
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"window-{number:05d}.npz"
+
+
+def _describe(job: Job) -> dict[str, object]:
+    history, digest = job.history, hashlib.sha256()
+    digest.update(
+        repr((list(history.returns), [str(day) for day in history.returns.index])).encode()
+    )
+    for array in (history.returns.to_numpy(), history.regressors, history.realized):
+        digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
+    settings = {"method": history.method, "seed": history.seed, **history.options}
+    settings.pop("cores", None)
+    described = {
+        "data": digest.hexdigest(),
+        "model": to_specification(history.model),
+        "settings": settings | asdict(job.design),
+        "release": __version__,
+    }
+    return dict(json.loads(json.dumps(described, default=lambda number: number.item())))

@@ -1,0 +1,168 @@
+"""One window of a backtest: a fit, then forecasts from each day until the next refit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayesgas.distributions.base import Array
+from bayesgas.errors import DataError
+from bayesgas.evaluation.bands import from_triangle
+from bayesgas.evaluation.forecast import Forecast
+from bayesgas.evaluation.simulator import Simulator
+from bayesgas.evaluation.tails import portfolio_mixture, warn_of_assumption
+from bayesgas.fit import Fit
+from bayesgas.history import History
+
+MEASURES = ("var", "es", "var_plugin")
+SIGNS = {"long": 1, "short": -1}
+_VALUES_IN_MEMORY = 2_000_000
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a backtest forecasts, and from which days. Day n is forecast from the n days before."""
+
+    window: int
+    refit_every: int
+    expanding: bool
+    warm_start: bool
+    horizons: tuple[int, ...]
+    levels: tuple[float, ...]
+    sides: tuple[str, ...]
+    weights: tuple[float, ...]
+    paths: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A window's forecasts. `risk` is by day, horizon, level, side and measure."""
+
+    number: int
+    status: str
+    message: str
+    risk: Array
+    log_score: Array
+    least_variance: Array
+
+
+@dataclass(frozen=True)
+class Job:
+    """Runs any window, in any order and on any worker, with the same result."""
+
+    history: History
+    design: Design
+    start: Array | None = None
+
+    @property
+    def count(self) -> int:
+        """Count the windows."""
+        return -(-(len(self.history.returns) - self.design.window) // self.design.refit_every)
+
+    def days(self, number: int) -> range:
+        """Give the days that a window forecasts first. Its sample ends before them."""
+        first = self.design.window + number * self.design.refit_every
+        return range(first, min(first + self.design.refit_every, len(self.history.returns)))
+
+    def fit(self, number: int) -> Fit | str:
+        """Estimate on a window, or say why that failed."""
+        stop = self.days(number).start
+        first = 0 if self.design.expanding else stop - self.design.window
+        try:
+            fit = self.history.fit(first, stop, self.start if number else None)
+        except (DataError, np.linalg.LinAlgError) as error:
+            return str(error)
+        return fit if fit.converged else " ".join(fit._estimate.problems)
+
+    def __call__(self, number: int) -> Outcome:
+        fit = self.fit(number)
+        if isinstance(fit, str):
+            return self._blank(number, "failed", fit)
+        return self.forecast(fit, number, number)
+
+    def forecast(self, fit: Fit, fitted: int, number: int, message: str = "") -> Outcome:
+        """Forecast one window's days with the fit of that window or of an earlier one."""
+        filter_, days, rows = fit._problem.filter, self.days(number), self.history.rows
+        found = self._blank(number, "ok" if fitted == number else "carried", message)
+        warn_of_assumption(filter_)
+        starts = [fit._estimate.point[None]]
+        starts += [] if fit._estimate.draws is None else [fit._estimate.thinned()]
+        between = np.vstack([fit._problem.rows, rows(self.days(fitted).start, days.start)])
+        # At the point estimate first, and over the draws last; for ML these are one.
+        positions = [filter_.run(fit._problem.positions(s), between, "loglik")[1] for s in starts]
+        exact = self._closed_form(fit, positions[0])
+        simulated = not exact or self.design.horizons != (1,)
+        size = 1 if simulated else max(1, _VALUES_IN_MEMORY // (len(starts[-1]) * filter_.k**2))
+        for first in days[::size]:
+            stop = min(first + size, days.stop)
+            part, place = rows(first, stop), slice(first - days.start, stop - days.start)
+            if simulated:
+                self._simulate(fit, positions, first, found.risk[place][0])
+            passes = [filter_.run(each, part, "mean", "root")[0] for each in positions]
+            if exact and self.design.horizons[0] == 1:
+                self._next_day(fit, positions, passes, found.risk[place, 0])
+            triangles = filter_.run(positions[0], part, "covariance")[0]["covariance"][0]
+            found.least_variance[place] = _least_variance(from_triangle(triangles, filter_.k))
+            scored = [filter_.run(each, part, "components") for each in positions]
+            positions = [following for _, following in scored]
+            if (terms := scored[-1][0].get("returns")) is not None:
+                found.log_score[place] = logsumexp(terms, axis=0, b=1 / len(terms))
+        return found
+
+    def _blank(self, number: int, status: str, message: str) -> Outcome:
+        days, design = len(self.days(number)), self.design
+        cases = len(design.horizons), len(design.levels), len(design.sides), len(MEASURES)
+        shapes = (days, *cases), (days,), (days, len(design.weights))
+        return Outcome(number, status, message, *(np.full(shape, np.nan) for shape in shapes))
+
+    def _cases(self) -> list[tuple[Any, float, Array]]:
+        """List each level and side: its place, the level, and the amounts held."""
+        return [
+            ((slice(None), row, column), level, SIGNS[side] * np.array(self.design.weights))
+            for row, level in enumerate(self.design.levels)
+            for column, side in enumerate(self.design.sides)
+        ]
+
+    def _closed_form(self, fit: Fit, position: Array) -> bool:
+        filter_ = fit._problem.filter
+        direction, p = np.eye(filter_.k)[:1], filter_.parameters_at(position)
+        return filter_.dynamics.innovation.project(direction, p) is not None
+
+    def _next_day(
+        self, fit: Fit, positions: list[Array], passes: list[dict[str, Array]], risk: Array
+    ) -> None:
+        by_day = [{name: part.swapaxes(0, 1) for name, part in each.items()} for each in passes]
+        for place, level, held in self._cases():
+            laws = [
+                portfolio_mixture(fit._problem.filter, each, day, held)
+                for each, day in zip(positions, by_day, strict=True)
+            ]
+            measures = [law.pooled(level) for law in laws if law is not None]
+            risk[place] = np.column_stack([measures[-1], measures[0][:, 0]])
+
+    def _simulate(self, fit: Fit, positions: list[Array], day: int, risk: Array) -> None:
+        history, horizons = self.history, np.array(self.design.horizons)
+        ahead = history.regressors[day : day + horizons[-1]]
+        reached = horizons[horizons <= len(ahead)]
+        simulator, series = (
+            Simulator(fit._problem.filter, ahead, history.seed + day),
+            fit._problem.series,
+        )
+        try:
+            forecasts = [
+                Forecast(simulator, p, None, series, day, self.design.paths) for p in positions
+            ]
+        except DataError:  # the filter has broken down; the rows stay blank
+            return
+        for place, level, held in self._cases():
+            tables = [each._pooled_risk(level, held)[reached - 1] for each in forecasts]
+            risk[: len(reached)][place] = np.column_stack([tables[-1], tables[0][:, 0]])
+
+
+def _least_variance(covariances: Array) -> Array:
+    """Give the weights, summing to one, of each day's minimum-variance portfolio."""
+    valid = np.isfinite(covariances).all(axis=(1, 2))
+    weights = np.full(covariances.shape[:2], np.nan)
+    weights[valid] = np.linalg.solve(covariances[valid], np.ones(covariances.shape[1]))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
