@@ -203,7 +203,7 @@ class Model:
         regressors: Returns | None = None,
         realized: bool = False,
     ) -> Any:
-        """Simulate returns from the long-run state on.
+        """Simulate returns, starting from the long-run covariance or from `covariance`.
 
         Parameters
         ----------
@@ -215,7 +215,8 @@ class Model:
             Seeds the simulation.
         covariance : DataFrame or array, optional
             What stands in for the sample covariance that a model starts from or targets. By
-            default it is the long-run covariance that the parameters imply, or else the identity.
+            default it is the long-run covariance that the parameters imply, or else the identity;
+            scc starts uncorrelated, so drop its first days.
             `Fit.simulate` uses the fit's own.
         regressors : DataFrame, optional
             Their values on the n days.

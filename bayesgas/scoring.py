@@ -39,7 +39,7 @@ def correlation_errors(
     Returns
     -------
     DataFrame
-        ``mse`` and ``mad``, by model and window.
+        ``mse`` and ``mad``, by model and window. They are infinite if a filter breaks down.
     """
     require_named(fits)
     require_same_data(fits)
@@ -58,6 +58,8 @@ def correlation_errors(
         hint = " Add later days with fit.update." * out_of_sample
         raise DataError(f"{stop - start} days are too few for a window of {max(lengths)}.{hint}")
     shocks = first.standardized_residuals().to_numpy()[:stop]
+    if not np.isfinite(shocks).all():
+        raise DataError("The first fit's filter breaks down, so it cannot standardise the returns.")
     origins, tables = range(start, stop - min(lengths) + 1, every), {}
     for name, fit in fits.items():
         simulator, position = fit._projection(max(lengths))

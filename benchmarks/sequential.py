@@ -44,7 +44,7 @@ def table() -> None:
     y = reference_returns("sp500_wide_returns.csv.gz").iloc[:, :69]
     for days in (len(y), len(y) - 756):
         fits, later = {}, days < len(y)
-        for name in ("ccc", "adcc", "scc", "scc-sic"):
+        for name in ("ccc", "dcc", "scc", "scc-sic"):
             model = bg.model(name, volatility="tarch", mean="zero")
             centred = y - y[:days].mean()
             fit = model.fit(centred[:days], method="two-step")

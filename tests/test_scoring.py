@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayesgas as bg
+from bayesgas.evaluation.projection import forecast_errors
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +56,14 @@ def test_other_data_and_long_windows_are_refused(fits, ml):
         bg.correlation_errors({"one": fits["ccc"], "other": ml})
     with pytest.raises(bg.DataError, match=r"fit\.update"):
         bg.correlation_errors(fits, 60, out_of_sample=True)
+
+
+def test_a_broken_filter_scores_infinitely_badly(fits, rates):
+    y = rates.iloc[-830:, :3].copy()
+    y.iloc[805, 0] = 1e200
+    with warnings.catch_warnings(action="ignore"):
+        broken = fits["scc"].model.fix(y[:800], fits["scc"].params).update(y[800:])
+        simulator, position = broken._projection(5)
+        shocks = fits["ccc"].standardized_residuals().to_numpy()
+        found = forecast_errors(simulator, position, y.to_numpy(), shocks, range(800, 820), [5])
+    assert np.isinf(found).all()

@@ -121,8 +121,8 @@ def test_the_score_pair_follows_the_scaled_score():
         ),
         chi[2:3],
     )[0]
-    information = 1 + np.tanh(chi[2]) ** 2
-    assert chi[3] == pytest.approx(0.01 + 0.9 * chi[2] + 0.05 * score / information)
+    step = score / (1 + np.tanh(chi[2]) ** 2)
+    assert chi[3] == pytest.approx(0.01 + 0.9 * chi[2] + 0.05 * step / np.hypot(1, step / 10))
 
 
 def test_the_joint_gradient_is_right():
@@ -305,5 +305,29 @@ def test_refusals(options, k, method, message):
 
 
 def test_stationarity_is_enforced():
-    with pytest.raises(bg.SpecError, match="theta"):
+    with pytest.raises(bg.SpecError, match="beta"):
         bg.model("scc", **PLAIN).fix(heavy_tailed(50, 2), MARGINS | ACC | {"theta": 0.2})
+
+
+def test_correlations_stay_sane_on_new_data(reference):
+    """With negative slopes allowed, these fits put delta at one and lost thousands of points."""
+    y = bg.read_returns(reference / "sp500_wide_returns.csv.gz", columns=["CROWN.HDG.", "CUMMINS"])
+    dynamic, constant = (
+        bg.model("scc", pair=pair).fit(y[-1000:-500], method="ml").update(y[-500:])
+        for pair in ("acc", "constant")
+    )
+    assert (dynamic.pointwise_loglik - constant.pointwise_loglik)[-500:].sum() > -30
+
+
+def test_the_score_pair_survives_the_francs_jump(rates):
+    y = rates[["USD", "CHF"]]
+    fit = bg.model("scc", pair="gas").fit(y[:258], method="ml").update(y[258:600])
+    assert np.isfinite(fit.pointwise_loglik).all()
+
+
+def test_stagewise_degrees_of_freedom_stay_above_two():
+    model = bg.model("scc", pair="constant", dist="t", **PLAIN)
+    y = model.simulate(MARGINS | {"margin_omega": [0.05] * 2, "omega": 0.5, "nu": 30}, 1000, seed=3)
+    fit = model.fit(y, method="stagewise", seed=1)
+    assert fit.idata["posterior"]["nu"].min() > 2
+    assert np.isfinite(fit.forecast().risk()).all(axis=None)

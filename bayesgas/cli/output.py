@@ -69,6 +69,7 @@ def fit_document(fit: Fit) -> dict[str, Any]:
         "series": list(fit.data.columns),
         **{name: getattr(fit, name) for name in (*facts, "loglik", "aic", "bic")},
         "parameters": fit.summary().to_dict("index"),
+        **({"pair_status": fit.pair_status.to_dict()} if fit._estimate.statuses else {}),
     }
 
 
@@ -99,7 +100,7 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     if table["var_lower"].isna().all():
         table, closing = (
             table[["var", "es"]],
-            "Credible intervals need posterior draws (--method mcmc).",
+            "Credible intervals need posterior draws (--method mcmc, or stagewise for scc).",
         )
     else:
         closing = (

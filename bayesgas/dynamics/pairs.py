@@ -24,6 +24,8 @@ BY_PAIR = ("pair",)
 _SMALL = Prior("Normal", mu=0, sigma=0.1)
 # With less smoothing, the realized correlation is within rounding of plus or minus one.
 _LEAST_SMOOTHING = 0.05
+# A normal score is unbounded, and one outlier could send the correlation to one for good.
+_LARGEST_SCORE = 10
 
 
 def pair_targets(correlation: Array) -> dict[str, Array]:
@@ -99,7 +101,7 @@ class ConstantPair:
 
 @dataclass(frozen=True)
 class ScorePair(ConstantPair):
-    """chi follows the bivariate normal score, scaled by its inverse information."""
+    """chi follows the bivariate normal score, scaled by its inverse information and capped."""
 
     intercept_unit: ClassVar[float] = 0.1
     deltas: ClassVar[tuple[float, ...]] = (0.98, 0.85)
@@ -122,7 +124,8 @@ class ScorePair(ConstantPair):
     def update(self, state: Tensors, earlier: Any, later: Any, p: Values) -> Tensors:
         rho, sine = cosine_and_sine(state["chi1"])
         score = earlier * later - rho - rho * (earlier**2 + later**2 - 2) / (1 + rho**2)
-        return {"chi1": p["omega"] + p["delta"] * state["chi1"] + p["theta"] * score / sine**2}
+        step = score / pt.sqrt(sine**4 + (score / _LARGEST_SCORE) ** 2)
+        return {"chi1": p["omega"] + p["delta"] * state["chi1"] + p["theta"] * step}
 
 
 @dataclass(frozen=True)
@@ -148,12 +151,18 @@ class Acc(ConstantPair):
         deltas, thetas, alphas = zip(*self.starts, strict=True)
         own, news = BY_PAIR + lag_dims("pair_p", self.p), BY_PAIR + lag_dims("pair_q", self.q)
 
-        def theta_bound(p: Values, side: int) -> Any:
-            # Covariance stationarity: persistence^2 + beta^2 falls (1 - falls) < 1.
-            betas = self._betas(p)
-            reach = pt.sqrt(1 - sum(beta**2 for beta in betas) * p["falls"] * (1 - p["falls"]))
-            used = sum(by_lag(p, "delta", self.p)) + sum(betas) * p["falls"] + sum(p["earlier"])
-            return side * reach - used
+        # The paper's condition alone lets delta reach one while negative slopes offset it. chi is
+        # then a random walk on real data, whose psi does not follow chi. So no slope is negative.
+        def theta_room(p: Values) -> Any:
+            return 1.0 - sum(by_lag(p, "delta", self.p)) - sum(p["earlier"])
+
+        def beta_floor(p: Values) -> Any:
+            return -by_lag(p, "theta", self.q)[len(p["earlier"])]
+
+        def beta_room(p: Values) -> Any:
+            # The root of (rest + beta falls)^2 + beta^2 falls (1 - falls) = 1.
+            rest = sum(by_lag(p, "delta", self.p)) + sum(by_lag(p, "theta", self.q))
+            return pt.sqrt(rest**2 + (1 - rest**2) / p["falls"]) - rest - sum(p["earlier"])
 
         delta = Parameter(
             "delta",
@@ -168,10 +177,10 @@ class Acc(ConstantPair):
             _SMALL,
             tuple(start / self.q for start in thetas),
             news,
-            lambda p: theta_bound(p, -1),
-            lambda p: theta_bound(p, 1),
+            0,
+            theta_room,
         )
-        beta = Parameter("beta", _SMALL, (0.0,), news, -1 / self.q, 1 / self.q)
+        beta = Parameter("beta", _SMALL, (0.0,), news, beta_floor, beta_room)
         smoothing = Prior("Beta", alpha=6, beta=1.5)
         alpha = Parameter("alpha", smoothing, alphas, BY_PAIR, _LEAST_SMOOTHING, 1)
         return [delta, theta, *[beta] * self.asymmetric, alpha]

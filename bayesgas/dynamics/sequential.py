@@ -97,7 +97,11 @@ class Sequential(Univariate):
         if self.pair == "constant" and self.selection == "sic":
             raise SpecError('selection="sic" needs a dynamic pair model to choose against.')
         if isinstance(self.order, str) or not isinstance(self.order, Collection):
-            require_choice("order", self.order, ("correlation", "given"))
+            if self.order not in ("correlation", "given"):
+                raise SpecError(
+                    f'order must be "correlation", "given" or a list like ["KO", "IBM"], '
+                    f"not {self.order!r}."
+                )
         else:
             entries = (each.item() if isinstance(each, np.generic) else each for each in self.order)
             object.__setattr__(self, "order", tuple(entries))
@@ -152,7 +156,8 @@ class Sequential(Univariate):
         elif isinstance(self.order, str):
             order = list(range(k))
         else:
-            order = [series.index(each) if each in series else each for each in self.order]
+            by_name = all(str(name) in series for name in self.order)
+            order = [series.index(str(name)) if by_name else name for name in self.order]
             if len(order) != k or set(order) != set(range(k)):
                 raise SpecError(f"order must name each of {series} once, not {list(self.order)}.")
         return replace(self, order=tuple(order))

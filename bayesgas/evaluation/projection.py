@@ -57,7 +57,9 @@ def forecast_errors(
             if len(part := shocks[origin : origin + window]) == window:
                 with np.errstate(invalid="ignore"):  # a series may not move in a short window
                     part = part / np.linalg.norm(part, axis=0)
-                gaps = np.nan_to_num((part.T @ part)[below] - path[:window].mean(axis=0))
+                realized = (part.T @ part)[below]
+                gaps = (realized - path[:window].mean(axis=0))[np.isfinite(realized)]
+                gaps[np.isnan(gaps)] = np.inf  # a model that has broken down must not score well
                 found[number] = gaps @ gaps, np.abs(gaps).sum()
         return found
 

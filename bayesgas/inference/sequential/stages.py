@@ -13,7 +13,7 @@ from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.inference.sequential.blocks import Block, PairTask, fit_margin
 from bayesgas.inference.sequential.plan import Plan, pair_number
 from bayesgas.inference.sequential.sandwich import sandwich
-from bayesgas.inference.sequential.tails import fit_tails
+from bayesgas.inference.sequential.tails import fit_tails, spread_tails
 from bayesgas.progress import bar
 
 MOST_FOR_SANDWICH = 10
@@ -29,7 +29,7 @@ class _Result:
     block: Block
     errors: Array
     draws: Array | None = None
-    pareto_k: float = 0.0
+    pareto_k: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class _Finish:
     priors: Priors
     draws: int
     seed: tuple[int, int]
+    is_tails: bool = False
 
     def __call__(self, block: Block, density: Density | None) -> _Result:
         errors = block.conditional_errors()[len(block.bread) :]
@@ -49,7 +50,8 @@ class _Finish:
         generator = np.random.default_rng(self.seed)
         if density is None:  # one well-determined value: a constant correlation, or nu
             noise = generator.standard_normal((self.draws, 1)) * np.nan_to_num(errors)
-            return replace(result, draws=block.values + noise)
+            drawn = spread_tails(block, noise) if self.is_tails else block.values + noise
+            return replace(result, draws=drawn)
         from bayesgas.inference import laplace  # ArviZ is slow to load
 
         posterior = replace(density, priors=self.priors, jacobian=True, start=block.values)
@@ -94,7 +96,7 @@ def _run(plan: Plan, seed: int, draws: int, cores: int | None) -> Iterator[_Resu
                 for later in range(stage + 1, k)
             ]
     if plan.has_tails:
-        yield finish((), k * k)(fit_tails(shocks), None)
+        yield replace(finish((), k * k), is_tails=True)(fit_tails(shocks), None)
 
 
 def estimate_in_stages(
@@ -135,7 +137,9 @@ def estimate_in_stages(
     )
     if draws:
         parts = [np.empty((draws, 0)) if r.draws is None else r.draws for r in results]
-        return _with_draws(found, gathered(parts), [result.pareto_k for result in results])
+        return _with_draws(
+            found, gathered(parts), [r.pareto_k for r in results if r.pareto_k is not None]
+        )
     if k <= MOST_FOR_SANDWICH:
         covariances = {"sandwich": sandwich(plan, blocks) * np.outer(known, known)}
         meaning = "Standard errors carry the errors of all earlier steps."
@@ -166,7 +170,7 @@ def _uncounted(plan: Plan, statuses: tuple[str, ...]) -> int:
 def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estimate:
     doubtful = sum(not value <= _LARGEST_PARETO_K for value in pareto_ks)
     doubt = (
-        f"The importance weights of {doubtful} of {len(pareto_ks)} margins and pairs are "
+        f"The importance weights of {doubtful} of {len(pareto_ks)} margins and dynamic pairs are "
         f"unreliable (Pareto k above {_LARGEST_PARETO_K}), so their draws are too alike."
     )
     serious = doubtful > _TOLERATED_SHARE * len(pareto_ks)
@@ -175,7 +179,7 @@ def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estima
         "leave out how an error in one step moves the later estimates."
     )
     return replace(
-        from_draws("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks)}),
+        from_draws("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks, default=0.0)}),
         loglik=found.loglik,
         problems=found.problems + (doubt,) * serious,
         notes=(*found.notes, meaning) + (doubt,) * bool(doubtful and not serious),

@@ -36,3 +36,9 @@ def fit_tails(shocks: Array) -> Block:
         np.full((inside, inside), (ahead - behind) / (2 * _DIFFERENCE)),
         tail_scores(best, shocks)[None][:inside],
     )
+
+
+def spread_tails(block: Block, noise: Array) -> Array:
+    """Turn normal errors of nu into draws that are normal in log(nu - 2), so stay above 2."""
+    excess = block.values - 2
+    return np.asarray(2 + np.clip(excess * np.exp(noise / excess), _LEAST_EXCESS, _MOST_EXCESS))
