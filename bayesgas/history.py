@@ -10,6 +10,7 @@ from bayesgas.distributions.base import Array
 from bayesgas.errors import SpecError, require_count
 from bayesgas.fit import Fit
 from bayesgas.inference.methods import check_options
+from bayesgas.io.returns import check_estimable
 from bayesgas.modelling import Model
 from bayesgas.problem import extras_of
 
@@ -50,14 +51,10 @@ class History:
 
     def fit(self, first: int, stop: int, start: Array | None = None) -> Fit:
         """Estimate on some rows, without warnings. The seed is the history's plus `stop`."""
-        names, regressors = self.model._dynamics.regressors, None
-        if names:
-            regressors = pd.DataFrame(self.regressors[first:stop], columns=names)
-            regressors = regressors.loc[:, ~regressors.columns.duplicated()]
+        returns = self.returns.iloc[first:stop]
+        check_estimable(returns, least_rows=returns.shape[1] + 1)
         realized = None if self.realized is None else self.realized[first:stop]
-        problem = self.model._problem(
-            self.returns.iloc[first:stop], "fast", realized, regressors, True
-        )
+        problem = self.model._posed(returns, self.regressors[first:stop], realized, "fast", True)
         found = self.model._estimate(
             problem, self.method, self.seed + stop, False, self.options, start
         )

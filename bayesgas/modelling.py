@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesgas.distributions.base import Array
 from bayesgas.distributions.prior import Prior, as_prior
 from bayesgas.dynamics.assumed import assumed_targets
 from bayesgas.dynamics.base import Dynamics
@@ -342,6 +343,19 @@ class Model:
         if regressors is not None and not is_dated(returns.index):
             regressors = as_frame(regressors).iloc[trimmed:]
         extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
+        return self._posed(returns, extra, matrices, engine, estimating, labels)
+
+    def _posed(
+        self,
+        returns: pd.DataFrame,
+        extra: Array,
+        matrices: Array | None,
+        engine: str,
+        estimating: bool,
+        labels: Collection[str] = (),
+    ) -> Problem:
+        """Freeze the targets of data that is already checked and lined up."""
+        (days, k), dynamics = returns.shape, self._dynamics
         check_identified(extra, dynamics.regressors)
         dynamics = dynamics.arranged(list(returns.columns), returns.to_numpy(), labels)
         filter_ = filter_for(dynamics, k, engine)
