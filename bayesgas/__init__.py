@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesgas.io.files import read_returns
     from bayesgas.io.intraday import realized_covariance
     from bayesgas.io.realized_files import read_realized
+    from bayesgas.io.weights import read_weights
     from bayesgas.modelling import Model
     from bayesgas.saving import load
     from bayesgas.scoring import correlation_errors, likelihood_ratio
@@ -50,6 +51,7 @@ __all__ = [
     "named_models",
     "read_realized",
     "read_returns",
+    "read_weights",
     "realized_covariance",
 ]
 
@@ -71,6 +73,7 @@ _HOMES = {
     "model": "families",
     "read_realized": "io.realized_files",
     "read_returns": "io.files",
+    "read_weights": "io.weights",
     "realized_covariance": "io.intraday",
 }
 

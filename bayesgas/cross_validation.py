@@ -63,7 +63,7 @@ def leave_future_out(
     if not isinstance(threshold, Real) or np.isnan(float(threshold)):
         raise SpecError(f"threshold must be a number, not {threshold!r}.")
     history = History.of(model, y, realized, regressors, method, seed, options)
-    days = len(history.returns)
+    days = len(history.sample.returns)
     require_count("first", first, 2, days - 1)
     found: list[tuple[float, float, bool]] = []
     doubtful = 0
@@ -73,7 +73,7 @@ def leave_future_out(
         if component is not None:
             require_choice("component", component, fit.component_loglik)
         found += _until_refit(history, fit, threshold, component)
-    table = pd.DataFrame(found, history.returns.index[first:], ["elpd", "pareto_k", "refit"])
+    table = pd.DataFrame(found, history.sample.returns.index[first:], ["elpd", "pareto_k", "refit"])
     if doubtful:
         message = f"{doubtful} of {table['refit'].sum()} fits did not converge, but were used."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -85,7 +85,7 @@ def _until_refit(
 ) -> list[tuple[float, float, bool]]:
     positions, found = fit._final_draws, list[tuple[float, float, bool]]()
     log_ratios, weights, pareto_k = 0.0, np.full(len(positions), 1 / len(positions)), np.nan
-    for day in range(fit.nobs, len(history.returns), _DAYS_AT_ONCE):
+    for day in range(fit.nobs, len(history.sample.returns), _DAYS_AT_ONCE):
         rows = history.rows(day, day + _DAYS_AT_ONCE)
         parts, positions = fit._problem.filter.run(positions, rows, "components")
         whole = np.sum(list(parts.values()), axis=0)

@@ -27,6 +27,15 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> str:
     return f"Unknown {what} {name!r}.{hint} Choose from: {shown or '(none)'}."
 
 
+def find_name(what: str, name: object, choices: Iterable[str]) -> str:
+    """Find a name in the data: as it is written, or else the only one that differs just in case."""
+    names = list(choices)
+    alike = [choice for choice in names if choice.casefold() == str(name).casefold()]
+    if str(name) not in names and len(alike) != 1:
+        raise DataError(unknown(what, name, names))
+    return str(name) if str(name) in names else alike[0]
+
+
 def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not one of the choices."""
     names = list(choices)

@@ -32,6 +32,7 @@ from bayesgas.evaluation.simulator import Simulator
 from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability, warn_of_assumption
 from bayesgas.io.regressors import rows_after
 from bayesgas.io.returns import Returns
+from bayesgas.limits import MOST_DRAWS, MOST_HORIZON, MOST_PATHS
 from bayesgas.samples import replicate, simulate_sample
 from bayesgas.summary import describe
 
@@ -225,11 +226,11 @@ class Fit(Estimates):
         -------
         Forecast
         """
-        require_count("horizon", horizon)
+        require_count("horizon", horizon, most=MOST_HORIZON)
         problem = self._problem
         if paths is None:
             paths = 100_000 if problem.filter.k <= _MOST_SERIES_FOR_MANY_PATHS else 20_000
-        require_count("paths", paths)
+        require_count("paths", paths, most=MOST_PATHS)
         draws = None if self._estimate.draws is None else self._final_draws
         origin = problem.returns.index[-1]
         ahead = rows_after(regressors, problem.returns.index, horizon)
@@ -253,7 +254,7 @@ class Fit(Estimates):
         DataArray
             By horizon, series and series2.
         """
-        require_count("horizon", horizon)
+        require_count("horizon", horizon, most=MOST_HORIZON)
         problem, (simulator, first) = self._problem, self._projection(horizon)
         below = project(simulator, problem.filter.run(first, problem.rows, "loglik")[1])
         days = ("horizon", pd.RangeIndex(1, horizon + 1))
@@ -310,7 +311,7 @@ class Fit(Estimates):
         -------
         DataFrame
         """
-        require_count("n", n)
+        require_count("n", n, most=MOST_PATHS)
         extra = self._problem.regressors_for(regressors, pd.RangeIndex(n), "the simulated days")
         simulator = Simulator(self._problem.filter, extra, self._seed_or_own(seed))
         return simulate_sample(simulator, self._first_point, self._problem.series, realized)
@@ -330,7 +331,7 @@ class Fit(Estimates):
         DataTree
             ArviZ groups ``posterior``, ``posterior_predictive`` and ``observed_data``.
         """
-        require_count("draws", draws)
+        require_count("draws", draws, most=MOST_DRAWS)
         available = self._estimate.flat_draws
         chosen = available[np.arange(draws) * len(available) // draws]
         return replicate(self._problem, chosen, self._seed_or_own(seed), "posterior")

@@ -12,16 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgas.distributions.base import Array
 from bayesgas.distributions.prior import Prior, as_prior
 from bayesgas.dynamics.assumed import assumed_targets
 from bayesgas.dynamics.base import Dynamics
 from bayesgas.dynamics.filter import filter_for
 from bayesgas.dynamics.support import check_support
-from bayesgas.engine import ENGINES
 from bayesgas.errors import (
     ConvergenceWarning,
-    DataError,
     SpecError,
     require_choice,
     require_count,
@@ -34,19 +31,15 @@ from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import check_options, estimate
 from bayesgas.inference.pymc_model import build_model, draw_prior
-from bayesgas.io.realized import compare_scales
-from bayesgas.io.regressors import check_identified
-from bayesgas.io.returns import Returns, as_frame, as_returns, check_estimable, is_dated
+from bayesgas.io.returns import Returns
+from bayesgas.limits import MOST_DRAWS, MOST_PATHS, check_sample_size
+from bayesgas.posing import Sample
 from bayesgas.problem import (
     Problem,
-    checked_realized,
     checked_regressors,
-    extras_of,
     parameter_labels,
 )
 from bayesgas.samples import replicate, simulate_sample
-
-_VALUES_PER_PARAMETER = 5
 
 
 class Model:
@@ -104,6 +97,7 @@ class Model:
         engine: str = "fast",
         realized: object = None,
         regressors: Returns | None = None,
+        missing: str = "error",
     ) -> Fit:
         """Estimate the parameters.
 
@@ -140,6 +134,8 @@ class Model:
         regressors : DataFrame, optional
             The columns that the model's `mean_regressors` and `variance_regressors` name. The
             row dated t enters the mean and the variance of day t.
+        missing : {"error", "drop"}
+            What to do with a day on which a return is NaN. An empty first row is always trimmed.
 
         Returns
         -------
@@ -156,7 +152,7 @@ class Model:
         }
         check_options(self._dynamics, method, progress, given)
         seed = _settle_seed(seed)
-        problem = self._problem(y, engine, realized, regressors, estimating=True)
+        problem = self._problem(y, engine, realized, regressors, missing, estimating=True)
         found = self._estimate(problem, method, seed, progress, given)
         notes = found.notes + problem.describe_stray_mean(found.point)
         return self._judged(problem, replace(found, notes=notes), seed)
@@ -169,6 +165,7 @@ class Model:
         engine: str = "fast",
         realized: object = None,
         regressors: Returns | None = None,
+        missing: str = "error",
     ) -> Fit:
         """Filter returns at given parameter values.
 
@@ -179,14 +176,16 @@ class Model:
         params : dict or Series
             A value for every parameter: one number for all its entries, a list in column order,
             a dict by series, or a fit's `params`.
-        engine, realized, regressors
+        engine, realized, regressors, missing
             As in `fit`.
 
         Returns
         -------
         Fit
         """
-        problem = self._problem(y, engine, realized, regressors, labels=pair_labels(params))
+        problem = self._problem(
+            y, engine, realized, regressors, missing, labels=pair_labels(params)
+        )
         point = pack_given(params, problem.filter, problem.coordinates)
         check_support(problem.filter, point, problem.targets, problem.labels)
         pointwise = problem.pointwise_loglik(point[None])[0]
@@ -229,11 +228,12 @@ class Model:
         DataFrame
             One row a day and one column a series.
         """
-        require_count("n", n)
+        require_count("n", n, most=MOST_PATHS)
         dynamics = self._dynamics
         if covariance is not None and not dynamics.uses_sample_covariance:
             raise SpecError("Without targeting, the long-run covariance is set by the parameters.")
         series, matrix = _simulation_target(implied_series(params, dynamics), covariance)
+        check_sample_size(dynamics.family, self.name, 1, len(series), estimating=False)
         dynamics.check_size(len(series))
         dynamics = dynamics.arranged(series, None, pair_labels(params))
         filter_, coordinates = (
@@ -263,6 +263,7 @@ class Model:
         seed: int | None = None,
         realized: object = None,
         regressors: Returns | None = None,
+        missing: str = "error",
     ) -> xr.DataTree:
         """Draw parameters from the prior, and a sample like `y` for each.
 
@@ -274,7 +275,7 @@ class Model:
             How many samples.
         seed : int, optional
             Seeds the simulation.
-        realized, regressors
+        realized, regressors, missing
             As in `fit`.
 
         Returns
@@ -282,8 +283,8 @@ class Model:
         DataTree
             ArviZ groups ``prior``, ``prior_predictive`` and ``observed_data``.
         """
-        require_count("draws", draws)
-        seed, problem = _settle_seed(seed), self._problem(y, "fast", realized, regressors)
+        require_count("draws", draws, most=MOST_DRAWS)
+        seed, problem = _settle_seed(seed), self._problem(y, "fast", realized, regressors, missing)
         parameters = draw_prior(problem.filter, self._priors, problem.targets, draws, seed)
         return replicate(problem, parameters, seed, "prior")
 
@@ -295,6 +296,7 @@ class Model:
         engine: str = "fast",
         realized: object = None,
         regressors: Returns | None = None,
+        missing: str = "error",
     ) -> Any:
         """Build the PyMC model, to extend or to pass to `pm.sample` or `pm.find_MAP`.
 
@@ -306,14 +308,14 @@ class Model:
             Returns. They become the observed variable ``returns``.
         variables : dict, optional
             Your own PyMC variables or constants, to stand in for the parameters of those names.
-        engine, realized, regressors
+        engine, realized, regressors, missing
             As in `fit`.
 
         Returns
         -------
         pymc.Model
         """
-        problem = self._problem(y, engine, realized, regressors)
+        problem = self._problem(y, engine, realized, regressors, missing)
         for name in variables or {}:
             require_choice("parameter", name, problem.filter.parameters.shapes)
         coords = {**problem.coordinates, "time": problem.returns.index}
@@ -327,49 +329,12 @@ class Model:
         engine: str,
         realized: object = None,
         regressors: Returns | None = None,
+        missing: str = "error",
         estimating: bool = False,
         labels: Collection[str] = (),
     ) -> Problem:
-        require_choice("engine", engine, ENGINES)
-        returns, dynamics = as_returns(y), self._dynamics
-        days, k = returns.shape
-        check_estimable(returns, least_rows=k + 1)
-        dynamics.check_size(k)
-        dynamics.check_returns(returns.to_numpy())
-        trimmed = len(as_frame(y)) - days
-        matrices = checked_realized(dynamics, realized, returns, trimmed)
-        if matrices is not None:
-            compare_scales(matrices, returns, dynamics.has_own_scale)
-        if regressors is not None and not is_dated(returns.index):
-            regressors = as_frame(regressors).iloc[trimmed:]
-        extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
-        return self._posed(returns, extra, matrices, engine, estimating, labels)
-
-    def _posed(
-        self,
-        returns: pd.DataFrame,
-        extra: Array,
-        matrices: Array | None,
-        engine: str,
-        estimating: bool,
-        labels: Collection[str] = (),
-    ) -> Problem:
-        """Freeze the targets of data that is already checked and lined up."""
-        (days, k), dynamics = returns.shape, self._dynamics
-        check_identified(extra, dynamics.regressors)
-        dynamics = dynamics.arranged(list(returns.columns), returns.to_numpy(), labels)
-        filter_ = filter_for(dynamics, k, engine)
-        load = dynamics.parameters_per_series(filter_.parameters.size, k)
-        least = int(np.ceil(_VALUES_PER_PARAMETER * load)) + k
-        if estimating and days < least:
-            raise DataError(
-                f"{days} observations are too few for {filter_.parameters.size} parameters: "
-                f"{self.name} needs at least {least}, and hundreds to be of use."
-            )
-        targets = filter_.targets.pack(
-            dynamics.targets(returns.to_numpy(), extras_of(extra, matrices))
-        )
-        return Problem(filter_, returns, extra, targets, days, matrices)
+        sample = Sample.of(self._dynamics, self.name, y, realized, regressors, missing, estimating)
+        return sample.pose(engine, estimating, labels)
 
     def _estimate(
         self,

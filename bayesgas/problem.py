@@ -16,6 +16,7 @@ from bayesgas.dynamics.base import Coordinates, Dynamics
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.realized import realized_rows
 from bayesgas.errors import SpecError
+from bayesgas.io.checks import warn_of_other_units
 from bayesgas.io.realized import as_realized
 from bayesgas.io.regressors import as_regressors
 from bayesgas.io.returns import Returns, append_rows, describe_label
@@ -48,11 +49,11 @@ def checked_regressors(
 
 
 def checked_realized(
-    dynamics: Dynamics, given: Any, returns: pd.DataFrame, trimmed: int = 0
+    dynamics: Dynamics, given: Any, returns: pd.DataFrame, kept: Any = None
 ) -> Array | None:
     """Line up realized matrices with some returns, for a model that uses them."""
     if dynamics.uses_realized:
-        return as_realized(given, returns, trimmed)
+        return as_realized(given, returns, kept)
     if given is not None:
         raise SpecError("This model does not use realized covariances; heavy-gas-tf does.")
     return None
@@ -170,6 +171,7 @@ class Problem:
         dynamics, returns = self.filter.dynamics, append_rows(self.returns, new_rows)
         dynamics.check_returns(returns.to_numpy())
         new = returns.iloc[len(self.returns) :]
+        warn_of_other_units(self.returns.iloc[: self.nobs], new)
         added = np.vstack(
             [self.regressors, self.regressors_for(regressors, new.index, "the new rows")]
         )

@@ -81,7 +81,7 @@ def load(path: str | PathLike[str]) -> Fit:
         return _rebuild(tree)
     except SpecError as cause:
         raise DataError(f"{path} holds a model that this release does not know: {cause}") from None
-    except (KeyError, ValueError, TypeError) as cause:
+    except (LookupError, ValueError, TypeError, AttributeError) as cause:
         raise DataError(f"{path} is damaged: {cause}") from None
 
 

@@ -13,6 +13,7 @@ from bayesgas.errors import require_probability
 from bayesgas.evaluation.bands import band
 from bayesgas.inference.estimate import Estimate
 from bayesgas.io.returns import describe_label
+from bayesgas.notices import printable
 from bayesgas.problem import Problem
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def describe(fit: Fit) -> str:
     if fit.method != "fixed" and len(fit.params):
         lines.append("lower and upper bound a 95% interval.")
     lines += [textwrap.fill(text, _WIDTH) for text in (_verdict(fit), *fit.messages) if text]
-    return "\n".join(lines).rstrip()
+    return printable("\n".join(lines).rstrip())
 
 
 def _parameters(fit: Fit) -> str:

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -60,7 +61,7 @@ def test_a_doubtful_fit_warns_when_made_and_when_used(prices, tmp_path):
         (["fit", "{}", "--method", "ml", "--chains", "2"], "chains has no meaning"),
         (["fit", "{}", "--weights", "USD=0.5,0.5"], "Cannot read the weights"),
         (["fit", "{}", "--weights", "EUR=1"], "Unknown series"),
-        (["fit", "{}", "--columns", "usd"], "Did you mean 'USD'"),
+        (["fit", "{}", "--columns", "USF"], "Did you mean 'USD'"),
         (["fit", "{}", "--set", "name"], "Cannot read the setting"),
         (["fit", "{}", "--out", "absent/fit.nc"], "Cannot write"),
         (["fit", "{}", "--out", "{}"], "one of the input files"),
@@ -97,3 +98,16 @@ def test_compare_and_backtest_equal_the_library(prices, ml, posterior, tmp_path)
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == 1 + 2 * 99
     assert "2 windows of 900 days: 2 ok" in run("backtest", prices, *options).stdout
     assert run("backtest", prices).exit_code == 2
+
+
+def test_options_settle_what_files_leave_open(pair, tmp_path):
+    monthly = pair[:120].set_axis(pd.date_range("2010-01", periods=120, freq="MS"))
+    monthly.iloc[5, 0] = np.nan
+    monthly.to_csv(path := tmp_path / "r.csv", sep=";", decimal=",", date_format="%d.%m.%Y")
+    (tmp_path / "w.csv").write_text("usd;75 %\njpy;25 %")
+    command = ["fit", path, "--method", "ml", "--weights", tmp_path / "w.csv", "--json"]
+    assert "--day-first" in run(*command).stderr
+    assert "--missing drop" in run(*command, "--day-first").stderr
+    document = json.loads(run(*command, "--day-first", "--missing", "drop").stdout)
+    assert (document["nobs"], document["origin"]) == (119, "2019-12-01")
+    assert document["weights"] == {"USD": 0.75, "JPY": 0.25}

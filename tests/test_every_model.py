@@ -1,5 +1,6 @@
 """Each named model through fitting, forecasting, saving and simulation."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -67,6 +68,9 @@ def test_saving_fixing_and_updating_keep_the_numbers(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = bg.load(tmp_path / "fit.nc")
     assert repr(loaded) == repr(fit)
+    risk = fit.forecast(2, paths=2000).risk(0.05)
+    for copy in (loaded, pickle.loads(pickle.dumps(fit))):
+        assert copy.forecast(2, paths=2000).risk(0.05).equals(risk)
     assert fit.model.fix(fit.data, fit.params, **matrices_of(fit, 800)).loglik == pytest.approx(
         fit.loglik, abs=1e-7
     )

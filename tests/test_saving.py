@@ -77,3 +77,11 @@ def test_other_files_are_refused(ml, tmp_path):
     for name, message in messages.items():
         with pytest.raises(bg.DataError, match=message):
             bg.load(tmp_path / f"{name}.nc")
+
+
+def test_saving_keeps_links_and_permissions(ml, tmp_path):
+    (tmp_path / "real.nc").touch(0o600)
+    (tmp_path / "link.nc").symlink_to("real.nc")
+    ml.save(tmp_path / "link.nc")
+    assert bg.load(tmp_path / "real.nc").loglik == ml.loglik
+    assert (tmp_path / "real.nc").stat().st_mode & 0o777 == 0o600

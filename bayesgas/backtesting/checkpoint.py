@@ -13,7 +13,7 @@ from bayesgas import __version__
 from bayesgas.backtesting.windows import Job, Outcome
 from bayesgas.errors import DataError
 from bayesgas.families import to_specification
-from bayesgas.io.netcdf import write_atomically
+from bayesgas.io.atomic import write_atomically
 
 _MANIFEST = "backtest.json"
 
@@ -60,9 +60,15 @@ class Checkpoint:
 def _describe(job: Job) -> dict[str, object]:
     history, digest = job.history, hashlib.sha256()
     digest.update(
-        repr((list(history.returns), [str(day) for day in history.returns.index])).encode()
+        repr(
+            (list(history.sample.returns), [str(day) for day in history.sample.returns.index])
+        ).encode()
     )
-    for array in (history.returns.to_numpy(), history.regressors, history.realized):
+    for array in (
+        history.sample.returns.to_numpy(),
+        history.sample.regressors,
+        history.sample.realized,
+    ):
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
     settings = {"method": history.method, "seed": history.seed, **history.options}
     settings.pop("cores", None)

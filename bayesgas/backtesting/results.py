@@ -35,9 +35,11 @@ class Backtest:
 
     def __init__(self, job: Job, outcomes: list[Outcome]) -> None:
         self._history, self._design = job.history, job.design
-        self._days = job.history.returns.iloc[job.design.window :]
+        self._days = job.history.sample.returns.iloc[job.design.window :]
         self._least_variance = np.concatenate([each.least_variance for each in outcomes])
-        ends = job.history.returns.index[[job.days(each.number).start - 1 for each in outcomes]]
+        ends = job.history.sample.returns.index[
+            [job.days(each.number).start - 1 for each in outcomes]
+        ]
         rows = [(each.status, each.message) for each in outcomes]
         self.windows = pd.DataFrame(rows, ends.rename("origin"), ["status", "message"])
         self.forecasts = pd.concat(self._tables(outcomes)).sort_index(kind="stable")
@@ -140,14 +142,18 @@ class Backtest:
         """
         weights, history = self._least_variance, self._history
         found = {"return": (weights * self._days.to_numpy()).sum(axis=1)}
-        matrices = history.realized if realized is None else as_realized(realized, history.returns)
+        matrices = (
+            history.sample.realized
+            if realized is None
+            else as_realized(realized, history.sample.returns)
+        )
         if matrices is not None:
             later = matrices[self._design.window :]
             found["volatility"] = np.sqrt(np.einsum("ti,tij,tj->t", weights, later, weights))
         return pd.DataFrame(found, self._days.index)
 
     def _tables(self, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
-        design, labels = self._design, self._history.returns.index
+        design, labels = self._design, self._history.sample.returns.index
         risk = np.concatenate([each.risk for each in outcomes])
         scores = np.concatenate([each.log_score for each in outcomes])
         statuses = np.concatenate([[each.status] * len(each.risk) for each in outcomes])

@@ -21,6 +21,7 @@ from bayesgas.evaluation.tails import tail_probability
 from bayesgas.fit import Fit
 from bayesgas.history import History
 from bayesgas.io.returns import Returns
+from bayesgas.limits import MOST_HORIZON, MOST_PATHS
 from bayesgas.modelling import Model
 from bayesgas.progress import bar, status
 
@@ -106,14 +107,13 @@ def backtest(
     horizons, sides = _several("horizon", horizon), _several("side", side)
     levels = tuple(sorted({tail_probability(each) for each in _several("level", level)}))
     paths = max(_FEWEST_PATHS, math.ceil(_TAIL_PATHS / levels[0])) if paths is None else paths
-    counts = [("window", window), ("refit_every", refit_every), ("paths", paths)]
-    for name, count in [
-        *counts,
-        ("jobs", 1 if jobs is None else jobs),
-        *(("horizon", h) for h in horizons),
-    ]:
-        require_count(name, count)
-    series, days = list(history.returns.columns), len(history.returns)
+    require_count("window", window)
+    require_count("refit_every", refit_every)
+    require_count("paths", paths, most=MOST_PATHS)
+    require_count("jobs", 1 if jobs is None else jobs)
+    for each in horizons:
+        require_count("horizon", each, most=MOST_HORIZON)
+    series, days = list(history.sample.returns.columns), len(history.sample.returns)
     for each in sides:
         exposure(weights, each, series)
     if window + max(horizons) > days:

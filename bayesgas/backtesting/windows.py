@@ -58,12 +58,14 @@ class Job:
     @property
     def count(self) -> int:
         """Count the windows."""
-        return -(-(len(self.history.returns) - self.design.window) // self.design.refit_every)
+        return -(
+            -(len(self.history.sample.returns) - self.design.window) // self.design.refit_every
+        )
 
     def days(self, number: int) -> range:
         """Give the days that a window forecasts first. Its sample ends before them."""
         first = self.design.window + number * self.design.refit_every
-        return range(first, min(first + self.design.refit_every, len(self.history.returns)))
+        return range(first, min(first + self.design.refit_every, len(self.history.sample.returns)))
 
     def fit(self, number: int) -> Fit | str:
         """Estimate on a window, or say why that failed."""
@@ -143,7 +145,7 @@ class Job:
 
     def _simulate(self, fit: Fit, positions: list[Array], day: int, risk: Array) -> None:
         history, horizons = self.history, np.array(self.design.horizons)
-        ahead = history.regressors[day : day + horizons[-1]]
+        ahead = history.sample.regressors[day : day + horizons[-1]]
         reached = horizons[horizons <= len(ahead)]
         simulator, series = (
             Simulator(fit._problem.filter, ahead, history.seed + day),

@@ -12,10 +12,8 @@ from bayesgas.cli import options as opt
 from bayesgas.cli.arguments import (
     check_output,
     parse_settings,
-    parse_weights,
-    read_regressors,
-    split_list,
 )
+from bayesgas.cli.inputs import Reader
 from bayesgas.cli.judging import backtest, compare
 from bayesgas.cli.output import (
     fit_document,
@@ -84,6 +82,11 @@ def fit(
     settings: opt.Settings = None,
     columns: opt.Columns = None,
     kind: opt.Kind = None,
+    missing: opt.Missing = "error",
+    dayfirst: opt.DayFirst = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
     realized: opt.Realized = None,
     regressors: opt.Regressors = None,
     out: opt.Out = None,
@@ -104,11 +107,12 @@ def fit(
     """Fit a model; print its summary and the next day's VaR."""
     with plain_messages():
         check_output(out, [*files, Path(model), *filter(None, [regressors, realized])])
-        request: dict[str, Any] = {"level": level, "weights": parse_weights(weights), "side": side}
-        returns = bg.read_returns(files, columns=split_list(columns), kind=kind)
+        read = Reader(dayfirst, decimal, encoding, sheet)
+        request: dict[str, Any] = {"level": level, "weights": read.weights(weights), "side": side}
+        returns = read.returns(files, columns, kind, missing)
         _check_request(request, list(returns.columns))
         chosen = bg.model(model, **parse_settings(settings))
-        values = read_regressors(regressors, chosen)
+        values = read.regressors(regressors, chosen)
         result = chosen.fit(
             returns,
             method=method,
@@ -121,7 +125,7 @@ def fit(
             polish=polish or None,
             progress=progress,
             engine=engine,
-            realized=bg.read_realized(realized) if realized else None,
+            realized=read.realized(realized),
             regressors=values,
         )
         _report(result, request, out, as_json, values)
@@ -136,18 +140,22 @@ def forecast(
     side: opt.Side = "long",
     cumulative: Annotated[bool, typer.Option(help="Sum returns over the horizon.")] = True,
     regressors: opt.Regressors = None,
+    dayfirst: opt.DayFirst = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
     paths: opt.Paths = None,
     seed: Annotated[int | None, typer.Option(help="Default: the fit's seed.")] = None,
     as_json: opt.Json = False,
 ) -> None:
     """Forecast VaR and expected shortfall from a saved fit."""
     with plain_messages():
-        request: dict[str, Any] = {"level": level, "weights": parse_weights(weights), "side": side}
+        read = Reader(dayfirst, decimal, encoding)
+        request: dict[str, Any] = {"level": level, "weights": read.weights(weights), "side": side}
         request["cumulative"] = cumulative
         result = bg.load(file)
         if not result.converged:
             notice(f"Warning: this fit did not converge. {' '.join(result.messages)}")
-        values = read_regressors(regressors, result.model)
+        values = read.regressors(regressors, result.model)
         table = result.forecast(horizon, seed=seed, paths=paths, regressors=values).risk(**request)
         document = risk_document(result, table, request)
         if as_json:

@@ -12,11 +12,11 @@ from bayesgas.cli import options as opt
 from bayesgas.cli.arguments import (
     check_output,
     parse_settings,
-    parse_weights,
-    read_regressors,
-    split_list,
 )
+from bayesgas.cli.inputs import Reader
 from bayesgas.cli.output import notice, plain_messages, print_json
+from bayesgas.io.atomic import write_atomically
+from bayesgas.notices import printable
 
 
 def compare(
@@ -35,7 +35,7 @@ def compare(
             print_json(table.reset_index().to_dict("records"))
         else:
             shown = table.dropna(axis=1, how="all").rename_axis(None)
-            print(shown.to_string(float_format="{:.2f}".format, na_rep="-"))
+            print(printable(shown.to_string(float_format="{:.2f}".format, na_rep="-")))
 
 
 def backtest(
@@ -52,6 +52,11 @@ def backtest(
     weights: opt.Weights = None,
     columns: opt.Columns = None,
     kind: opt.Kind = None,
+    missing: opt.Missing = "error",
+    dayfirst: opt.DayFirst = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
     realized: opt.Realized = None,
     regressors: opt.Regressors = None,
     draws: opt.Draws = None,
@@ -67,10 +72,11 @@ def backtest(
     """Forecast VaR through the data from the past alone, and test the forecasts."""
     with plain_messages():
         check_output(out, [*files, Path(model), *filter(None, [regressors, realized])])
+        read = Reader(dayfirst, decimal, encoding, sheet)
         chosen = bg.model(model, **parse_settings(settings))
         test = bg.backtest(
             chosen,
-            bg.read_returns(files, columns=split_list(columns), kind=kind),
+            read.returns(files, columns, kind, missing),
             window=window,
             refit_every=refit_every,
             expanding=expanding,
@@ -78,19 +84,19 @@ def backtest(
             level=level or 0.01,
             horizon=horizon or 1,
             side=side or "long",
-            weights=parse_weights(weights),
+            weights=read.weights(weights),
             paths=paths,
             seed=seed,
             jobs=jobs,
             scheduler=scheduler,
             checkpoint=checkpoint,
             progress=progress,
-            realized=bg.read_realized(realized) if realized else None,
-            regressors=read_regressors(regressors, chosen),
+            realized=read.realized(realized),
+            regressors=read.regressors(regressors, chosen),
             draws=draws,
         )
         if out is not None:
-            test.forecasts.to_csv(out)
+            write_atomically(out, test.forecasts.to_csv().encode())
             notice(f"Saved the forecasts to {out}.")
         if as_json:
             print_json(test.summary().reset_index().to_dict("records"))

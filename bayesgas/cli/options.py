@@ -8,14 +8,16 @@ import typer
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 Level = Annotated[float, typer.Option(help="Tail probability of the VaR; 0.01 and 0.99 are alike.")]
 Weights = Annotated[
-    str | None, typer.Option(help="Portfolio, like KO=0.6,IBM=0.4. Default: equal.")
+    str | None, typer.Option(help="Portfolio, like KO=0.6,IBM=0.4, or a file. Default: equal.")
 ]
 Side = Annotated[str, typer.Option(help="long or short.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Out = Annotated[Path | None, typer.Option(help="Save the fit to this NetCDF file.")]
-Regressors = Annotated[Path | None, typer.Option(help="A CSV file of the model's regressors.")]
+Regressors = Annotated[Path | None, typer.Option(help="A file of the model's regressors.")]
 Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
-Files = Annotated[list[Path], typer.Argument(help="CSV files of prices or returns.")]
+Files = Annotated[
+    list[Path], typer.Argument(help="Text, Excel or Parquet files of prices or returns.")
+]
 ModelName = Annotated[str, typer.Option(help="A named model, or a TOML file.")]
 Method = Annotated[str, typer.Option(help="mcmc, laplace, ml, map, two-step, em or stagewise.")]
 Settings = Annotated[
@@ -23,6 +25,14 @@ Settings = Annotated[
 ]
 Columns = Annotated[str | None, typer.Option(help="Series to use, like KO,IBM.")]
 Kind = Annotated[str | None, typer.Option(help="prices or returns. Default: detected.")]
+Missing = Annotated[str, typer.Option(help="error or drop: for a day that lacks a return.")]
+DayFirst = Annotated[
+    bool | None,
+    typer.Option("--day-first/--month-first", help="Settles 01/02/2024.", show_default=False),
+]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, which settles 1,234.")]
+Encoding = Annotated[str | None, typer.Option(help="The files' code page. Default: detected.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet with the returns.")]
 Realized = Annotated[Path | None, typer.Option(help="A file of realized covariances.")]
 Draws = Annotated[int | None, typer.Option(help="Draws a chain; in all for laplace.")]
 Paths = Annotated[int | None, typer.Option(help="Simulated paths beyond one day.")]

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from bayesgas.errors import DataError, SpecError
+from bayesgas.notices import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 def notice(message: object) -> None:
     """Print to standard error."""
-    print(message, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 @contextmanager
@@ -109,7 +110,7 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     return "\n".join(
         [
             f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}",
-            f"{document['side'].capitalize()} portfolio: {held}",
+            f"{document['side'].capitalize()} portfolio: {printable(held)}",
             "",
             format_table(table.rename_axis(index=None, columns="horizon")),
             "",

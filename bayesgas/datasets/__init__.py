@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesgas.io.files import read_returns
+from bayesgas.io.prices import log_returns
 
 __all__ = ["euro_rates"]
 
@@ -20,4 +20,6 @@ def euro_rates() -> pd.DataFrame:
     DataFrame
         100 times the log change in the price of one euro in USD, GBP, JPY and CHF, by date.
     """
-    return read_returns(Path(__file__).with_name("euro_rates.csv"), kind="prices")
+    path = Path(__file__).with_name("euro_rates.csv")
+    prices = pd.read_csv(path, index_col=0, parse_dates=True)
+    return log_returns(prices.rename_axis("date"))

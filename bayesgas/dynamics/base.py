@@ -150,6 +150,11 @@ class Dynamics(ABC):
         return True
 
     @property
+    def has_fixed_decay(self) -> bool:
+        """Say whether the variances move whatever the parameters are."""
+        return False
+
+    @property
     def has_jumps(self) -> bool:
         """Say whether the likelihood is discontinuous in the parameters."""
         return False

@@ -88,6 +88,10 @@ class Ewma(_CovarianceRecursion):
     def has_exact_forecasts(self) -> bool:
         return self.robust_nu is None
 
+    @property
+    def has_fixed_decay(self) -> bool:
+        return True
+
     def parameters(self, k: int) -> list[Parameter]:
         return self.location.parameters() + self.innovation.parameters()
 

@@ -143,6 +143,10 @@ class Univariate(Dynamics):
         return self.recursion.level_is_variance
 
     @property
+    def has_fixed_decay(self) -> bool:
+        return self.decay is not None
+
+    @property
     def has_finite_forecasts(self) -> bool:
         return self.recursion.has_finite_forecasts
 

@@ -28,6 +28,7 @@ from bayesgas.evaluation.tails import (
     tail_probability,
     warn_of_assumption,
 )
+from bayesgas.limits import check_simulation_size
 
 _BAND_DRAWS = 400
 # For a band, each draw gets the forecast's paths divided by this. Means need fewer than tails.
@@ -200,6 +201,7 @@ class Forecast:
                 f"{self._paths} paths are too few for level {level:g}: forecast with "
                 f"paths={int(np.ceil(_FEWEST_TAIL_PATHS / level))} or more."
             )
+        check_simulation_size(self._paths, self.horizon, self._filter.k, kept_per_day=1)
 
         def losses(returns: Array) -> Array:
             daily = -np.einsum("psk,k->ps", returns, held)
@@ -239,8 +241,9 @@ class Forecast:
         return labelled(name, values, ("horizon", self._index), self._series, interval)
 
     def _exact_moments(self, summarise: Callable[[Array], Array], interval: float | None) -> Array:
-        triangles = self._filter.expect(self._draws, self._simulator.regressors, "covariance")
         k = len(self._series)
+        check_simulation_size(len(self._draws), self.horizon, k, k * (k + 1) // 2)
+        triangles = self._filter.expect(self._draws, self._simulator.regressors, "covariance")
         if interval is None:
             return summarise(from_triangle(triangles.mean(axis=0), k))
         days = [

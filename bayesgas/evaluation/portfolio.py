@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgas.distributions.base import Array
-from bayesgas.errors import DataError, require_choice, unknown
+from bayesgas.errors import DataError, find_name, require_choice
 
 type Weights = str | Mapping[str, float] | pd.Series | ArrayLike | None
 
@@ -20,12 +20,9 @@ def exposure(weights: Weights, side: str, series: Sequence[str]) -> Array:
     if isinstance(weights, str):
         weights = {weights: 1.0}
     if isinstance(weights, Mapping | pd.Series):
-        by_name = {str(name): value for name, value in weights.items()}
+        by_name = {find_name("series in the weights", n, series): v for n, v in weights.items()}
         if len(by_name) < len(weights):
             raise DataError("The weights name a series twice.")
-        for name in by_name:
-            if name not in series:
-                raise DataError(unknown("series in the weights", name, series))
         weights = [by_name.get(name, 0.0) for name in series]
     try:
         vector = np.atleast_1d(np.asarray(weights, dtype=float))

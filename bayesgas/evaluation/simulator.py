@@ -9,6 +9,7 @@ import numpy as np
 from bayesgas.distributions.base import Array
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import ConvergenceWarning
+from bayesgas.limits import check_simulation_size
 from bayesgas.threads import thread_map
 
 _PATHS_PER_BLOCK, _FEWEST_PER_BLOCK, _STATE_PER_BLOCK = 1000, 50, 2_000_000
@@ -35,6 +36,7 @@ class Simulator:
         self, positions: Array, paths: int, record: str, keep: Callable[[Array], R]
     ) -> list[R]:
         """Simulate paths that take the positions in turn; give what is kept of each block."""
+        check_simulation_size(paths, self.steps, self.filter.k)
         order = self.order(len(positions))
         size = min(
             _PATHS_PER_BLOCK, max(_FEWEST_PER_BLOCK, _STATE_PER_BLOCK // self.filter.state.size)
@@ -89,6 +91,7 @@ def warn_of_lost_paths(lost: int, paths: int, consequence: str) -> None:
 
 def simulate_returns(simulator: Simulator, positions: Array, paths: int) -> Array:
     """Simulate returns of shape (paths, steps, series)."""
+    check_simulation_size(paths, simulator.steps, simulator.filter.k, simulator.filter.k)
     returns = np.concatenate(simulator.pooled(positions, paths, "returns", lambda block: block))
     lost = int((~np.isfinite(returns[:, -1]).all(axis=1)).sum())
     warn_of_lost_paths(lost, paths, "They are NaN from that day on.")

@@ -15,6 +15,7 @@ from bayesgas.errors import (
     require_flag,
     require_probability,
 )
+from bayesgas.inference.baseline import against_constant
 from bayesgas.inference.density import Density
 from bayesgas.inference.em import run_em
 from bayesgas.inference.estimate import Estimate
@@ -22,6 +23,7 @@ from bayesgas.inference.maximum import restricted, search
 from bayesgas.inference.sequential.stages import estimate_in_stages
 from bayesgas.inference.standard_errors import maximise
 from bayesgas.inference.two_step import estimate_in_two_steps
+from bayesgas.limits import MOST_DRAWS
 from bayesgas.progress import status
 
 _OPTIONS = {
@@ -37,7 +39,12 @@ _IN_STAGES = ("ml", "two-step", "stagewise")
 _STAGEWISE_DRAWS, _MOST_FOR_JOINT = 400, 6
 # Half the 5% critical value of a likelihood ratio test of one parameter on its bound.
 _CRITICAL_DROP = 1.353
-_LEAST = {"draws": 10, "tune": 10, "chains": 1, "cores": 1}
+_RANGES = {
+    "draws": (10, MOST_DRAWS),
+    "tune": (10, MOST_DRAWS),
+    "chains": (1, 1000),
+    "cores": (1, None),
+}
 
 
 def check_options(dynamics: Dynamics, method: str, progress: bool, options: dict[str, Any]) -> None:
@@ -52,8 +59,8 @@ def check_options(dynamics: Dynamics, method: str, progress: bool, options: dict
         if name not in _OPTIONS[method] + ("cores",) * (sequential and method in _IN_STAGES):
             users = " or ".join(repr(other) for other, own in _OPTIONS.items() if name in own)
             raise SpecError(f"{name} has no meaning for method {method!r}; it is for {users}.")
-        if name in _LEAST:
-            require_count(name, value, _LEAST[name])
+        if name in _RANGES:
+            require_count(name, value, *_RANGES[name])
         elif name == "polish":
             require_flag(name, value)
         else:
@@ -73,7 +80,7 @@ def estimate(
         if staged:
             first = estimate_in_two_steps(density)
             if method == "two-step":
-                return first
+                return against_constant(density, first)
             density = replace(density, start=first.point)
         if method == "map":
             return maximise(density, method)
@@ -81,6 +88,7 @@ def estimate(
         maximum = (
             run_em(likelihood, show, **options) if method == "em" else maximise(likelihood, "ml")
         )
+        maximum = against_constant(density, maximum)
         advice = _advise_simpler(likelihood, maximum)
     if method in ("ml", "em"):
         return replace(maximum, notes=maximum.notes + advice)
@@ -125,7 +133,7 @@ def _estimate_sequential(
     with status("Fitting the margins", progress) as show:
         first = estimate_in_stages(density, seed, show, draws, options.get("cores"))
     if not joint:
-        return first
+        return against_constant(density, first)
     density = replace(density, start=first.point)
     if method == "map":
         return maximise(density, method)

@@ -41,7 +41,7 @@ def maximise(density: Density, method: str) -> Estimate:
         density.constrain(peak.point),
         peak.loglik,
         {kind: slopes @ matrix @ slopes.T + held for kind, matrix in unconstrained.items()},
-        problems=() if peak.converged else (_why_not_converged(peak),),
+        problems=() if peak.converged and not _is_stuck(peak) else (_why_not_converged(peak),),
         notes=notes,
     )
 
@@ -75,7 +75,14 @@ def describe_held(
     )
 
 
+def _is_stuck(peak: Peak) -> bool:
+    """Say whether a search has neither found curvature nor gone anywhere."""
+    return bool(peak.point.size and not peak.free.any() and not peak.pushed.any())
+
+
 def _why_not_converged(peak: Peak) -> str:
+    if _is_stuck(peak):
+        return "The optimiser stayed at its start: the likelihood is flat there in every parameter."
     if not np.isfinite(peak.curvature.information).all():
         return (
             "The optimiser stopped at the edge of the values that the model allows, where a "

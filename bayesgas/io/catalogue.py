@@ -1,12 +1,13 @@
 """Finds and reads model files. It imports nothing heavy, so that listing models is instant."""
 
+import re
 import tomllib
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from bayesgas.errors import SpecError, unknown
-from bayesgas.io.text import read_text
+from bayesgas.io.text import decode, read_bytes
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the files inside the package; a checkout has them beside it.
@@ -15,6 +16,10 @@ _FOLDER = (
     if (_PACKAGE / "named_models").is_dir()
     else _PACKAGE.parent / "models"
 )
+# What a word processor or an e-mail makes of quotes and spaces.
+_TYPESET = str.maketrans("\u201c\u201d\u201e\u2018\u2019\xa0\u2212", '"""\'\' -')
+_FLAG = re.compile(r"= *(true|false) *(#|$)", re.IGNORECASE | re.MULTILINE)
+_FREE_TEXT = {"name", "description", "order", "mean_regressors", "variance_regressors"}
 
 
 def named_models() -> dict[str, str]:
@@ -45,7 +50,19 @@ def _files() -> dict[str, Path]:
 
 
 def _read(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, SpecError), path, SpecError)
     try:
-        return tomllib.loads(read_text(path, SpecError))
-    except tomllib.TOMLDecodeError as cause:
-        raise SpecError(f"{path} is not valid TOML: {cause}.") from None
+        found = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        text = _FLAG.sub(lambda flag: flag[0].lower(), text.translate(_TYPESET))
+        try:
+            found = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as cause:
+            raise SpecError(f"{path} is not valid TOML: {cause}.") from None
+    options = {key.lower(): value for key, value in found.items()}
+    if len(options) < len(found):
+        raise SpecError(f"{path} gives an option twice, in upper and in lower case.")
+    return {
+        key: value.strip().lower() if isinstance(value, str) and key not in _FREE_TEXT else value
+        for key, value in options.items()
+    }

@@ -1,22 +1,28 @@
 """From files of prices or returns to a frame of returns."""
 
-import logging
+import warnings
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from bayesgas.errors import DataError, require_choice, unknown
-from bayesgas.io.returns import as_returns, describe_label, first_where, is_dated, looks_like_prices
-from bayesgas.io.table import as_numbers, read_table
+from bayesgas.errors import DataError, find_name, require_choice
+from bayesgas.io.checks import warn_of_prices
+from bayesgas.io.columns import Column, closes_of, columns_of
+from bayesgas.io.hints import Hints
+from bayesgas.io.prices import log_returns, refuse_unnamed_bars, tell_kind
+from bayesgas.io.returns import MISSING_RULES, as_returns, describe_label, is_dated
+from bayesgas.io.table import is_text, read_table
+from bayesgas.io.words import letters
+from bayesgas.notices import listed, say
 
 FilePath = str | PathLike[str]
 
-_LOG = logging.getLogger("bayesgas")
-# Returns are negative about half the time; a rare negative price is a fault in the file.
-_LEAST_NEGATIVE_SHARE = 0.05
+# What data libraries write for a missing return.
+_MISSING_CODES = [-99.99, -999.0, -9999.0]
 
 
 def read_returns(
@@ -24,22 +30,38 @@ def read_returns(
     *,
     columns: str | Sequence[str] | None = None,
     kind: str | None = None,
+    missing: str = "error",
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read returns from CSV files of prices or of returns.
+    """Read returns from files of prices or of returns, as vendors and spreadsheets save them.
 
-    A file has a header line, a column of dates written year first (optional for a lone file),
-    and one column a series. Prices are kept on the days when all series have one, and become
-    100 times the log return. Returns stay as they are.
+    Prices are kept on the days when all series have one, and become 100 times the log return.
+    Returns stay as they are. One line on standard error says what was read.
 
     Parameters
     ----------
     path : path or list of paths
-        Several files are joined on their dates. A column name that several of them share is
-        prefixed with each file's name.
+        Text, Excel or Parquet files, wide or long. Several are joined on their dates. A column
+        name that several of them share is prefixed with each file's name.
     columns : str or list of str, optional
-        The series to keep, in this order.
+        The series to keep, in this order. By default every column of numbers, or of open, high,
+        low and close the adjusted close, else the close. A field like ``"Open"`` takes it for
+        every ticker.
     kind : {"prices", "returns"}, optional
         What the files hold. By default it is told from the numbers, where that is clear.
+    missing : {"error", "drop"}
+        What to do with a day on which a file of returns lacks one.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February, where no date in the file shows it.
+    decimal : {".", ","}, optional
+        The decimal mark, where no number in a column shows it.
+    encoding : str, optional
+        The code page, like ``"cp1250"``, of a file without a byte-order mark.
+    sheet : str, optional
+        The sheet to read, if a workbook has data on several.
 
     Returns
     -------
@@ -53,87 +75,104 @@ def read_returns(
     """
     if kind is not None:
         require_choice("kind", kind, ("prices", "returns"))
-    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
-    numbers = _join(paths, [columns] if isinstance(columns, str) else columns)
-    kind = kind or _tell_kind(numbers)
-    rows = len(numbers)
-    returns = _log_returns(numbers) if kind == "prices" else as_returns(numbers)
-    dropped = rows - len(returns) - (kind == "prices")
-    _LOG.info(
-        "Read %s of %s: %d returns, %s to %s%s.",
-        kind,
-        ", ".join(returns.columns),
-        len(returns),
-        describe_label(returns.index[0]),
-        describe_label(returns.index[-1]),
-        f"; dropped {dropped} rows with a missing value" if dropped else "",
-    )
+    require_choice("rule for missing values", missing, MISSING_RULES)
+    paths = _as_paths(path)
+    hints = Hints(dayfirst, decimal, encoding, sheet)
+    files = [columns_of(read_table(each, hints)) for each in paths]
+    chosen = _choose(files, columns)
+    numbers = _join(chosen, len(paths), by_default=columns is None)
+    told, kind = kind, kind or tell_kind(numbers, [c.name for c in chosen if c.rank is not None])
+    if kind == "prices":
+        if columns is None and told is None:
+            refuse_unnamed_bars(numbers)
+        returns = log_returns(numbers)
+    else:
+        returns = as_returns(numbers, missing=missing)
+        if told:
+            warn_of_prices(returns)
+    say(_describe(kind, chosen, numbers, returns))
     return returns
 
 
-def _join(paths: list[Path], columns: Sequence[str] | None) -> pd.DataFrame:
+def _as_paths(path: FilePath | Sequence[FilePath]) -> list[Path]:
+    try:
+        paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
+    except TypeError:
+        raise DataError(f"Give a path or a list of paths, not a {type(path).__name__}.") from None
     if not paths:
         raise DataError("No file was given.")
-    tables = [read_table(path) for path in paths]
-    available, parts = [], []
-    for path, table in zip(paths, tables, strict=True):
-        if len(paths) > 1 and not is_dated(table.index):
-            raise DataError(f"{path} has no dates, so it cannot be joined to the other files.")
-        elsewhere = {name for other in tables if other is not table for name in other.columns}
-        names = [f"{path.stem} {name}" if name in elsewhere else name for name in table.columns]
-        available += names
-        wanted = [columns is None or name in columns for name in names]
-        if any(wanted):
-            parts.append(as_numbers(table.set_axis(names, axis=1).loc[:, wanted], path))
-    for name in columns or ():
-        if name not in available:
-            raise DataError(unknown("column", name, available))
-    if not parts:
-        raise DataError(f"There is no series to read in {', '.join(map(str, paths))}.")
+    return paths
+
+
+def _choose(files: list[list[Column]], wanted: str | Sequence[str] | None) -> list[Column]:
+    closes = [closes_of(columns) for columns in files]
+    counts = Counter(column.name for columns in files for column in columns)
+    files = [
+        [replace(c, name=f"{c.table.path.stem} {c.name}") if counts[c.name] > 1 else c for c in own]
+        for own in files
+    ]
+    if wanted is None:
+        return [c for own, best in zip(files, closes, strict=True) for c in best or _numeric(own)]
+    every = [column for own in files for column in own]
+    groups: dict[str, list[Column]] = {}
+    for column in every:
+        if column.owner or len(files) > 1:
+            name = column.owner or column.table.path.stem
+            groups.setdefault(column.field, []).append(replace(column, name=name))
+    groups = {c.name: [c] for c in [*(c for best in closes for c in best), *every]} | {
+        field: group for field, group in groups.items() if field not in {c.name for c in every}
+    }
+    names = list(wanted) if isinstance(wanted, Sequence | pd.Index) else [wanted]
+    names = [wanted] if isinstance(wanted, str) else names
+    return [column for name in names for column in groups[find_name("column", name, groups)]]
+
+
+def _numeric(columns: list[Column]) -> list[Column]:
+    if texts := [column.name for column in columns if is_text(column.cells)]:
+        say(f"Left out the text in {listed(texts)}.")
+    return [column for column in columns if column.name not in texts]
+
+
+def _join(chosen: list[Column], files: int, by_default: bool) -> pd.DataFrame:
+    if not chosen:
+        raise DataError("There is no column of numbers to read.")
+    if twice := [name for name, count in Counter(c.name for c in chosen).items() if count > 1]:
+        raise DataError(f"Two columns are named {twice[0]!r}.")
+    parts = [column.numbers() for column in chosen]
+    if files > 1:
+        if undated := [c.table.path for c in chosen if not is_dated(c.cells.index)]:
+            raise DataError(f"{undated[0]} has no dates, so it cannot be joined to other files.")
+        # Markets close at different times of the same day.
+        if len({frozenset(part.index.time) for part in parts}) > 1 and all(
+            part.index.normalize().is_unique for part in parts
+        ):
+            parts = [part.set_axis(part.index.normalize()) for part in parts]
     joined = pd.concat(parts, axis=1, sort=True)
-    if joined.columns.has_duplicates:
-        raise DataError(
-            f"Two columns are named {joined.columns[joined.columns.duplicated()][0]!r}."
-        )
-    if (empty := joined.isna().all()).any():
-        raise DataError(f"Column {empty.idxmax()!r} is empty. Choose the columns to read.")
-    return joined if columns is None else joined[list(columns)]
+    joined = joined.mask(joined.isin(_MISSING_CODES))
+    empty = joined.count() == 0
+    if empty.all() or (empty.any() and not by_default):
+        raise DataError(f"Column {empty.idxmax()!r} is empty. Choose other columns.")
+    # A peg that has ended would cost days, and has no volatility to model.
+    useless = empty | ((joined.nunique() == 1) & (joined.count() < joined.count().max()))
+    if by_default and useless.any():
+        names = listed(list(joined.columns[useless]), 20)
+        reason = "empty" if useless.equals(empty) else "empty, or constant until they end"
+        warnings.warn(f"Left out the columns that are {reason}: {names}.", stacklevel=3)
+    return joined.loc[:, ~useless] if by_default else joined
 
 
-def _tell_kind(numbers: pd.DataFrame) -> str:
-    kinds = {}
-    for name, column in numbers.items():
-        values = column[np.isfinite(column)].to_numpy()
-        if len(values) and (values < 0).mean() >= _LEAST_NEGATIVE_SHARE:
-            kinds["returns"] = name
-        elif len(values) and (values > 0).mean() > 0.9 and looks_like_prices(values[values > 0]):
-            kinds["prices"] = name
-        else:
-            raise DataError(
-                f"Cannot tell whether column {name!r} holds prices or returns. Say which with "
-                "kind (--kind), or leave it out with columns (--columns)."
-            )
-    if len(kinds) > 1:
-        raise DataError(
-            f"Column {kinds['prices']!r} looks like prices but {kinds['returns']!r} like returns. "
-            "Choose with columns (--columns), or say which with kind (--kind)."
-        )
-    return next(iter(kinds))
-
-
-def _log_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    unusable = (prices <= 0) | np.isinf(prices)
-    if unusable.any(axis=None):
-        raise DataError(f"The price in {first_where(prices, unusable)} is not a positive number.")
-    common = prices.dropna()
-    if len(common) < 2:
-        raise DataError("There are fewer than two days on which every series has a price.")
-    if len(common) < 0.8 * prices.count().max():
-        _LOG.warning(
-            "Only %d of %d days have every price; column %r has the fewest.",
-            len(common),
-            len(prices),
-            prices.count().idxmin(),
-        )
-    logs = np.log(common.to_numpy())
-    return pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
+def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: pd.DataFrame) -> str:
+    names = [
+        c.name if letters(c.field) in letters(c.name) else f"{c.name} ({c.field})"
+        for c in chosen
+        if c.name in returns
+    ]
+    span = " to ".join(describe_label(day) for day in returns.index[[0, -1]])
+    order = "" if is_dated(returns.index) else ", taken to be oldest first"
+    line = f"Read {kind} of {listed(names)}: {len(returns)} returns, {span}{order}"
+    if dropped := len(numbers) - len(returns) - (kind == "prices"):
+        line += f"; dropped {dropped} rows with a missing value"
+        line += f", most in {numbers.count().idxmin()}" * (len(names) > 1)
+    if skipped := sum({column.table.path: column.table.skipped for column in chosen}.values()):
+        line += f"; skipped {skipped} lines below the table"
+    return f"{line}."

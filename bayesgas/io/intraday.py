@@ -9,10 +9,10 @@ import xarray as xr
 
 from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, SpecError
+from bayesgas.io.prices import require_positive
 from bayesgas.io.realized import labelled_matrices
-from bayesgas.io.returns import describe_label, first_where
-
-_LOG = logging.getLogger("bayesgas")
+from bayesgas.io.returns import describe_label
+from bayesgas.notices import say
 
 
 def realized_covariance(
@@ -68,11 +68,8 @@ def realized_covariance(
         raise DataError("There is no day on which every series has two prices or more.")
     if skipped:
         first = describe_label(skipped[0])
-        _LOG.warning(
-            "Left out %d days on which a series has under two prices, first %s.",
-            len(skipped),
-            first,
-        )
+        message = f"Left out {len(skipped)} days on which a series has under two prices, first"
+        say(f"{message} {first}.", logging.WARNING)
     index = pd.DatetimeIndex(days, name="date")
     return pd.DataFrame(moves, index, logs.columns), labelled_matrices(
         np.array(matrices), index, logs.columns
@@ -103,8 +100,7 @@ def _log_prices(prices: pd.DataFrame | pd.Series, hours: tuple[str, str] | None)
         frame = frame.between_time(*hours) if hours else frame
     except (TypeError, ValueError) as cause:
         raise DataError(f"Cannot use these prices or hours: {cause}") from None
-    if (unusable := (frame <= 0) | np.isinf(frame)).any(axis=None):
-        raise DataError(f"The price in {first_where(frame, unusable)} is not a positive number.")
+    require_positive(frame)
     return 100 * np.log(frame.dropna(how="all"))
 
 

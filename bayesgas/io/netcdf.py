@@ -1,8 +1,6 @@
 """Writes and reads the NetCDF container of a saved fit."""
 
 import json
-import os
-import secrets
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.errors import DataError
+from bayesgas.io.atomic import write_atomically
 
 FORMAT = "bayesgas fit"
 FORMAT_VERSION = 1
@@ -22,21 +21,6 @@ def write_tree(tree: xr.DataTree, path: Path) -> None:
     write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
 
 
-def write_atomically(path: Path, content: bytes | memoryview) -> None:
-    """Write beside the file and then rename, so that a failure leaves the old one whole."""
-    scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with scratch.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    except OSError as cause:
-        raise OSError(cause.errno, cause.strerror, str(path)) from None
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
 def read_tree(path: Path) -> xr.DataTree:
     """Read a saved fit's groups into memory."""
     if not path.is_file():
@@ -44,11 +28,11 @@ def read_tree(path: Path) -> xr.DataTree:
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             tree = opened.load()
-    except (OSError, ValueError, KeyError, RuntimeError):
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError):
         raise DataError(f"{path} is not a saved fit, or it is damaged.") from None
     if tree.attrs.get("format") != FORMAT:
         raise DataError(f"{path} is a NetCDF file, but not a fit saved by bayesgas.")
-    if (version := tree.attrs.get("format_version")) != FORMAT_VERSION:
+    if not np.array_equal(version := tree.attrs.get("format_version", "none"), FORMAT_VERSION):
         raise DataError(
             f"{path} has format version {version}; this bayesgas reads version {FORMAT_VERSION}. "
             "Upgrade bayesgas."

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.distributions.base import Array
-from bayesgas.errors import DataError, unknown
+from bayesgas.errors import DataError, find_name
 from bayesgas.io.returns import as_dates, describe_label, is_dated, rows_on
 
 _ASYMMETRY, _SINGULAR = 1e-6, 1e-12
@@ -43,21 +43,19 @@ def check_matrices(matrices: Array, index: pd.Index) -> Array:
     return (matrices + matrices.swapaxes(1, 2)) / 2
 
 
-def as_realized(given: Any, returns: pd.DataFrame, trimmed: int = 0) -> Array:
+def as_realized(given: Any, returns: pd.DataFrame, kept: Any = None) -> Array:
     """Give one checked matrix for each row of the returns, in the order of their columns.
 
     Labels are matched where both sides have them; otherwise rows and series are taken in order,
-    after dropping as many first rows as were `trimmed` from the returns.
+    less the rows that `kept` marks as dropped from the returns.
     """
     if given is None:
         raise DataError("This model needs realized covariances: pass realized=, or --realized.")
     values, index, names = matrix_parts(given)
-    days, k = returns.shape
+    days, k = len(returns if kept is None else kept), returns.shape[1]
     if names is not None and list(returns.columns) != [str(n) for n in range(k)]:
-        for name in returns.columns:
-            if name not in names:
-                raise DataError(unknown("series among the realized covariances", name, names))
-        places = [names.index(name) for name in returns.columns]
+        what = "series among the realized covariances"
+        places = [names.index(find_name(what, name, names)) for name in returns.columns]
         values = values[:, places][:, :, places]
     if values.shape[1] != k:
         raise DataError(
@@ -65,8 +63,8 @@ def as_realized(given: Any, returns: pd.DataFrame, trimmed: int = 0) -> Array:
         )
     if index is not None and is_dated(index) and is_dated(returns.index):
         values = values[rows_on(index, returns.index, "realized covariances")]
-    elif len(values) == days + trimmed:
-        values = values[trimmed:]
+    elif len(values) == days:
+        values = values if kept is None else values[kept]
     else:
         raise DataError(f"There are {len(values)} realized matrices for {days} days of returns.")
     return check_matrices(values, returns.index)

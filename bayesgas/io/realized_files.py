@@ -9,22 +9,33 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.errors import DataError
+from bayesgas.io.hints import Hints
 from bayesgas.io.realized import check_matrices, labelled_matrices, matrix_parts
 from bayesgas.io.returns import describe_label, is_dated
-from bayesgas.io.table import as_numbers, read_table
+from bayesgas.io.table import is_text, read_table
+from bayesgas.io.words import letters
 
 _LONG_COLUMNS = ["row", "column", "value"]
 
 
-def read_realized(path: str | PathLike[str]) -> xr.DataArray:
+def read_realized(
+    path: str | PathLike[str],
+    *,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> xr.DataArray:
     """Read realized covariance matrices.
 
     Parameters
     ----------
     path : path
-        One of: a wide CSV file, with a date and one column named ``row:column`` for each entry of
-        a triangle; a long CSV file with the columns date, row, column and value; a NumPy ``.npy``
+        One of: a wide table, with a date and one column named ``row:column`` for each entry of
+        a triangle; a long table with the columns date, row, column and value; a NumPy ``.npy``
         or ``.npz`` file holding one array (T, k, k); a NetCDF ``.nc`` file with one such variable.
+    dayfirst, decimal, encoding, sheet : optional
+        As in `read_returns`, whose rules hold for the tables.
 
     Returns
     -------
@@ -36,10 +47,9 @@ def read_realized(path: str | PathLike[str]) -> xr.DataArray:
     DataError
         If the file cannot be read, or a matrix is not symmetric and positive definite.
     """
-    path = Path(path)
-    found = (
-        _read_binary(path) if path.suffix.lower() in (".npy", ".npz", ".nc") else _read_text(path)
-    )
+    path, hints = Path(path), Hints(dayfirst, decimal, encoding, sheet)
+    is_array = path.suffix.lower() in (".npy", ".npz", ".nc")
+    found = _read_binary(path) if is_array else _read_table(path, hints)
     index = found.indexes.get("time", pd.RangeIndex(len(found)))
     return found.copy(data=check_matrices(found.values, index))
 
@@ -63,27 +73,32 @@ def _read_binary(path: Path) -> xr.DataArray:
     return labelled_matrices(*matrix_parts(arrays[0]))
 
 
-def _read_text(path: Path) -> xr.DataArray:
-    cells = read_table(path, repeated_dates=True)
-    lower = [str(name).lower() for name in cells.columns]
-    if sorted(lower) == sorted(_LONG_COLUMNS) and is_dated(cells.index):
-        cells = cells.set_axis(lower, axis=1)
-        entries = cells.assign(value=as_numbers(cells[["value"]], path)["value"].to_numpy())
-    elif all(name.count(":") == 1 for name in cells.columns) and len(cells.columns):
-        pairs = np.array([[part.strip() for part in name.split(":")] for name in cells.columns])
-        columns = (*np.tile(pairs, (len(cells), 1)).T, as_numbers(cells, path).to_numpy().ravel())
-        entries = pd.DataFrame(
-            dict(zip(_LONG_COLUMNS, columns, strict=True)), cells.index.repeat(len(pairs))
-        )
-    elif len(cells.columns) == 1:  # one series' variances, under its name
-        name = cells.columns[0]
-        entries = as_numbers(cells, path).set_axis(["value"], axis=1).assign(row=name, column=name)
+def _read_table(path: Path, hints: Hints) -> xr.DataArray:
+    table = read_table(path, hints)
+    cells = table.cells.rename(columns=letters)
+    if set(_LONG_COLUMNS) <= set(cells) and is_dated(cells.index):
+        values = table.numbers(cells["value"], "value").to_numpy()
+        return _assemble(cells[["row", "column"]].assign(value=values), path)
+    names = [name for name, own in table.cells.items() if ":" in name or not is_text(own)]
+    if len(names) == 1 and ":" not in names[0]:  # one series' variances, under its name
+        pairs = np.array([names * 2])
+    elif names and all(name.count(":") % 2 for name in names):
+        pairs = np.array([_halves(name) for name in names])
     else:
         raise DataError(
             f"{path} is neither wide, with columns named like IBM:KO, nor long, with the columns "
             "date, row, column and value."
         )
-    return _assemble(entries, path)
+    columns = (*np.tile(pairs, (len(cells), 1)).T, table.frame(names).to_numpy().ravel())
+    entries = dict(zip(_LONG_COLUMNS, columns, strict=True))
+    return _assemble(pd.DataFrame(entries, cells.index.repeat(len(pairs))), path)
+
+
+def _halves(name: str) -> list[str]:
+    """Split at the middle colon, since a ticker may have one of its own."""
+    parts = name.split(":")
+    half = len(parts) // 2
+    return [":".join(parts[:half]).strip(), ":".join(parts[half:]).strip()]
 
 
 def _assemble(entries: pd.DataFrame, path: Path) -> xr.DataArray:

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, require_choice
 
 type Returns = pd.DataFrame | pd.Series | ArrayLike
 
-# Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
-_PRICE_AUTOCORRELATION = 0.5
-_COLLINEAR = 1e-10
-ISO_DATE = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}|(?:19|20)\d\d[01]\d[0-3]\d$"
+MISSING_RULES = ("error", "drop")
+_ISO_DATE = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}|(?:19|20)\d\d[01]\d[0-3]\d$"
 
 
 def describe_label(label: Any) -> str:
@@ -30,18 +28,12 @@ def first_where(frame: pd.DataFrame, mask: Any) -> str:
     return f"column {frame.columns[column]!r} at {describe_label(frame.index[row])}"
 
 
-def looks_like_prices(values: Any) -> bool:
-    """Say whether a series is positive and stays close to its previous value."""
-    if len(values) < 3 or not (values > 0).all():
-        return False
-    return bool(np.var(np.diff(values)) < 2 * (1 - _PRICE_AUTOCORRELATION) * np.var(values))
-
-
-def as_returns(data: Returns, trim: bool = True) -> pd.DataFrame:
+def as_returns(data: Returns, trim: bool = True, missing: str = "error") -> pd.DataFrame:
     """Copy returns into a frame of finite floats, oldest first, with text for column names.
 
     With `trim`, a first row that differencing left empty is dropped.
     """
+    require_choice("rule for missing values", missing, MISSING_RULES)
     frame = as_frame(data)
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
@@ -55,16 +47,32 @@ def as_returns(data: Returns, trim: bool = True) -> pd.DataFrame:
     values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
     first = int(trim and len(values) > 0 and np.isnan(values[0]).all())
     frame = pd.DataFrame(values[first:], _checked_index(frame.index)[first:], names, copy=False)
+    if not np.isfinite(values[first:]).all():
+        frame = _without_gaps(frame, missing, can_drop=trim)
     if frame.empty:
         raise DataError("There are no observations.")
-    if not np.isfinite(values[first:]).all():
-        for flaw, mask in (("missing", frame.isna()), ("infinite", np.isinf(frame))):
-            if count := int(np.sum(np.asarray(mask))):
-                raise DataError(
-                    f"The return in {first_where(frame, mask)} is {flaw} ({count} in all). "
-                    "Correct or drop those rows."
-                )
     return frame
+
+
+def _without_gaps(frame: pd.DataFrame, missing: str, can_drop: bool) -> pd.DataFrame:
+    if (infinite := np.isinf(frame)).any(axis=None):
+        raise DataError(
+            f"The return in {first_where(frame, infinite)} is infinite "
+            f"({infinite.sum(axis=None)} in all). Was a price zero? Correct or drop those rows."
+        )
+    absent = frame.isna()
+    if can_drop and absent.all().any():
+        raise DataError(f"Column {absent.all().idxmax()!r} is empty.")
+    if missing == "drop":
+        return frame.dropna()
+    late = absent.iloc[:2].all()
+    start = frame[late.idxmax()].first_valid_index()
+    note = f" It starts at {describe_label(start)}." * bool(late.any() and start is not None)
+    way_on = ', or leave out such days with missing="drop" (--missing drop)' * can_drop
+    raise DataError(
+        f"The return in {first_where(frame, absent & late if late.any() else absent)} is missing "
+        f"({absent.sum(axis=None)} in all).{note} Correct the data{way_on}."
+    )
 
 
 def as_frame(data: Returns) -> pd.DataFrame:
@@ -110,16 +118,18 @@ def as_dates(index: pd.Index) -> pd.Index:
         return index
     if index.inferred_type in ("date", "datetime"):
         return pd.DatetimeIndex(index)
-    if index.inferred_type == "string" and index.str.match(ISO_DATE).all():
-        return parse_iso(index.to_series()).pipe(pd.DatetimeIndex, name=index.name)
+    if index.inferred_type == "string" and index.str.match(_ISO_DATE).all():
+        return _parse_iso(index.to_series()).pipe(pd.DatetimeIndex, name=index.name)
     return index
 
 
-def parse_iso(labels: pd.Series) -> pd.Series:
+def _parse_iso(labels: pd.Series) -> pd.Series:
     """Parse dates written year first; anything else becomes NaT."""
     # The clock time as written: an offset that changes with the season must not move a date.
     local = labels.str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-    return pd.to_datetime(local.where(local.str.match(ISO_DATE)), format="ISO8601", errors="coerce")
+    return pd.to_datetime(
+        local.where(local.str.match(_ISO_DATE)), format="ISO8601", errors="coerce"
+    )
 
 
 def _likely_dates(index: pd.Index) -> pd.Index | None:
@@ -150,33 +160,6 @@ def rows_on(available: pd.Index, wanted: pd.Index, what: str) -> Any:
             "Give both for the same days, dated in the same way."
         )
     return places
-
-
-def check_estimable(frame: pd.DataFrame, least_rows: int) -> None:
-    """Refuse returns whose covariance matrix is singular, and warn of prices."""
-    values = frame.to_numpy()
-    if len(values) < least_rows:
-        raise DataError(
-            f"{len(values)} observations of {values.shape[1]} series are too few: this model "
-            f"needs at least {least_rows}. Rows are days and columns are series."
-        )
-    for name, column in zip(frame.columns, values.T, strict=True):
-        if column.min() == column.max():
-            raise DataError(f"Column {name!r} is constant, so it has no volatility to model.")
-        if looks_like_prices(column):
-            warnings.warn(
-                f"Column {name!r} looks like prices, not returns. Use read_returns, or "
-                "100 * np.log(prices).diff().",
-                stacklevel=4,
-            )
-    if values.shape[1] > 1:
-        sizes, directions = np.linalg.eigh(np.corrcoef(values, rowvar=False))
-        if sizes[0] < _COLLINEAR:
-            involved = frame.columns[np.abs(directions[:, 0]) > 1e-3]
-            raise DataError(
-                f"Columns {', '.join(map(repr, involved))} are perfectly correlated: one is a "
-                "combination of the rest. Drop it."
-            )
 
 
 def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:

@@ -1,0 +1,96 @@
+"""Refuses returns that no model can be fitted to, and warns of those that look wrong."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgas.errors import DataError
+from bayesgas.io.returns import describe_label
+from bayesgas.notices import listed
+
+# Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
+_PRICE_AUTOCORRELATION, _LEVEL_AUTOCORRELATION = 0.5, 0.95
+_COLLINEAR = 1e-10
+_STALE_DAYS = 10
+_OTHER_UNITS = 20
+_CALLER = 5
+
+
+def looks_like_prices(values: Any) -> bool:
+    """Say whether a series stays close to its previous value; very close, unless it is positive."""
+    least = _PRICE_AUTOCORRELATION if (values > 0).all() else _LEVEL_AUTOCORRELATION
+    ranks = pd.Series(values).rank().to_numpy()  # so that one misprint does not decide
+    return len(ranks) > 2 and bool(np.var(np.diff(ranks)) < 2 * (1 - least) * np.var(ranks))
+
+
+def longest_run(marks: Any) -> tuple[int, int]:
+    """Give the start and the length of the longest run of true values."""
+    starts, stops = np.flatnonzero(np.diff(marks, prepend=0, append=0)).reshape(-1, 2).T
+    if not len(starts):
+        return 0, 0
+    best = np.argmax(stops - starts)
+    return int(starts[best]), int(stops[best] - starts[best])
+
+
+def check_estimable(frame: pd.DataFrame) -> None:
+    """Refuse returns whose covariance matrix is singular."""
+    values = frame.to_numpy()
+    if len(values) <= (k := values.shape[1]):
+        raise DataError(
+            f"{len(values)} observations of {k} series are too few: this model needs at least "
+            f"{k + 1}. Rows are days and columns are series."
+        )
+    span = " to ".join(describe_label(day) for day in frame.index[[0, -1]])
+    for name, column in zip(frame.columns, values.T, strict=True):
+        if np.ptp(column) <= _COLLINEAR * np.abs(column).max():
+            raise DataError(
+                f"Column {name!r} is constant from {span}, so it has no volatility to model."
+            )
+    if k > 1:
+        scaled = values / np.abs(values).max(axis=0)
+        sizes, directions = np.linalg.eigh(np.corrcoef(scaled, rowvar=False))
+        if sizes[0] < _COLLINEAR:
+            involved = frame.columns[np.abs(directions[:, 0]) > 1e-3]
+            raise DataError(
+                f"Columns {', '.join(map(repr, involved))} are perfectly correlated from {span}: "
+                "one is a combination of the rest. Drop it."
+            )
+
+
+def warn_of_prices(frame: pd.DataFrame) -> None:
+    """Warn of columns that are levels and not changes."""
+    if names := [repr(name) for name, own in frame.items() if looks_like_prices(own.to_numpy())]:
+        warnings.warn(
+            f"Column {listed(names)} looks like prices, not returns. Use read_returns, or "
+            "100 * np.log(prices).diff().",
+            stacklevel=_CALLER,
+        )
+
+
+def warn_of_stale_prices(frame: pd.DataFrame) -> None:
+    """Warn of long runs of zero returns, which drive a variance towards zero."""
+    runs = {name: longest_run(own.to_numpy() == 0) for name, own in frame.items()}
+    if stale := [
+        f"{name!r} for {length} days from {describe_label(frame.index[first])}"
+        for name, (first, length) in runs.items()
+        if length >= _STALE_DAYS
+    ]:
+        warnings.warn(
+            f"The price is stale in column {listed(stale, 5)}. Zero returns pull the volatility "
+            "and VaR down. Drop those days if the series did not trade.",
+            stacklevel=_CALLER,
+        )
+
+
+def warn_of_other_units(old: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Warn if every one of some added returns is far larger, or far smaller, than is usual."""
+    sizes = (new.abs() / old.std()).to_numpy()
+    too_small = sizes.size >= _STALE_DAYS and sizes.max() < 1 / _OTHER_UNITS
+    if np.median(sizes) > _OTHER_UNITS or too_small:
+        warnings.warn(
+            f"The new rows are typically {np.median(sizes):.2g} standard deviations of the fit's "
+            "returns. Are they prices, or in other units?",
+            stacklevel=_CALLER - 1,
+        )

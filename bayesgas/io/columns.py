@@ -1,0 +1,137 @@
+"""Decides which of a table's columns are series: long layouts, and the close of price bars."""
+
+import re
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from bayesgas.errors import DataError
+from bayesgas.io.returns import describe_label, is_dated
+from bayesgas.io.table import TICKER_NAMES, Table, is_text
+from bayesgas.io.words import letters
+
+# The fields of a price bar, without case, accents or punctuation. The best close comes first.
+_CLOSES = [
+    re.compile(names)
+    for names in (
+        "adj(usted)?(close|closing)?(price)?|closeadj(usted)?|adjschluss|cierreajustado",
+        "(px)?clos(e|ing)(last|price)?|schluss(kurs)?|cloture|cierre|chiusura|fechamento|slot"
+        "|zamkniecie|收盘价?|終値|종가",
+        "(px)?last(price)?|settle|zuletzt|letzter|dernier|ultimo|ostatnio",
+        "price|prc|kurs|cours|цена",
+    )
+]
+_OTHER_FIELDS = re.compile(
+    "(adj|px)?(open(ing)?|high|low|vol(ume|umen)?)(price)?|eroffn(ung)?|erster|hoch|tief|ouverture"
+    "|ouv|apertura|abertura|otwarcie|najwyzszy|najnizszy|wolumen|开盘价?|始値|откр"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a file. `owner` is its ticker, if the file says; `field` is what it measures."""
+
+    name: str
+    owner: str
+    field: str
+    cells: pd.Series
+    table: Table
+
+    @property
+    def rank(self) -> int | None:
+        """Say how good a close it is, with zero the best; None if it is none."""
+        return _close_rank(self.field)
+
+    def numbers(self) -> pd.Series:
+        """Convert the cells."""
+        return self.table.numbers(self.cells, self.name)
+
+
+def columns_of(table: Table) -> list[Column]:
+    """List a table's columns, with a long layout spread out by ticker."""
+    cells = table.cells
+    if (key := _ticker_column(table)) is None:
+        table.require_unique_dates()
+        return [Column(name, *_split(name, table), own, table) for name, own in cells.items()]
+    fields = [name for name in cells if name != key and not is_text(cells[name])]
+    found = []
+    for _, rows in cells.groupby(cells[key].map(str.casefold).to_numpy(), sort=False):
+        owner = rows[key].iloc[0]
+        if not owner:
+            raise DataError(f"{table.path} has no {key} for {describe_label(rows.index[0])}.")
+        if rows.index.has_duplicates:
+            twice = describe_label(rows.index[rows.index.duplicated()][0])
+            raise DataError(f"{twice} appears more than once for {owner!r} in {table.path}.")
+        for field in fields:
+            name = owner if len(fields) == 1 else f"{owner} {field}"
+            found.append(Column(name, owner, field, rows[field], table))
+    return found
+
+
+def closes_of(columns: list[Column]) -> list[Column]:
+    """Give each ticker's best close, named for it or for the file; none if there are no bars."""
+    owners: dict[str, list[Column]] = {}
+    for column in columns:
+        if _is_field(column.field):
+            owners.setdefault(column.owner, []).append(column)
+    closes = {
+        owner: [column for column in own if column.rank is not None]
+        for owner, own in owners.items()
+    }
+    if not any(closes[owner] and len(own) > 1 for owner, own in owners.items()):
+        return []
+    best = [
+        min(own, key=lambda column: (column.numbers().count() == 0, column.rank))
+        for own in closes.values()
+        if own
+    ]
+    return [replace(column, name=column.owner or file_name(column.table)) for column in best]
+
+
+def file_name(table: Table) -> str:
+    """Give a file's name without its endings."""
+    return re.sub(
+        r"(\.(csv|tsv|txt|xlsx?|ods|parquet|gz|zip|bz2|xz))+$", "", table.path.name, flags=re.I
+    )
+
+
+def _close_rank(field: str) -> int | None:
+    word = letters(field)
+    return next((rank for rank, names in enumerate(_CLOSES) if names.fullmatch(word)), None)
+
+
+def _is_field(name: str) -> bool:
+    return _close_rank(name) is not None or bool(_OTHER_FIELDS.fullmatch(letters(name)))
+
+
+def _split(name: str, table: Table) -> tuple[str, str]:
+    """Tell the ticker from the field, in two header rows or in names like ``KO.Close``."""
+    if name in table.levels:
+        first, second = table.levels[name]
+        fields = [sum(_is_field(pair[n]) for pair in table.levels.values()) for n in (0, 1)]
+        return (second, first) if fields[0] >= fields[1] else (first, second)
+    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._,-]+", name)]
+    options = [
+        (a.strip("(' )"), b) for left, right in cuts for a, b in ((left, right), (right, left))
+    ]
+    options = [(owner, field) for owner, field in options if _is_field(field)]
+    # A leading number is a ticker's only if it is long: 7203.Close, but 4. close.
+    if not options or (_is_field(name) and not re.search(r"\d\d", name)):
+        return "", name
+    return min(options, key=lambda option: (_close_rank(option[1]) is None, -len(option[1])))
+
+
+def _ticker_column(table: Table) -> str | None:
+    """Find the column that says whose each row is."""
+    cells = table.cells
+    named = [name for name in cells if letters(name) in TICKER_NAMES]
+    if not is_dated(cells.index) and cells.index.is_unique:
+        if mixed := [name for name in named if 1 < cells[name].nunique() <= len(cells) / 2]:
+            raise DataError(f"{table.path} has rows for each {mixed[0]}, but no dates to align.")
+        return None
+    if cells.index.is_unique:
+        return next((n for n in named if cells[n].nunique() == 1 and is_text(cells[n])), None)
+    texts = [name for name in cells if is_text(cells[name])]
+    keys = [name for name in named + texts if 1 < cells[name].nunique() <= len(cells) / 2]
+    distinct = [key for key in keys if cells.set_index(key, append=True).index.is_unique]
+    return next(iter(distinct + keys), None)

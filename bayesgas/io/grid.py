@@ -1,0 +1,125 @@
+"""Turns a text, Excel or Parquet file into rows of text cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesgas.errors import DataError, find_name
+from bayesgas.io.dates import is_date
+from bayesgas.io.hints import Hints
+from bayesgas.io.numbers import is_number
+from bayesgas.io.text import ZIP, decode, read_bytes
+from bayesgas.notices import say
+
+type Rows = dict[int, list[str]]
+
+_OLD_WORKBOOK, _PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
+_DELIMITERS = "\t;|,"  # of equals the first wins, since commas also occur within numbers
+_PROBED_LINES = 60
+_PADDING = " \t\xa0\u200b\u200e\u200f\u202f\u3000\n"
+_AS_TEXT = re.compile(r"""="(.*)"|'(.*)'|'(.*)""", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank, by line number. Typed files count as comma-separated."""
+
+    rows: Rows
+    delimiter: str = ","
+
+
+def read_grid(path: Path, hints: Hints) -> Grid:
+    """Read a file of any supported kind, which is told from its bytes and not from its name."""
+    raw = read_bytes(path, DataError)
+    if raw.startswith((ZIP, _OLD_WORKBOOK)):
+        return Grid(_sheet_rows(raw, path, hints.sheet))
+    if raw.startswith(_PARQUET):
+        return Grid(_split(_parquet_text(raw, path), ",", path))
+    text = decode(raw, path, DataError, hints.encoding)
+    if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", text, re.IGNORECASE):
+        raise DataError(f"{path} is HTML, XML or JSON, not a table. Did the download fail?")
+    delimiter = _tell_delimiter(text, path)
+    return Grid(_split(text, delimiter, path), delimiter)
+
+
+def _split(text: str, delimiter: str, path: Path) -> Rows:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [_clean(cell) for cell in row]) for row in reader]
+    except csv.Error as cause:
+        raise DataError(f"{path} is not a CSV file: {cause}.") from None
+    return {line: row for line, row in rows if any(row)}
+
+
+def _clean(cell: str) -> str:
+    cell = cell.strip(_PADDING)
+    if cell.startswith(("=", "'")) and (match := _AS_TEXT.fullmatch(cell)):
+        return match[match.lastindex or 0]  # how a spreadsheet marks text
+    return cell
+
+
+def _tell_delimiter(text: str, path: Path) -> str:
+    """Choose the one that leaves the most readable cells, and then the most even rows."""
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        return declared[1]
+    lines = text.split("\n")
+    probe = "\n".join(lines[:: len(lines) // _PROBED_LINES + 1])
+
+    def merit(delimiter: str) -> tuple[float, int, bool]:
+        rows = _split(probe, delimiter, path).values()
+        cells = [cell for row in rows for cell in row[:_PROBED_LINES] if cell]
+        readable = sum(is_number(cell) or is_date(cell) for cell in cells)
+        even = max(Counter(map(len, rows)).values(), default=0)
+        return round(readable / max(len(cells), 1), 1), even, any(len(row) > 1 for row in rows)
+
+    merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][0] or not merit(" ")[0] else " "
+
+
+def _sheet_rows(raw: bytes, path: Path, wanted: str | None) -> Rows:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        names = book.sheet_names
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in (names if wanted is None else [find_name("sheet", wanted, names)])
+        }
+    except CalamineError as cause:
+        raise DataError(f"{path} is not a workbook, or it is damaged: {cause}") from None
+    counts = {
+        name: sum(any(is_number(_as_text(cell)) for cell in row) for row in rows)
+        for name, rows in sheets.items()
+    }
+    tables = [name for name, count in counts.items() if count >= max(counts.values()) / 10]
+    if len(tables) > 1:
+        raise DataError(
+            f"{path} has data on the sheets {', '.join(tables)}. Choose with sheet (--sheet)."
+        )
+    rows = {line: list(map(_as_text, row)) for line, row in enumerate(sheets[tables[0]], 1)}
+    if len(sheets) > 1:
+        say(f"Of {path}, the sheet {tables[0]} was read.")
+    return {line: row for line, row in rows.items() if any(row)}
+
+
+def _as_text(cell: Any) -> str:
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else _clean(str(cell))
+
+
+def _parquet_text(raw: bytes, path: Path) -> str:
+    from pyarrow import ArrowException
+
+    try:
+        frame = pd.read_parquet(io.BytesIO(raw))
+    except (ArrowException, OSError, ValueError) as cause:
+        raise DataError(f"{path} is not a Parquet file, or it is damaged: {cause}") from None
+    is_counter = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    return str(frame.to_csv(index=not is_counter))

@@ -1,0 +1,119 @@
+"""Tells prices from returns, and turns prices into returns on the days that all series share."""
+
+import warnings
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from bayesgas.errors import DataError
+from bayesgas.io.checks import longest_run, looks_like_prices
+from bayesgas.io.returns import describe_label, first_where
+from bayesgas.io.words import letters
+from bayesgas.notices import listed
+
+# Returns are negative about half the time; a rare negative price is a fault in the file.
+_LEAST_NEGATIVE_SHARE = 0.05
+# So few rows show no autocorrelation; small steps far from one, a gross return's level, must do.
+_FEW_ROWS, _SMALL_STEP, _NEAR_ONE = 30, 0.1, 0.2
+_HOLIDAY_ROWS, _LEAST_COMMON_SHARE = 10, 0.8
+_WIDEST_BAR = 4
+
+
+def tell_kind(numbers: pd.DataFrame, closes: Collection[str]) -> str:
+    """Say whether all columns are prices or all are returns. `closes` are named as prices."""
+    columns = {name: own[np.isfinite(own)].to_numpy() for name, own in numbers.items()}
+    kinds = {
+        name: "prices" if name in closes and (values > 0).mean() > 0.9 else _kind_of(values)
+        for name, values in columns.items()
+        if len(np.unique(values)) > 1
+    }
+    if spread := max((columns[n].std() for n in kinds if kinds[n] == "returns"), default=0):
+        kinds |= {n: "returns" for n in kinds if _is_interest(n, columns[n], spread)}
+    examples = {kind: name for name, kind in reversed(kinds.items())}
+    if "" in examples or not examples:
+        raise DataError(
+            f"Cannot tell whether column {examples.get('', numbers.columns[0])!r} holds prices or "
+            "returns. Say which with kind (--kind), or leave it out with columns (--columns)."
+        )
+    if len(examples) > 1:
+        raise DataError(
+            f"Column {examples['prices']!r} looks like prices but {examples['returns']!r} like "
+            "returns. Choose with columns (--columns), or say which with kind (--kind)."
+        )
+    return next(iter(examples))
+
+
+def _is_interest(name: str, values: np.ndarray, spread: float) -> bool:
+    """Say whether a column beside returns is a riskless one: small, smooth, and at times zero."""
+    is_smooth = np.var(np.diff(values)) < np.var(values)
+    is_small = np.median(values) < spread
+    return letters(name) == "rf" or bool(is_smooth and is_small and (values <= 0).sum() > 2)
+
+
+def _kind_of(values: np.ndarray) -> str:
+    if (values < 0).mean() >= _LEAST_NEGATIVE_SHARE:
+        return "returns"
+    positive = values[values > 0]
+    if len(positive) <= min(0.9 * len(values), len(values) - 2) or len(positive) < 2:
+        return ""
+    logs = np.log(positive)
+    creeps = np.median(np.abs(np.diff(logs))) < _SMALL_STEP and abs(logs.mean()) > _NEAR_ONE
+    return "prices" if looks_like_prices(positive) or (len(values) < _FEW_ROWS and creeps) else ""
+
+
+def refuse_unnamed_bars(prices: pd.DataFrame) -> None:
+    """Refuse columns that are one series' open, high, low and close, under unknown names."""
+    whole = prices.dropna()
+    if not 4 <= whole.shape[1] <= 8 or len(whole) < _FEW_ROWS:
+        return
+    usual = whole.iloc[:, 0].diff().abs().mean()
+    near = whole.loc[:, whole.sub(whole.iloc[:, 0], axis=0).abs().mean() < _WIDEST_BAR * usual]
+    bounds = [near.eq(end, axis=0).all().any() for end in (near.max(axis=1), near.min(axis=1))]
+    if near.shape[1] >= 4 and all(bounds):
+        raise DataError(
+            f"Columns {listed(list(near))} look like the open, high, low and close of one series. "
+            "Name the close with columns (--columns)."
+        )
+
+
+def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
+    """Difference the log prices over the days on which every series has one."""
+    require_positive(prices)
+    common, costs = prices.dropna(), _describe_costs(prices.dropna(how="all"))
+    if len(common) < 2:
+        raise DataError(
+            "There are fewer than two days on which every series has a price. "
+            + f"{costs} Choose others with columns (--columns)." * bool(costs)
+        )
+    if costs:
+        warnings.warn(
+            f"Only {len(common)} of {len(prices)} days have every price. {costs} To keep more "
+            "days, leave it out with columns (--columns).",
+            stacklevel=3,
+        )
+    logs = np.log(common.to_numpy())
+    return pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
+
+
+def require_positive(prices: pd.DataFrame) -> None:
+    """Refuse a price that has no logarithm."""
+    if (unusable := (prices <= 0) | np.isinf(prices)).any(axis=None):
+        raise DataError(f"The price in {first_where(prices, unusable)} is not a positive number.")
+
+
+def _describe_costs(prices: pd.DataFrame) -> str:
+    """Name the columns that lack more days than holidays explain, the worst first."""
+    found = []
+    for name in prices.count().sort_values(kind="stable").index:
+        absent = prices[name].isna().to_numpy()
+        first, length = longest_run(absent)
+        if length > _HOLIDAY_ROWS or length > (1 - _LEAST_COMMON_SHARE) * len(absent):
+            days = [describe_label(prices.index[n]) for n in (first, first + length - 1)]
+            if first == 0:
+                found.append(f"{name!r} starts at {describe_label(prices.index[length])}")
+            else:
+                found.append(f"{name!r} has no price from {days[0]} to {days[1]}")
+        elif 1 - absent.mean() < _LEAST_COMMON_SHARE:
+            found.append(f"{name!r} lacks {absent.sum()} days")
+    return f"Column {listed(found, 5)}." if found else ""
