@@ -1,6 +1,6 @@
 """Bayesian score-driven volatility and correlation models, and the risk they forecast.
 
-The names listed here are the public interface. Submodules other than `datasets` are internal.
+The names listed here are the public interface. Submodules but `datasets` and `plots` are internal.
 """
 
 from importlib import import_module
@@ -10,11 +10,12 @@ from bayesgas.errors import ConvergenceWarning, DataError, SpecError
 from bayesgas.io.catalogue import named_models
 
 if TYPE_CHECKING:
-    from bayesgas import datasets
+    from bayesgas import datasets, plots
     from bayesgas.backtesting.results import Backtest
     from bayesgas.backtesting.running import backtest
     from bayesgas.comparison import compare
     from bayesgas.cross_validation import leave_future_out
+    from bayesgas.customising import custom
     from bayesgas.distributions.prior import Prior
     from bayesgas.engine import SlowPathWarning
     from bayesgas.evaluation.forecast import Forecast
@@ -43,12 +44,14 @@ __all__ = [
     "backtest",
     "compare",
     "correlation_errors",
+    "custom",
     "datasets",
     "leave_future_out",
     "likelihood_ratio",
     "load",
     "model",
     "named_models",
+    "plots",
     "read_realized",
     "read_returns",
     "read_weights",
@@ -68,6 +71,7 @@ _HOMES = {
     "compare": "comparison",
     "leave_future_out": "cross_validation",
     "correlation_errors": "scoring",
+    "custom": "customising",
     "likelihood_ratio": "scoring",
     "load": "saving",
     "model": "families",
@@ -79,8 +83,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "datasets":
-        return import_module("bayesgas.datasets")
+    if name in ("datasets", "plots"):
+        return import_module(f"bayesgas.{name}")
     if name in _HOMES:
         return getattr(import_module(f"bayesgas.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bayesgas' has no attribute {name!r}")

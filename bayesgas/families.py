@@ -137,5 +137,10 @@ def _checked(dynamics: Any, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def to_specification(model: Model) -> dict[str, Any]:
     """Describe a model in full, so that it does not depend on later defaults."""
+    if model._dynamics.family not in _FAMILIES:
+        raise SpecError(
+            f"{model.name} has a step of your own, and files never hold code. Keep fit.params and "
+            "rebuild the fit with model.fix, or write fit.idata.to_netcdf(path)."
+        )
     priors = {name: repr(prior) for name, prior in model.priors.items()}
     return {"name": model.name, "family": model._dynamics.family, **model.options, "priors": priors}

@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from bayesgas.evaluation.tails import RISK_COLUMNS, tail_probability, warn_of_as
 from bayesgas.io.regressors import rows_after
 from bayesgas.io.returns import Returns
 from bayesgas.limits import MOST_DRAWS, MOST_HORIZON, MOST_PATHS
+from bayesgas.reports.markup import fit_fragment
 from bayesgas.samples import replicate, simulate_sample
 from bayesgas.summary import describe
 
@@ -53,6 +55,9 @@ class Fit(Estimates):
 
     def __repr__(self) -> str:
         return describe(self)
+
+    def _repr_html_(self) -> str:
+        return fit_fragment(self)
 
     def volatility(self, interval: float | None = None) -> xr.DataArray:
         """Give the filtered standard deviations. The one dated t uses data up to t - 1.
@@ -347,6 +352,30 @@ class Fit(Estimates):
         from bayesgas.saving import save  # saving rebuilds fits, so it imports this module
 
         save(self, path)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        level: float = 0.01,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        regressors: Returns | None = None,
+    ) -> None:
+        """Write one self-contained HTML page: risk, estimates, paths and diagnostics.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        level, weights, side
+            As in `Forecast.risk`.
+        regressors : DataFrame, optional
+            Their values on the next day, if the model has any.
+        """
+        from bayesgas.reports.pages import write_fit  # Matplotlib is slow to load
+
+        write_fit(self, Path(path), level, weights, side, regressors)
 
     def _projection(self, days: int) -> tuple[Simulator, Array]:
         """Give a simulator with regressors at their mean, and the position to project from."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ from bayesgas.samples import replicate, simulate_sample
 
 
 class Model:
-    """A volatility model with its priors. Make one with `model` or `GAS`.
+    """A volatility model with its priors. Make one with `model`, `GAS` or `custom`.
 
     Attributes
     ----------
@@ -72,7 +72,8 @@ class Model:
     @property
     def options(self) -> dict[str, Any]:
         """The choices that define the model, as keywords of `model`."""
-        chosen = asdict(self._dynamics)  # type: ignore[call-overload]
+        shown = [each.name for each in fields(self._dynamics) if each.repr]  # type: ignore[arg-type]
+        chosen = {name: getattr(self._dynamics, name) for name in shown}
         return {key: value for key, value in chosen.items() if value is not None and value != ()}
 
     def __repr__(self) -> str:

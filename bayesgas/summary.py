@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
@@ -60,39 +61,58 @@ def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd
 
 def format_table(table: pd.DataFrame) -> str:
     """Write a table to four significant digits."""
-    formats: Any = {name: _FORMATS.get(name, "{:#.4g}").format for name in table.columns}
-    return table.to_string(formatters=formats, na_rep="-", col_space=9)
+    return str(table.to_string(formatters=formatters(table), na_rep="-", col_space=9))
+
+
+def formatters(table: pd.DataFrame) -> dict[str, Any]:
+    """Give a format for each column of floats."""
+    return {name: _FORMATS.get(name, "{:#.4g}").format for name in table.select_dtypes(float)}
 
 
 def describe(fit: Fit) -> str:
-    """Write the whole report."""
+    """Write a fit out as text."""
+    lines = [*facts(fit), ""]
+    for table, more in tables(fit):
+        lines += [format_table(table), more] if len(table) else ["The model has no parameters."]
+        lines += [""] * bool(lines[-1])
+    lines += [textwrap.fill(text, _WIDTH) for text in remarks(fit)]
+    return printable("\n".join(lines).rstrip())
+
+
+def facts(fit: Fit) -> list[str]:
+    """Say what was fitted to what, and how well."""
     index, series = fit._problem.returns.index, fit._problem.series
     span = f"{describe_label(index[0])} to {describe_label(index[fit.nobs - 1])}"
     later = f"; filtered on to {describe_label(index[-1])}" if len(index) > fit.nobs else ""
     place = " at the maximum" if fit._estimate.draws is not None else ""
-    lines = [
+    return [
         f"{fit.model.name}, {_METHODS[fit.method]}, {fit.engine} engine",
         f"{len(series)} series, {fit.nobs} observations, {span}{later}",
         f"Log-likelihood{place} {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
         *_components(fit),
-        "",
-        _parameters(fit),
-        "",
     ]
-    if len(series) == 1 and len(derived := derived_table(fit._problem, fit._estimate, 0.95, None)):
-        lines += [format_table(derived), ""]
-    if fit.method != "fixed" and len(fit.params):
-        lines.append("lower and upper bound a 95% interval.")
-    lines += [textwrap.fill(text, _WIDTH) for text in (_verdict(fit), *fit.messages) if text]
-    return printable("\n".join(lines).rstrip())
 
 
-def _parameters(fit: Fit) -> str:
+def tables(fit: Fit) -> list[tuple[pd.DataFrame, str]]:
+    """Give the parameters and, for one series, their functions; each with what was cut from it."""
     table = fit.summary()
-    if len(table) <= _MOST_ROWS:
-        return format_table(table) if len(table) else "The model has no parameters."
-    more = f"... and {len(table) - _FIRST_ROWS} more rows, which summary() gives."
-    return f"{format_table(table.head(_FIRST_ROWS))}\n{more}"
+    if len(table) > _MOST_ROWS:
+        more = f"... and {len(table) - _FIRST_ROWS} more rows, which summary() gives."
+        return [(table.head(_FIRST_ROWS), more)]
+    found = [(table, "")]
+    if fit._problem.filter.k == 1:
+        with np.errstate(all="ignore"):  # a failed fit's functions may overflow
+            derived = derived_table(fit._problem, fit._estimate, 0.95, None)
+        found += [(derived, "")] * bool(len(derived))
+    return found
+
+
+def remarks(fit: Fit) -> list[str]:
+    """Say how to read the table, and whether to trust it."""
+    legend = "lower and upper bound a 95% interval." * bool(
+        fit.method != "fixed" and len(fit.params)
+    )
+    return [text for text in (legend, _verdict(fit), *fit.messages) if text]
 
 
 def _components(fit: Fit) -> list[str]:

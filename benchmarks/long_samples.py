@@ -15,6 +15,7 @@ ROWS = (12_500, 50_000)
 NAMES = ("garch", "t-gas-l", "ghst-gas", "t-gas-copula", "t-gas-factor", "t-gas-deco", "dcc")
 NAMES += ("scalar-bekk", "heavy-gas-tf", "scc")
 HEAVY = {"alpha": 0.5, "beta": 0.97, "nu0": 8, "nu1": 40, "nu2": 30}
+FACTOR = {"mu": 0, "A": 0.05, "B": 0.98, "loading": 0.8, "A_corr": 0.02, "B_corr": 0.97, "nu": 8}
 COVARIANCE = 0.6 * np.eye(4) + 0.4
 
 
@@ -23,6 +24,8 @@ def measure(name: str) -> None:
     source = bg.model("heavy-gas-tf")
     y, matrices = source.simulate(HEAVY, ROWS[-1], seed=1, covariance=COVARIANCE, realized=True)
     y = y.iloc[:, :1] if name == "garch" else y
+    if name == "t-gas-factor":  # its loadings have no maximum where there is no common factor
+        y = bg.model(name).simulate(FACTOR, ROWS[-1], seed=1, covariance=COVARIANCE)
 
     def job(rows: int) -> None:
         realized = matrices[:rows] if name == "heavy-gas-tf" else None

@@ -21,12 +21,15 @@ def prices(pair, tmp_path):
     return tmp_path / "prices.csv"
 
 
-def test_demo_prints_a_converged_posterior_and_var_with_its_interval():
+def test_demo_prints_a_converged_posterior_and_var_with_its_interval(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     result = run("demo", "--no-progress")
     assert result.exit_code == 0
     for text in ("posterior by NUTS, fast engine", "A[CHF]", "Converged", "var_lower"):
         assert text in result.stdout
     assert "European Central Bank" in result.stderr
+    page = (tmp_path / "bayesgas-demo.html").read_text("utf-8")
+    assert (page.count("<img"), page.count("Not shown")) == (10, 0)
 
 
 def test_fit_then_forecast_equals_the_library(prices, tmp_path):
@@ -65,6 +68,8 @@ def test_a_doubtful_fit_warns_when_made_and_when_used(prices, tmp_path):
         (["fit", "{}", "--set", "name"], "Cannot read the setting"),
         (["fit", "{}", "--out", "absent/fit.nc"], "Cannot write"),
         (["fit", "{}", "--out", "{}"], "one of the input files"),
+        (["fit", "{}", "--report", "{}"], "one of the input files"),
+        (["fit", "{}", "--report", "a", "--out", "a"], "both name a"),
         (["forecast", "{}"], "not a saved fit"),
     ],
 )
@@ -96,7 +101,9 @@ def test_compare_and_backtest_equal_the_library(prices, ml, posterior, tmp_path)
     )
     assert json.loads(result.stdout)[1]["fz_loss"] == expected.summary()["fz_loss"].iloc[0]
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == 1 + 2 * 99
+    options += ["--report", tmp_path / "test.html"]
     assert "2 windows of 900 days: 2 ok" in run("backtest", prices, *options).stdout
+    assert (tmp_path / "test.html").read_text("utf-8").count("<img") == 2
     assert run("backtest", prices).exit_code == 2
 
 

@@ -5,7 +5,7 @@ import bayesgas
 
 # A layer may import only those before it. Modules at the top level tie them together.
 LAYERS = ["engine", "distributions", "dynamics", "inference", "evaluation"]
-SHARED = {"errors", "limits", "progress", "threads"}
+SHARED = {"errors", "limits", "notices", "progress", "threads"}
 
 
 def test_imports_run_one_way():

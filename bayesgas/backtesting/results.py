@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from bayesgas.errors import DataError, require_choice
 from bayesgas.evaluation import coverage
 from bayesgas.io.realized import as_realized
 from bayesgas.io.returns import describe_label
+from bayesgas.notices import printable
+from bayesgas.reports.markup import lines, table
 
 _CASE = ["horizon", "level", "side"]
 _LOSSES = {"quantile": coverage.quantile_loss, "fz": coverage.fz_loss}
@@ -45,18 +49,22 @@ class Backtest:
         self.forecasts = pd.concat(self._tables(outcomes)).sort_index(kind="stable")
 
     def __repr__(self) -> str:
-        counts, design = self.windows["status"].value_counts(), self._design
-        span = " to ".join(describe_label(day) for day in self._days.index[[0, -1]])
-        kind = "expanding from" if design.expanding else "of"
-        lines = [
-            f"Backtest of {self._history.model.name} by {self._history.method}, {span}",
-            f"{len(self.windows)} windows {kind} {design.window} days: {counts.get('ok', 0)} ok, "
-            f"{counts.get('carried', 0)} failed and kept earlier parameters, "
-            f"{counts.get('failed', 0)} failed without any",
-            "",
-            self.summary().map(_cell).T.to_string(),
-        ]
-        return "\n".join(lines)
+        return printable("\n".join([*self._facts(), "", self._shown().to_string()]))
+
+    def _repr_html_(self) -> str:
+        return lines(self._facts()) + table(self._shown())
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page: the tests, and each case's VaR with its violations.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
+        from bayesgas.reports.pages import write_backtest  # Matplotlib is slow to load
+
+        write_backtest(self, Path(path))
 
     def summary(self) -> pd.DataFrame:
         """Test the forecasts and average their losses.
@@ -151,6 +159,20 @@ class Backtest:
             later = matrices[self._design.window :]
             found["volatility"] = np.sqrt(np.einsum("ti,tij,tj->t", weights, later, weights))
         return pd.DataFrame(found, self._days.index)
+
+    def _facts(self) -> list[str]:
+        counts, design = self.windows["status"].value_counts(), self._design
+        span = " to ".join(describe_label(day) for day in self._days.index[[0, -1]])
+        kind = "expanding from" if design.expanding else "of"
+        return [
+            f"Backtest of {self._history.model.name} by {self._history.method}, {span}",
+            f"{len(self.windows)} windows {kind} {design.window} days: {counts.get('ok', 0)} ok, "
+            f"{counts.get('carried', 0)} failed and kept earlier parameters, "
+            f"{counts.get('failed', 0)} failed without any",
+        ]
+
+    def _shown(self) -> pd.DataFrame:
+        return self.summary().map(_cell).T
 
     def _tables(self, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
         design, labels = self._design, self._history.sample.returns.index

@@ -26,11 +26,19 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     return options
 
 
-def check_output(path: Path | None, inputs: list[Path]) -> None:
-    """Refuse, before any long work, a path that cannot or must not be written."""
-    if path is None:
-        return
+def check_outputs(outputs: list[Path | None], inputs: list[Path | str | None]) -> None:
+    """Refuse, before any long work, paths that cannot or must not be written."""
+    paths = [path for path in outputs if path is not None]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise DataError(f"--out and --report both name {paths[0]}.")
+    for path in paths:
+        _check_output(path, [given for given in inputs if given is not None])
+
+
+def _check_output(path: Path, inputs: list[Path | str]) -> None:
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise DataError(f"Cannot write {path}: it must be a file in a folder that you can write.")
-    if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+    if path.exists() and any(
+        os.access(given, os.F_OK) and path.samefile(given) for given in inputs
+    ):
         raise DataError(f"{path} is one of the input files. Choose another name.")

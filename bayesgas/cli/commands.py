@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 import bayesgas as bg
 from bayesgas.cli import options as opt
 from bayesgas.cli.arguments import (
-    check_output,
+    check_outputs,
     parse_settings,
 )
 from bayesgas.cli.inputs import Reader
@@ -23,6 +24,8 @@ from bayesgas.cli.output import (
     risk_document,
     risk_text,
 )
+
+_DEMO_REPORT = "bayesgas-demo.html"
 
 app = typer.Typer(
     help="Bayesian volatility and correlation models, and value at risk with its uncertainty.",
@@ -52,15 +55,20 @@ def _main(
 def demo(
     seed: opt.Seed = 1,
     out: opt.Out = None,
+    report: Annotated[
+        Path | None, typer.Option(help=f"Where to write the report. Default: {_DEMO_REPORT}.")
+    ] = None,
     progress: opt.Progress = True,
     as_json: opt.Json = False,
 ) -> None:
-    """Fit t-gas-l to the bundled euro rates, and forecast tomorrow's VaR."""
+    """Fit t-gas-l to the bundled euro rates, forecast tomorrow's VaR, and write a report."""
     with plain_messages():
-        check_output(out, [])
+        if report is None and os.access(".", os.W_OK):
+            report = Path(_DEMO_REPORT)
+        check_outputs([out, report], [])
         notice("Data: euro reference rates, 2014 to 2025. Source: European Central Bank.")
         result = bg.model("t-gas-l").fit(bg.datasets.euro_rates(), seed=seed, progress=progress)
-        _report(result, {"level": 0.01, "weights": None, "side": "long"}, out, as_json)
+        _present(result, {"level": 0.01, "weights": None, "side": "long"}, out, report, as_json)
 
 
 @app.command()
@@ -90,6 +98,7 @@ def fit(
     realized: opt.Realized = None,
     regressors: opt.Regressors = None,
     out: opt.Out = None,
+    report: opt.Report = None,
     level: opt.Level = 0.01,
     weights: opt.Weights = None,
     side: opt.Side = "long",
@@ -106,7 +115,7 @@ def fit(
 ) -> None:
     """Fit a model; print its summary and the next day's VaR."""
     with plain_messages():
-        check_output(out, [*files, Path(model), *filter(None, [regressors, realized])])
+        check_outputs([out, report], [*files, model, regressors, realized, weights])
         read = Reader(dayfirst, decimal, encoding, sheet)
         request: dict[str, Any] = {"level": level, "weights": read.weights(weights), "side": side}
         returns = read.returns(files, columns, kind, missing)
@@ -128,7 +137,7 @@ def fit(
             realized=read.realized(realized),
             regressors=values,
         )
-        _report(result, request, out, as_json, values)
+        _present(result, request, out, report, as_json, values)
 
 
 @app.command()
@@ -177,14 +186,26 @@ def _check_request(request: dict[str, Any], series: list[str]) -> None:
     exposure(request["weights"], request["side"], series)
 
 
-def _report(
-    result: bg.Fit, request: dict[str, Any], out: Path | None, as_json: bool, regressors: Any = None
+def _present(
+    result: bg.Fit,
+    request: dict[str, Any],
+    out: Path | None,
+    report: Path | None,
+    as_json: bool,
+    regressors: Any = None,
 ) -> None:
     if not as_json:
         print(result, end="\n\n")
     if out is not None:
         result.save(out)
         notice(f"Saved the fit to {out}.")
+    _print_risk(result, request, as_json, regressors)
+    if report is not None:
+        result.report(report, **request, regressors=regressors)
+        notice(f"Wrote the report to {report}.")
+
+
+def _print_risk(result: bg.Fit, request: dict[str, Any], as_json: bool, regressors: Any) -> None:
     try:
         ahead = result.forecast(regressors=regressors)
     except bg.DataError as error:  # the fit stands, though tomorrow's inputs are missing

@@ -10,7 +10,7 @@ import typer
 import bayesgas as bg
 from bayesgas.cli import options as opt
 from bayesgas.cli.arguments import (
-    check_output,
+    check_outputs,
     parse_settings,
 )
 from bayesgas.cli.inputs import Reader
@@ -66,12 +66,13 @@ def backtest(
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     checkpoint: Annotated[Path | None, typer.Option(help="A folder to resume from.")] = None,
     out: Annotated[Path | None, typer.Option(help="Save the forecasts to this CSV file.")] = None,
+    report: opt.Report = None,
     progress: opt.Progress = True,
     as_json: opt.Json = False,
 ) -> None:
     """Forecast VaR through the data from the past alone, and test the forecasts."""
     with plain_messages():
-        check_output(out, [*files, Path(model), *filter(None, [regressors, realized])])
+        check_outputs([out, report], [*files, model, regressors, realized, weights])
         read = Reader(dayfirst, decimal, encoding, sheet)
         chosen = bg.model(model, **parse_settings(settings))
         test = bg.backtest(
@@ -98,6 +99,9 @@ def backtest(
         if out is not None:
             write_atomically(out, test.forecasts.to_csv().encode())
             notice(f"Saved the forecasts to {out}.")
+        if report is not None:
+            test.report(report)
+            notice(f"Wrote the report to {report}.")
         if as_json:
             print_json(test.summary().reset_index().to_dict("records"))
         else:

@@ -13,6 +13,7 @@ Weights = Annotated[
 Side = Annotated[str, typer.Option(help="long or short.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same result.")]
 Out = Annotated[Path | None, typer.Option(help="Save the fit to this NetCDF file.")]
+Report = Annotated[Path | None, typer.Option(help="Write a report to this HTML file.")]
 Regressors = Annotated[Path | None, typer.Option(help="A file of the model's regressors.")]
 Progress = Annotated[bool, typer.Option(help="Show progress on standard error.")]
 Files = Annotated[

@@ -93,9 +93,10 @@ def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dic
 
 def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     """Describe a risk forecast for people."""
+    from bayesgas.evaluation.portfolio import describe_portfolio
     from bayesgas.summary import format_table
 
-    held = ", ".join(f"{name} {share:g}" for name, share in document["weights"].items() if share)
+    series, weights = zip(*document["weights"].items(), strict=True)
     summed = "summed over the horizon" if document["cumulative"] else "of each day alone"
     losses = "Next-day losses" if len(table) == 1 else f"Losses {summed}"
     if table["var_lower"].isna().all():
@@ -110,7 +111,7 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     return "\n".join(
         [
             f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}",
-            f"{document['side'].capitalize()} portfolio: {printable(held)}",
+            printable(describe_portfolio(weights, document["side"], series)),
             "",
             format_table(table.rename_axis(index=None, columns="horizon")),
             "",

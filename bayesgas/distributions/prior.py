@@ -148,6 +148,11 @@ def has_scale_last(prior: Prior) -> bool:
     return prior.relative and whole and prior.dist != "LogNormal"
 
 
+def support(prior: Prior) -> tuple[float, float]:
+    """Give the lowest and the highest value that a prior allows."""
+    return prior._lower, prior._upper
+
+
 def overlaps(prior: Prior, lower: float, upper: float) -> bool:
     """Say whether a prior allows some values between two bounds."""
     return max(lower, prior._lower) < min(upper, prior._upper)

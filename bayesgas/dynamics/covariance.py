@@ -40,7 +40,9 @@ _MOST_FULL_SERIES = 8
 
 
 @dataclass(frozen=True)
-class _CovarianceRecursion(Dynamics):
+class CovarianceRecursion(Dynamics):
+    """A model whose state gives the covariance matrix directly."""
+
     dist: str = "normal"
     mean: str = "constant"
 
@@ -69,7 +71,7 @@ class _CovarianceRecursion(Dynamics):
 
 
 @dataclass(frozen=True)
-class Ewma(_CovarianceRecursion):
+class Ewma(CovarianceRecursion):
     """RiskMetrics' average; with `robust_nu`, that of Creal, Koopman and Lucas, equation 34."""
 
     family: ClassVar[str] = "ewma"
@@ -113,7 +115,7 @@ class Ewma(_CovarianceRecursion):
 
 
 @dataclass(frozen=True)
-class Bekk(_CovarianceRecursion):
+class Bekk(CovarianceRecursion):
     """H[t] = C C' + sum of A' e e' A + sum of B' H B over lags (Engle and Kroner, 1995).
 
     In the scalar form alpha and beta stand for the squares of A and B.

@@ -28,9 +28,9 @@ def band(values: Array, interval: float) -> Array:
 
 
 def filtered_band(
-    filter_: Filter, positions: Array, rows: Array, record: str, interval: float
+    filter_: Filter, positions: Array, rows: Array, record: str, interval: float, entries: Any = ...
 ) -> Array:
-    """Filter all draws a stretch of days at a time, keeping only each day's quantiles."""
+    """Filter all draws a stretch of days at a time, keeping only some entries' quantiles."""
     width = filter_.run(positions[:1], rows[:1], record)[0][record].size
     days = max(1, _VALUES_IN_MEMORY // (len(positions) * max(width, 1)))
     groups = np.array_split(positions, min(available_cores(), len(positions)))
@@ -39,7 +39,7 @@ def filtered_band(
         part = rows[first : first + days]
         passes = thread_map(lambda group, part=part: filter_.run(group, part, record), groups)  # type: ignore[misc]
         groups = [following for _, following in passes]
-        values = np.concatenate([recorded[record] for recorded, _ in passes])
+        values = np.concatenate([recorded[record][:, :, entries] for recorded, _ in passes])
         pieces = np.array_split(values, min(available_cores(), len(part)), axis=1)
         stretches += thread_map(lambda piece: band(piece, interval), pieces)
     return np.concatenate(stretches, axis=1)

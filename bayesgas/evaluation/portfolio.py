@@ -1,6 +1,6 @@
 """Portfolio weights, however they are given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,15 @@ from numpy.typing import ArrayLike
 
 from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, find_name, require_choice
+from bayesgas.notices import listed
 
 type Weights = str | Mapping[str, float] | pd.Series | ArrayLike | None
+
+
+def describe_portfolio(weights: Iterable[float], side: str, series: Sequence[str]) -> str:
+    """Say what is held, given the weights of a long position."""
+    held = [f"{name} {share:g}" for name, share in zip(series, weights, strict=True) if share]
+    return f"{side.capitalize()} portfolio: {listed(held)}"
 
 
 def exposure(weights: Weights, side: str, series: Sequence[str]) -> Array:

@@ -1,0 +1,116 @@
+"""What a model leaves in its residuals."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy import special, stats
+
+from bayesgas.errors import require_count, require_flag
+from bayesgas.fit import Fit
+from bayesgas.plots import style
+from bayesgas.plots.style import Names
+
+_SMALLEST_CHANCE = 1e-15
+
+
+def residuals(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the standardised residuals through time. Their spread should not vary.
+
+    Parameters
+    ----------
+    fit, series, ax
+        As in `volatility`.
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.chosen(fit, series)
+    shocks, ax = fit.standardized_residuals()[names], style.axes(ax)
+    many = len(names) > style.MOST_LINES
+    x, colour = style.time_axis(ax, shocks.index), style.GREY if many else None
+    dots = ax.plot(x, shocks.to_numpy(), ".", markersize=2, color=colour)
+    entries = {f"{len(names)} series": dots[0]} if many else dict(zip(names, dots, strict=True))
+    return style.finish(ax, "Standardised residuals", entries)
+
+
+def autocorrelation(
+    fit: Fit, series: Names = None, *, lags: int = 20, squares: bool = True, ax: Axes | None = None
+) -> Axes:
+    """Plot the residuals' autocorrelations, with pointwise 95% limits under independence.
+
+    Parameters
+    ----------
+    fit, series, ax
+        As in `volatility`.
+    lags : int
+        The longest lag.
+    squares : bool
+        Whether to square the residuals, which shows volatility that the model has missed.
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.chosen(fit, series)
+    values = fit.standardized_residuals()[names].to_numpy()
+    require_count("lags", lags, most=len(values) - 1)
+    require_flag("squares", squares)
+    values = values**2 if squares else values
+    values = values - values.mean(axis=0)
+    x, ax = np.arange(1, lags + 1), style.axes(ax)
+    found = np.array([(values[n:] * values[:-n]).sum(axis=0) for n in x]) / (values**2).sum(axis=0)
+    limit = special.ndtri(0.975) / np.sqrt(len(values))
+    entries = style.draw_lines(ax, x, found, names)
+    entries["95% limits"] = ax.axhspan(-limit, limit, color="C0", alpha=0.1, lw=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    title = f"Autocorrelation of the {'squared ' * squares}residuals"
+    return style.finish(ax, title, entries, xlabel="Lag")
+
+
+def quantiles(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the returns' quantiles against the model's, both on the normal scale.
+
+    Ends that are steeper than the diagonal mean fatter tails than the model has.
+
+    Parameters
+    ----------
+    fit, series, ax
+        As in `volatility`.
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.chosen(fit, series)
+    uniforms = np.sort(fit.pit()[names].to_numpy(), axis=0)
+    scores = special.ndtri(uniforms.clip(_SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE))
+    ranks, ax = np.arange(1, len(scores) + 1), style.axes(ax)
+    x = special.ndtri((ranks - 0.5) / len(ranks))
+    limits = special.ndtri(stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
+    entries = style.draw_lines(ax, x, scores, names)
+    entries["95% limits"] = ax.fill_between(x, *limits, color="C0", alpha=0.12, lw=0)
+    labels = {"xlabel": "Expected", "ylabel": "Observed"}
+    return style.finish(ax, "Quantiles, on the normal scale", entries, **labels)
+
+
+def calibration(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes:
+    """Plot how much more often than promised the returns fell below each predicted quantile.
+
+    Parameters
+    ----------
+    fit, series, ax
+        As in `volatility`.
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.chosen(fit, series)
+    uniforms, x, ax = fit.pit()[names].to_numpy(), np.linspace(0, 1, 201), style.axes(ax)
+    excess = np.array([(uniforms <= share).mean(axis=0) - share for share in x])
+    limit = special.ndtri(0.975) * np.sqrt(x * (1 - x) / len(uniforms))
+    entries = style.draw_lines(ax, x, excess, names)
+    entries["95% limits"] = ax.fill_between(x, -limit, limit, color="C0", alpha=0.12, lw=0)
+    labels = {"xlabel": "Predicted probability", "ylabel": "Observed less predicted"}
+    return style.finish(ax, "Calibration", entries, **labels)

@@ -1,0 +1,135 @@
+"""What models do with news, what the data adds to a prior, and how models rank."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayesgas.errors import SpecError, require_choice, require_probability
+from bayesgas.fit import Fit
+from bayesgas.inference.pymc_model import draw_prior
+from bayesgas.plots import style
+from bayesgas.plots.style import Names
+
+_PRIOR_DRAWS, _PRIOR_BINS, _POSTERIOR_BINS = 2000, 25, 20
+
+
+def news_impact(
+    fits: Fit | Mapping[str, Fit],
+    series: Names = None,
+    *,
+    interval: float | None = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot tomorrow's variance against today's shock, as a multiple of the sample variance.
+
+    Parameters
+    ----------
+    fits : Fit, or dict of fits by name
+    series, interval, ax
+        As in `volatility`.
+
+    Returns
+    -------
+    Axes
+    """
+    if interval is not None:
+        require_probability("interval", interval)
+    named = dict(fits) if isinstance(fits, Mapping) else {"": fits}
+    if not named:
+        raise SpecError("Give at least one fit.")
+    wanted = {label: style.chosen(fit, series) for label, fit in named.items()}
+    few, shocks = sum(map(len, wanted.values())) <= style.MOST_LINES, np.linspace(-6, 6, 49)
+    names, curves = [], []
+    for label, fit in named.items():
+        banded = interval if few and fit._estimate.draws is not None else None
+        found = fit.news_impact(shocks, banded).sel(series=wanted[label]).values
+        variances = fit.data[wanted[label]].iloc[: fit.nobs].var(ddof=0).to_numpy()
+        curves.append(np.broadcast_to(found / variances, (3, *found.shape[-2:])))
+        names += [f"{label} {name}".strip() for name in wanted[label]]
+    ax, band = style.axes(ax), np.concatenate(curves, axis=-1)
+    labels = {"xlabel": "Shock, in standard deviations", "ylabel": "Variance over the sample's"}
+    entries = style.draw_lines(ax, shocks, band[1], names, band)
+    return style.finish(ax, "News impact", entries, **labels)
+
+
+def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
+    """Plot a parameter's prior against the posterior of each of its entries, at equal heights.
+
+    The prior is that of the first entry, as the model truncates it, from 2000 draws.
+
+    Parameters
+    ----------
+    fit : Fit
+        A posterior.
+    parameter : str
+        A name like ``"nu"`` or ``"A"``.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    style.require("a fit", fit, Fit)
+    problem = fit._problem
+    require_choice("parameter", parameter, problem.filter.parameters.shapes)
+    if fit._estimate.draws is None:
+        raise SpecError('This plot needs posterior draws: fit by "mcmc" or "laplace".')
+    place = problem.filter.parameters.slices[parameter]
+    draws, labels = fit._estimate.flat_draws[:, place], problem.labels[place]
+    prior = draw_prior(problem.filter, fit.model.priors, problem.targets, _PRIOR_DRAWS, fit.seed)
+    prior = prior[:, place.start]
+    low, high = np.quantile(prior, [0.25, 0.75])
+    ends = np.r_[2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low, np.quantile(draws, [0.001, 0.999])]
+    span = max(ends.min(), prior.min()), min(ends.max(), prior.max())
+    ax = style.axes(ax)
+    entries: dict[str, Any] = {
+        "Prior": ax.stairs(*_heights(prior, _PRIOR_BINS, span), fill=True, color="0.85")
+    }
+    many = len(labels) > style.MOST_LINES
+    for label, column in zip(labels, draws.T, strict=True):
+        heights = _heights(column, _POSTERIOR_BINS, np.quantile(column, [0.001, 0.999]))
+        colour: Any = {"color": "C0", "alpha": 0.4} if many else {}
+        entries[f"{len(labels)} posteriors" if many else label] = ax.stairs(*heights, **colour)
+    ax.set_yticks([])
+    return style.finish(ax, f"Prior and posterior of {parameter}", entries)
+
+
+def _heights(values: Any, bins: int, span: Any) -> tuple[Any, Any]:
+    counts, edges = np.histogram(values, bins, tuple(span))
+    return counts / counts.max(initial=1), edges
+
+
+def comparison(
+    table: pd.DataFrame, criterion: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot how far each model trails the best.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `bayesgas.compare`.
+    criterion : {"elpd_loo", "elpd_waic", "bic", "aic", "loglik"}, optional
+        By default the one that ranks the table. LOO has bars of two standard errors of the gap.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    style.require("the table that compare gives", table, pd.DataFrame)
+    names = ("elpd_loo", "bic", "loglik", "aic", "elpd_waic")
+    available = [name for name in names if name in table and table[name].notna().all()]
+    criterion = criterion or next(iter(available), "elpd_loo")
+    require_choice("criterion", criterion, available)
+    scores = table[criterion] * (-1 if criterion in ("aic", "bic") else 1)
+    gaps, places, ax = scores - scores.max(), np.arange(len(table))[::-1], style.axes(ax)
+    bars = 2 * table["dse"] if criterion == "elpd_loo" else None
+    ax.axvline(0, color=style.GREY, linewidth=1)
+    ax.errorbar(gaps, places, xerr=bars, fmt="o", capsize=3)
+    ax.set_yticks(places, [style.literal(name) for name in table.index])
+    title = f"Gap to the best {criterion}" + ", with two standard errors" * (bars is not None)
+    style.finish(ax, title, xlabel="Further left is worse").margins(0.05, 0.15)
+    return ax

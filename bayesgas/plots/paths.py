@@ -1,0 +1,83 @@
+"""Filtered volatilities and correlations through time."""
+
+from itertools import combinations
+
+from matplotlib.axes import Axes
+
+from bayesgas.errors import SpecError, require_probability
+from bayesgas.evaluation.bands import filtered_band
+from bayesgas.fit import Fit
+from bayesgas.plots import style
+from bayesgas.plots.style import Names
+
+
+def volatility(
+    fit: Fit, series: Names = None, *, interval: float | None = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Plot the filtered volatilities.
+
+    Parameters
+    ----------
+    fit : Fit
+    series : str or list of str, optional
+        By default all. More than six are drawn in grey, with their median and the two extremes.
+    interval : float or None
+        The probability of the credible bands, from 400 draws, for up to six lines.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.chosen(fit, series)
+    places = [fit._problem.series.index(name) for name in names]
+    return _path(fit, "volatility", dict(zip(names, places, strict=True)), interval, ax)
+
+
+def correlation(
+    fit: Fit,
+    series: Names = None,
+    *,
+    against: str | None = None,
+    interval: float | None = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the filtered correlations of all pairs of some series.
+
+    Parameters
+    ----------
+    fit, series, interval, ax
+        As in `volatility`.
+    against : str, optional
+        Draw only the pairs of this series with the others.
+
+    Returns
+    -------
+    Axes
+    """
+    names = style.chosen(fit, series) + ([] if against is None else style.chosen(fit, against))
+    places, every = sorted({fit._problem.series.index(n) for n in names}), fit._problem.series
+    if len(places) < 2:
+        raise SpecError("Correlations need two series or more.")
+    pairs = {
+        f"{every[i]}, {every[j]}": j * (j - 1) // 2 + i
+        for i, j in combinations(places, 2)
+        if against is None or names[-1] in (every[i], every[j])
+    }
+    return _path(fit, "correlation", pairs, interval, ax)
+
+
+def _path(
+    fit: Fit, record: str, entries: dict[str, int], interval: float | None, ax: Axes | None
+) -> Axes:
+    problem, places, band, title = fit._problem, list(entries.values()), None, record.capitalize()
+    if interval is not None:
+        require_probability("interval", interval)
+        if fit._estimate.draws is not None and len(places) <= style.MOST_LINES:
+            positions = problem.positions(fit._estimate.thinned())
+            band = filtered_band(problem.filter, positions, problem.rows, record, interval, places)
+            title += f", with {100 * interval:g}% credible bands"
+    ax = style.axes(ax)
+    x, values = style.time_axis(ax, problem.returns.index), fit._recorded(record)[:, places]
+    things = "series" if record == "volatility" else "pairs"
+    return style.finish(ax, title, style.draw_lines(ax, x, values, list(entries), band, things))

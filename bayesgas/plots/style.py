@@ -1,0 +1,108 @@
+"""What the plots share: axes, labels, and lines that stay readable in any number."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from bayesgas.distributions.base import Array
+from bayesgas.errors import SpecError, find_name
+from bayesgas.fit import Fit
+from bayesgas.notices import printable
+
+type Names = str | Sequence[str] | None
+
+SIZE = (8, 3.4)
+# Beyond this many lines, colours and bands can no longer be told apart.
+MOST_LINES = 6
+GREY, DARK, ALARM = "0.72", "0.15", "C3"
+_LONGEST_LABEL = 28
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Give the axes to draw on."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # it chooses a back end, which reports do not need
+
+    return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def literal(name: object) -> str:
+    """Keep a name from being read as mathematics, or from crowding out the plot."""
+    text = printable(name)
+    text = text if len(text) <= _LONGEST_LABEL else f"{text[:13]}…{text[-14:]}"
+    return text.replace("$", r"\$")
+
+
+def require(what: str, given: object, *kinds: type) -> None:
+    """Refuse the wrong kind of object."""
+    if not isinstance(given, kinds):
+        raise SpecError(f"This plot takes {what}, not a {type(given).__name__}.")
+
+
+def chosen(fit: Fit, series: Names) -> list[str]:
+    """Give the series to draw; by default all."""
+    require("a fit", fit, Fit)
+    available = fit._problem.series
+    names = [series] if isinstance(series, str) else available if series is None else list(series)
+    if not names:
+        raise SpecError("Name at least one series.")
+    return [find_name("series", name, available) for name in names]
+
+
+def time_axis(ax: Axes, index: pd.Index) -> Any:
+    """Give the days' places, and set the axis up for them."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if not isinstance(index, pd.DatetimeIndex):
+        ax.set_xlabel("Observation")
+        return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    return index.tz_localize(None).to_numpy()
+
+
+def draw_lines(
+    ax: Axes, x: Any, values: Array, names: list[str], band: Any = None, things: str = "series"
+) -> dict[str, Any]:
+    """Draw a few columns in colour with their bands, or many in grey; give the legend's entries."""
+    entries: dict[str, Any] = {}
+    if len(names) <= MOST_LINES:
+        for column, name in enumerate(names):
+            (entries[name],) = ax.plot(x, values[:, column], linewidth=1)
+            if band is not None:
+                lower, upper = band[0][:, column], band[-1][:, column]
+                ax.fill_between(x, lower, upper, color=entries[name].get_color(), alpha=0.3, lw=0)
+        return entries
+    if len(names) <= MOST_LINES**2:
+        entries[f"{len(names)} {things}"] = ax.plot(x, values, color=GREY, linewidth=0.4)[0]
+    else:
+        middle = ax.fill_between(x, *np.quantile(values, [0.05, 0.95], axis=1), color=GREY, lw=0)
+        entries[f"90% of {len(names)} {things}"] = middle
+    means = np.ma.masked_invalid(values).mean(axis=0)
+    for column in (means.argmax(), means.argmin()):
+        (entries[names[column]],) = ax.plot(x, values[:, column], linewidth=0.8)
+    (entries["Median"],) = ax.plot(x, np.median(values, axis=1), color=DARK, linewidth=1.2)
+    return entries
+
+
+def finish(ax: Axes, title: str, entries: dict[str, Any] | None = None, **labels: str) -> Axes:
+    """Add the title, and a legend beside the data."""
+    ax.set(**labels)
+    ax.set_title(title, loc="left", fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.margins(x=0.01)
+    if entries:
+        ax.legend(
+            list(entries.values()),
+            [literal(name) for name in entries],
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize="small",
+        )
+    return ax
