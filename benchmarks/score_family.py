@@ -1,6 +1,6 @@
 """The generalized hyperbolic models on the four stocks, and equicorrelation for 193.
 
-Usage: score_family.py [gradient] [maxima] [deco] [posteriors]
+Usage: score_family.py [gradient] [deco] [posteriors]
 """
 
 import time
@@ -24,15 +24,6 @@ def gradient() -> None:
             report(f"{name}, k = {y.shape[1]}", figure, "at most 3", seconds <= 3 * student)
 
 
-def maxima() -> None:
-    """Fit by direct ML, and by EM in the scale form."""
-    y = reference_returns("ko_ibm_mrk_jpm_returns.csv")
-    for name in NAMES:
-        fit = bg.model(name, mean="zero").fit(y - y.mean(), method="ml")
-        em = bg.model(name, mean="zero", form="scale").fit(y - y.mean(), method="em")
-        print(f"{name}: {fit.loglik:.1f}", fit.params.iloc[14:].to_dict(), "EM:", em.diagnostics)
-
-
 def deco() -> None:
     """Fit all 193 series, compiling included."""
     y, began = reference_returns("sp500_wide_returns.csv.gz"), time.perf_counter()
@@ -52,4 +43,4 @@ def posteriors() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(gradient, maxima, deco, posteriors)
+    run_parts(gradient, deco, posteriors)

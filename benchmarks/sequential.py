@@ -1,18 +1,15 @@
 """Sequential conditional correlations on many stocks.
 
-Usage: sequential.py [speed] [everything] [table] [recovery] [posterior]
+Usage: sequential.py [speed] [everything] [posterior]
 """
 
 import resource
 import time
 
 import numpy as np
-import pandas as pd
 from common import reference_returns, report, run_parts
 
 import bayesgas as bg
-
-WINDOWS = [20, 60, 120, 240]
 
 
 def timed_fit(k: int) -> float:
@@ -39,42 +36,6 @@ def everything() -> None:
     report("Peak memory", f"{gigabytes:.2f} GB", "4 GB", gigabytes < 4)
 
 
-def table() -> None:
-    """Repeat Palandri's Tables 3 and 5: on all days, and on the last 756 with the rest fitted."""
-    y = reference_returns("sp500_wide_returns.csv.gz").iloc[:, :69]
-    for days in (len(y), len(y) - 756):
-        fits, later = {}, days < len(y)
-        for name in ("ccc", "dcc", "scc", "scc-sic"):
-            model = bg.model(name, volatility="tarch", mean="zero")
-            centred = y - y[:days].mean()
-            fit = model.fit(centred[:days], method="two-step")
-            print(f"{name}: loglik {fit.loglik:.0f}, SIC {fit.bic:.0f}, {fit.messages[:1]}")
-            fits[name] = fit.update(centred[days:]) if later else fit
-            if name != "ccc":
-                print(bg.likelihood_ratio(fits["ccc"], fits[name]).to_dict(), flush=True)
-        errors = bg.correlation_errors(fits, WINDOWS, out_of_sample=later, every=10)
-        print("Out of sample" if later else "In sample", errors.loc["ccc"], sep="\n")
-        print((100 * (errors / errors.loc["ccc"] - 1)).unstack().round(1), flush=True)
-
-
-def recovery() -> None:
-    """Repeat Palandri's Table 2, with alpha estimated freely and 100 samples."""
-    model = bg.model("scc", volatility="garch", mean="zero", asymmetric=False, order="given")
-    delta = [0.9, 0.98, 0.95]
-    true = {"omega": [0.035, 0.004, 0.002], "delta": delta, "theta": [0.05, 0.01, 0.03]}
-    true |= {"alpha": delta, "margin_omega": [0.05] * 3, "margin_alpha": 0.05, "margin_beta": 0.9}
-    samples = (model.simulate(true, 3500, seed=seed)[500:] for seed in range(100))
-    fits = [model.fit(sample, method="ml") for sample in samples]
-    estimates = pd.DataFrame([fit.params for fit in fits])
-    columns = {
-        "true": model.fix(fits[0].data, true).params,
-        "median": estimates.median(),
-        "spread": (estimates.quantile(0.75) - estimates.quantile(0.25)) / 1.349,
-        "median error": pd.DataFrame([fit.std_errors for fit in fits]).median(),
-    }
-    print(pd.DataFrame(columns).round(4))
-
-
 def posterior() -> None:
     """Draw jointly for three stocks, and stage by stage for ten."""
     y = reference_returns("sp500_wide_returns.csv.gz")
@@ -86,4 +47,4 @@ def posterior() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(speed, on_request=(everything, table, recovery, posterior))
+    run_parts(speed, on_request=(everything, posterior))
