@@ -22,7 +22,15 @@ def status(activity: str, wanted: bool) -> Iterator[Callable[[str], None]]:
     if not wanted or not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
         yield lambda text: None
     elif in_notebook:
-        yield lambda text: print(text, end="\r", file=sys.stderr)
+        shown = [""]
+
+        def show(text: str) -> None:
+            print(f"\r{text:<{len(shown[0])}}", end="", file=sys.stderr)
+            shown[0] = text
+
+        yield show
+        if shown[0]:  # leave no stale line in the cell's output
+            show("")
     else:
         with Console(stderr=True).status(activity) as spinner:
             yield spinner.update

@@ -1,4 +1,4 @@
-"""What a saved fit holds. The layout is described in docs/files.md."""
+"""What a saved fit holds. The layout is described in docs/saving.md."""
 
 import json
 from os import PathLike

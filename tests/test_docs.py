@@ -1,7 +1,9 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import bayesgas as bg
 
@@ -20,6 +22,7 @@ def test_examples_run_without_warnings(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(blocks(page, "python")), names)
+    pyplot.close("all")
     assert names["bg"] is bg
 
 
@@ -31,3 +34,18 @@ def test_the_example_model_file_is_valid(tmp_path):
 def test_every_named_model_is_described():
     text = (ROOT / "docs" / "models.md").read_text()
     assert [name for name in bg.named_models() if f"`{name}`" not in text] == []
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))
+    assert script["reference"]() == script["PAGE"].read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -134,7 +134,7 @@ def test_paths_that_leave_the_cone_are_counted_not_hidden(pair):
         ({"level": 1e-5}, bg.SpecError, "too few"),
         ({"side": "sell"}, bg.SpecError, "long, short"),
         ({"weights": [1, 2, 3]}, bg.DataError, "3 weights for 2 series"),
-        ({"weights": {"usd": 1}}, bg.DataError, "Did you mean 'USD'"),
+        ({"weights": {"USF": 1}}, bg.DataError, "Did you mean 'USD'"),
         ({"weights": [0, 0]}, bg.DataError, "not all zero"),
         ({"weights": [1, np.nan]}, bg.DataError, "finite"),
     ],
@@ -142,3 +142,10 @@ def test_paths_that_leave_the_cone_are_counted_not_hidden(pair):
 def test_bad_requests_are_refused(request_, error, message, ml):
     with pytest.raises(error, match=message):
         ml.forecast(2).risk(**request_)
+
+
+def test_a_draw_whose_filter_broke_down_gets_no_weight(posterior):
+    law = posterior.forecast()._mixture(posterior._final_draws[:3], np.array([0.5, 0.5]))
+    broken = replace(law, scale=law.scale * [1, 1, np.nan])
+    expected = posterior.forecast()._mixture(posterior._final_draws[:2], np.array([0.5, 0.5]))
+    np.testing.assert_allclose(broken.pooled(0.01), expected.pooled(0.01))

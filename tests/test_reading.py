@@ -70,6 +70,11 @@ SAVED = {
     "units": f",Prices,Prices\n{HEADER}\n,USD,USD\n{BODY}",
     "page break": "".join([HEADER, "\n", *LINES[:20], "Page 2\n", HEADER, "\n", *LINES[20:]]),
     "row numbers": PRICES.reset_index().to_csv(),
+    "row numbers with gaps": PRICES.reset_index().set_axis(np.arange(40) ** 2).to_csv(),
+    "calendar columns": PRICES.assign(Year=2024, Month=DAYS.month).to_csv(),
+    "other columns' fields": PRICES.rename(columns={"a": "a Close"})
+    .assign(**{"a Volume": 7})
+    .to_csv(),
     "date last": PRICES.reset_index()[["a", "b", "date"]].to_csv(index=False),
     "notes": PRICES.assign(note="checked, twice").to_csv(),
     "from R": f"a,b\n{BODY}",
@@ -176,7 +181,9 @@ def test_a_workbook_with_two_tables_needs_the_sheet(tmp_path):
 
 def test_bars_give_the_adjusted_close_under_the_files_name(write, caplog):
     adjusted = bars(PRICES["a"] + 9).assign(**{"ADJ CLOSE": PRICES["a"]})
-    polish = bars(PRICES["b"]).set_axis(["Otwarcie", "Zamknięcie", *"HLW"], axis=1)
+    polish = bars(PRICES["b"]).set_axis(
+        ["Otwarcie", "Zamknięcie", "Najwyższy", "Najniższy", "Wolumen"], axis=1
+    )
     paths = [write(adjusted.to_csv(), "a.csv"), write(polish.to_csv(), "b.csv")]
     with caplog.at_level(logging.INFO, "bayesgas"):
         assert_same(bg.read_returns(paths), RETURNS)
@@ -225,6 +232,44 @@ def test_columns_that_are_empty_or_start_late_are_named(write):
         assert len(bg.read_returns(write(PRICES.assign(b=PRICES["b"][15:]).to_csv()))) == 24
     with pytest.raises(bg.DataError, match=r"'b' at 2024-01-02 is missing.*starts at 2024-01-23"):
         bg.read_returns(write(RETURNS.assign(b=RETURNS["b"][15:]).to_csv()))
+
+
+def test_each_series_may_bring_its_own_dates(write):
+    parts = [PRICES["a"].drop(DAYS[5]).reset_index(), PRICES["b"].drop(DAYS[20]).reset_index()]
+    found = bg.read_returns(write(pd.concat(parts, axis=1).to_csv(index=False)))
+    assert_same(found, 100 * np.log(PRICES.drop(DAYS[[5, 20]])).diff()[1:])
+
+
+def test_further_fields_of_a_bar_are_no_series(write):
+    extra = {"Prev Close": PRICES["b"], "close_time": np.arange(40) + 1e9}
+    assert_same(
+        bg.read_returns(write(bars(PRICES["a"]).assign(**extra).to_csv(), "a.csv")), RETURNS[["a"]]
+    )
+
+
+def test_times_in_a_column_of_their_own(write):
+    hours = pd.date_range("2024-01-01", periods=40, freq="6h", name="date")
+    text = PRICES.set_index([hours.date, hours.time]).to_csv(index_label=["DATE", "TIME"])
+    assert_same(bg.read_returns(write(text)), RETURNS.set_axis(hours[1:]))
+
+
+def test_labels_that_are_numbers_set_the_order(write):
+    years = pd.Index(1990 + np.arange(40) / 4, name="time")
+    assert_same(
+        bg.read_returns(write(PRICES.set_axis(years)[::-1].to_csv())),
+        RETURNS.set_axis(years[1:].rename(None)),
+    )
+
+
+def test_a_split_gets_a_warning(write):
+    with pytest.warns(UserWarning, match="'a' at 2024-01-29 changes by a factor of [12]"):
+        bg.read_returns(write(PRICES[["a"]].div(1 + (np.arange(40) > 19), axis=0).to_csv()))
+
+
+def test_daily_returns_are_not_joined_to_weekly_ones(write):
+    paths = [write(RETURNS[["a"]].to_csv(), "x.csv"), write(RETURNS[["b"]][::5].to_csv(), "y.csv")]
+    with pytest.raises(bg.DataError, match="longer periods"):
+        bg.read_returns(paths, kind="returns", missing="drop")
 
 
 def test_only_the_first_of_two_tables_is_read(write):

@@ -73,7 +73,15 @@ def test_other_files_are_refused(ml, tmp_path):
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         tree.attrs["format_version"] = 99
         tree.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
-    messages = {"cut": "damaged", "foreign": "not a fit", "newer": "Upgrade", "absent": "no such"}
+    value = ml.params.to_numpy()[-1:].tobytes()
+    (tmp_path / "flipped.nc").write_bytes(path.read_bytes().replace(value, b"\0\0" + value[2:]))
+    messages = {
+        "cut": "damaged",
+        "flipped": "damaged",
+        "foreign": "not a fit",
+        "newer": "Upgrade",
+        "absent": "no such",
+    }
     for name, message in messages.items():
         with pytest.raises(bg.DataError, match=message):
             bg.load(tmp_path / f"{name}.nc")

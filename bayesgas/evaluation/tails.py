@@ -28,7 +28,10 @@ def warn_of_assumption(filter_: Filter) -> None:
 
 @dataclass(frozen=True)
 class Mixture:
-    """A portfolio's return as an equal mixture, whose last axis runs over parameter draws."""
+    """A portfolio's return as an equal mixture, whose last axis runs over parameter draws.
+
+    A draw whose filter has broken down is NaN. The data has ruled it out, so it gets no weight.
+    """
 
     location: Array
     scale: Array
@@ -46,15 +49,21 @@ class Mixture:
         if each.shape[-2] == 1:
             return each[..., 0, :]
 
+        valid = np.isfinite(self.scale)
+        count = np.where(valid.any(axis=-1), valid.sum(axis=-1), np.nan)
+
+        def mean(values: Array) -> Array:
+            return np.asarray(values.sum(axis=-1, where=valid) / count)
+
         def standardised(quantile: Array) -> Array:
             return (quantile[..., None] - self.location) / self.scale
 
         def excess(quantile: Array) -> Array:
-            return np.log(self.shape.cdf(standardised(quantile)).mean(axis=-1) / level)
+            return np.log(mean(self.shape.cdf(standardised(quantile))) / level)
 
         # The log of a tail is nearly straight, so secants from the components' mean close in fast.
-        width = self.scale.mean(axis=-1)
-        older = -each[..., 0].mean(axis=-1)
+        width = mean(self.scale)
+        older = -mean(each[..., 0])
         newer, older_excess = older - 0.01 * width, excess(older)
         for _ in range(_MOST_SECANTS):
             newer_excess = excess(newer)
@@ -68,7 +77,7 @@ class Mixture:
             older, older_excess, newer = newer, newer_excess, newer - step
         z = standardised(np.where(going, np.nan, newer))
         below = self.location * self.shape.cdf(z) + self.scale * self.shape.partial_mean(z)
-        return np.stack([-np.where(going, np.nan, newer), -below.mean(axis=-1) / level], axis=-1)
+        return np.stack([-np.where(going, np.nan, newer), -mean(below) / level], axis=-1)
 
 
 def portfolio_mixture(

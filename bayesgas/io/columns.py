@@ -6,25 +6,29 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bayesgas.errors import DataError
+from bayesgas.io.numbers import is_missing, is_text
 from bayesgas.io.returns import describe_label, is_dated
-from bayesgas.io.table import TICKER_NAMES, Table, is_text
+from bayesgas.io.table import TICKER_NAMES, Table
 from bayesgas.io.words import letters
 
 # The fields of a price bar, without case, accents or punctuation. The best close comes first.
 _CLOSES = [
     re.compile(names)
     for names in (
-        "adj(usted)?(close|closing)?(price)?|closeadj(usted)?|adjschluss|cierreajustado",
-        "(px)?clos(e|ing)(last|price)?|schluss(kurs)?|cloture|cierre|chiusura|fechamento|slot"
+        "(split|price)?adj(usted)?(close|closing)?(price)?|closeadj(usted)?|adjschluss"
+        "|(cierre|fechamento)ajustado|schluss(kurs)?bereinigt|clotureajustee",
+        "(px|price)?clos(e|ing)(last|price)?|schluss(kurs)?|cloture|cierre|chiusura|fechamento"
         "|zamkniecie|收盘价?|終値|종가",
         "(px)?last(price)?|settle|zuletzt|letzter|dernier|ultimo|ostatnio",
-        "price|prc|kurs|cours|цена",
+        "price|kurs|cours|цена",
     )
 ]
 _OTHER_FIELDS = re.compile(
-    "(adj|px)?(open(ing)?|high|low|vol(ume|umen)?)(price)?|eroffn(ung)?|erster|hoch|tief|ouverture"
-    "|ouv|apertura|abertura|otwarcie|najwyzszy|najnizszy|wolumen|开盘价?|始値|откр"
+    "(adj|px|price|total)?(open(ing)?|high|low|vol(ume|umen)?)(price)?|eroffn(ung)?|erster|hoch|tief|ouverture"
+    "|ouv|apertura|abertura|otwarcie|najwyzszy|najnizszy|wolumen|marketcap|开盘价?|始値|откр"
 )
+_BOOKKEEPING = {"year", "quarter", "month", "week", "day", "weekday", "decimals", "unitmult"}
+_BOOKKEEPING |= {"permno", "permco", "gvkey", "cusip", "iid"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ def columns_of(table: Table) -> list[Column]:
     if (key := _ticker_column(table)) is None:
         table.require_unique_dates()
         return [Column(name, *_split(name, table), own, table) for name, own in cells.items()]
-    fields = [name for name in cells if name != key and not is_text(cells[name])]
+    fields = [name for name in cells if name != key and _is_series(name, cells[name])]
     found = []
     for _, rows in cells.groupby(cells[key].map(str.casefold).to_numpy(), sort=False):
         owner = rows[key].iloc[0]
@@ -68,27 +72,48 @@ def columns_of(table: Table) -> list[Column]:
     return found
 
 
-def closes_of(columns: list[Column]) -> list[Column]:
-    """Give each ticker's best close, named for it or for the file; none if there are no bars."""
+def series_of(columns: list[Column]) -> list[Column]:
+    """Give what is read by default: of a price bar its best close, and other columns as they are.
+
+    A close is named for its ticker, or else for the file.
+    """
     owners: dict[str, list[Column]] = {}
     for column in columns:
         if _is_field(column.field):
             owners.setdefault(column.owner, []).append(column)
-    closes = {
-        owner: [column for column in own if column.rank is not None]
-        for owner, own in owners.items()
-    }
-    if not any(closes[owner] and len(own) > 1 for owner, own in owners.items()):
-        return []
-    best = [
-        min(own, key=lambda column: (column.numbers().count() == 0, column.rank))
-        for own in closes.values()
-        if own
-    ]
-    return [replace(column, name=column.owner or file_name(column.table)) for column in best]
+    closes = {owner: [c for c in own if c.rank is not None] for owner, own in owners.items()}
+    bars = [owner for owner, own in owners.items() if closes[owner] and len(own) > 1]
+    # Beside an unnamed bar, Prev Close is one more of its fields and no ticker's.
+    bars = [""] if "" in bars else bars
+    found = []
+    for column in columns:
+        if column.owner in bars:
+            best = min(closes[column.owner], key=lambda c: (all(map(is_missing, c.cells)), c.rank))
+            if column is best:
+                found.append(replace(column, name=column.owner or _file_name(column.table)))
+        elif not any(owner == "" or _mentions(column.name, owner) for owner in bars):
+            found += [column] * _is_series(column.name, column.cells)
+    return found
 
 
-def file_name(table: Table) -> str:
+def other_fields(columns: list[Column], chosen: list[Column]) -> list[str]:
+    """Name the columns that were not chosen, other than the usual fields of a bar."""
+    used = {id(column.cells) for column in chosen}
+    left = (column.field for column in columns if id(column.cells) not in used)
+    return [field for field in dict.fromkeys(left) if not _is_field(field)]
+
+
+def _mentions(name: str, owner: str) -> bool:
+    return bool(re.search(rf"^{re.escape(owner)}[ ._]|[ ._]{re.escape(owner)}$", name))
+
+
+def _is_series(name: str, cells: pd.Series) -> bool:
+    # DAY and WEEK are also tickers, but their prices are not whole numbers.
+    is_bookkeeping = letters(name) in _BOOKKEEPING and all(map(str.isdecimal, cells))
+    return not is_bookkeeping and not is_text(cells)
+
+
+def _file_name(table: Table) -> str:
     """Give a file's name without its endings."""
     return re.sub(
         r"(\.(csv|tsv|txt|xlsx?|ods|parquet|gz|zip|bz2|xz))+$", "", table.path.name, flags=re.I
@@ -130,7 +155,9 @@ def _ticker_column(table: Table) -> str | None:
             raise DataError(f"{table.path} has rows for each {mixed[0]}, but no dates to align.")
         return None
     if cells.index.is_unique:
-        return next((n for n in named if cells[n].nunique() == 1 and is_text(cells[n])), None)
+        return next(
+            (n for n in named if cells[n].nunique() <= len(cells) / 2 and is_text(cells[n])), None
+        )
     texts = [name for name in cells if is_text(cells[name])]
     keys = [name for name in named + texts if 1 < cells[name].nunique() <= len(cells) / 2]
     distinct = [key for key in keys if cells.set_index(key, append=True).index.is_unique]

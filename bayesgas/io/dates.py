@@ -29,7 +29,7 @@ _MONTHS = [
 _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?[a-z]{0,4} ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
-_FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "m", "年", "月", "日"}
+_FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "m", "年", "月", "日", "년", "월", "일"}
 _LONGEST, _YEARS_AHEAD = 60, 10
 _YEAR, _MONTH, _DAY = r"(?:1[7-9]|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
 _SPREADSHEET_DAYS, _SPREADSHEET_ORIGIN = (10_000, 80_000), "1899-12-30"

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,11 +11,11 @@ import pandas as pd
 
 from bayesgas.errors import DataError, find_name, require_choice
 from bayesgas.io.checks import warn_of_prices
-from bayesgas.io.columns import Column, closes_of, columns_of
+from bayesgas.io.columns import Column, columns_of, other_fields, series_of
 from bayesgas.io.hints import Hints
 from bayesgas.io.prices import log_returns, refuse_unnamed_bars, tell_kind
 from bayesgas.io.returns import MISSING_RULES, as_returns, describe_label, is_dated
-from bayesgas.io.table import is_text, read_table
+from bayesgas.io.table import read_table
 from bayesgas.io.words import letters
 from bayesgas.notices import listed, say
 
@@ -81,16 +81,27 @@ def read_returns(
     files = [columns_of(read_table(each, hints)) for each in paths]
     chosen = _choose(files, columns)
     numbers = _join(chosen, len(paths), by_default=columns is None)
+    if len(numbers) == 1 and kind is None:
+        raise DataError(
+            "One row cannot show whether it holds prices or returns. Give kind (--kind)."
+        )
     told, kind = kind, kind or tell_kind(numbers, [c.name for c in chosen if c.rank is not None])
     if kind == "prices":
         if columns is None and told is None:
             refuse_unnamed_bars(numbers)
         returns = log_returns(numbers)
     else:
+        if len(paths) > 1:
+            _require_one_frequency(chosen)
         returns = as_returns(numbers, missing=missing)
         if told:
             warn_of_prices(returns)
-    say(_describe(kind, chosen, numbers, returns))
+    unread = other_fields([c for own in files for c in own], chosen) if columns is None else []
+    say(
+        _describe(kind, chosen, numbers, returns)
+        + f"; left out {listed(unread)}" * bool(unread)
+        + "."
+    )
     return returns
 
 
@@ -104,33 +115,27 @@ def _as_paths(path: FilePath | Sequence[FilePath]) -> list[Path]:
     return paths
 
 
-def _choose(files: list[list[Column]], wanted: str | Sequence[str] | None) -> list[Column]:
-    closes = [closes_of(columns) for columns in files]
+def _with_distinct_names(files: list[list[Column]]) -> list[list[Column]]:
     counts = Counter(column.name for columns in files for column in columns)
-    files = [
+    return [
         [replace(c, name=f"{c.table.path.stem} {c.name}") if counts[c.name] > 1 else c for c in own]
         for own in files
     ]
+
+
+def _choose(files: list[list[Column]], wanted: str | Iterable[str] | None) -> list[Column]:
+    usual = [c for own in _with_distinct_names([series_of(own) for own in files]) for c in own]
     if wanted is None:
-        return [c for own, best in zip(files, closes, strict=True) for c in best or _numeric(own)]
-    every = [column for own in files for column in own]
-    groups: dict[str, list[Column]] = {}
+        return usual
+    every = [column for own in _with_distinct_names(files) for column in own]
+    fields: dict[str, list[Column]] = {}
     for column in every:
         if column.owner or len(files) > 1:
             name = column.owner or column.table.path.stem
-            groups.setdefault(column.field, []).append(replace(column, name=name))
-    groups = {c.name: [c] for c in [*(c for best in closes for c in best), *every]} | {
-        field: group for field, group in groups.items() if field not in {c.name for c in every}
-    }
-    names = list(wanted) if isinstance(wanted, Sequence | pd.Index) else [wanted]
-    names = [wanted] if isinstance(wanted, str) else names
+            fields.setdefault(column.field, []).append(replace(column, name=name))
+    groups = fields | {column.name: [column] for column in usual + every}
+    names = [wanted] if isinstance(wanted, str) else wanted
     return [column for name in names for column in groups[find_name("column", name, groups)]]
-
-
-def _numeric(columns: list[Column]) -> list[Column]:
-    if texts := [column.name for column in columns if is_text(column.cells)]:
-        say(f"Left out the text in {listed(texts)}.")
-    return [column for column in columns if column.name not in texts]
 
 
 def _join(chosen: list[Column], files: int, by_default: bool) -> pd.DataFrame:
@@ -161,6 +166,15 @@ def _join(chosen: list[Column], files: int, by_default: bool) -> pd.DataFrame:
     return joined.loc[:, ~useless] if by_default else joined
 
 
+def _require_one_frequency(chosen: list[Column]) -> None:
+    """Refuse to pair a day's return with a week's."""
+    indexes = {column.table.path: column.cells.index for column in chosen}
+    steps = {path: index.diff().median() for path, index in indexes.items() if len(index) > 2}
+    if len(steps) > 1 and max(steps.values()) > 2 * min(steps.values()):
+        slow, quick = (end(steps, key=steps.__getitem__) for end in (max, min))
+        raise DataError(f"The returns in {slow} cover longer periods than those in {quick}.")
+
+
 def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: pd.DataFrame) -> str:
     names = [
         c.name if letters(c.field) in letters(c.name) else f"{c.name} ({c.field})"
@@ -175,4 +189,4 @@ def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: p
         line += f", most in {numbers.count().idxmin()}" * (len(names) > 1)
     if skipped := sum({column.table.path: column.table.skipped for column in chosen}.values()):
         line += f"; skipped {skipped} lines below the table"
-    return f"{line}."
+    return line

@@ -28,7 +28,7 @@ class Layout:
 
 def find_layout(rows: Rows, source: str) -> Layout:
     """Tell the rows apart. What may be a damaged record is refused, never skipped."""
-    rows = _upright({n: row for n, row in rows.items() if not row[0].startswith("# ")})
+    rows = _upright(rows)
     anchor, dated = _find_anchor(rows, source)
     marks = {line: _is_record(row, anchor, dated) for line, row in rows.items()}
     lines = list(rows)
@@ -125,10 +125,10 @@ def _find_headers(
     for row in reversed(above):
         names = sum(bool(cell) for place, cell in enumerate(row) if place != anchor)
         # R leaves out the name of the column of labels.
-        if len(row) == width - 1 and record[-1] and anchor == 0 and is_date(record[0]):
-            if not headers and not _names_dates(row[0]):
-                return [["", *row]]
-        elif (names or width == 1) and len(row) >= _filled_length(record):
+        is_labelled = record[0].isdecimal() or (is_date(record[0]) and not _names_dates(row[0]))
+        if len(row) == width - 1 and record[-1] and is_labelled and not headers:
+            return [["", *row]]
+        if (names or width == 1) and len(row) >= _filled_length(record):
             headers.insert(0, row)
             continue
         if headers:
@@ -152,6 +152,8 @@ def _collect(
     records: Rows = {}
     gap: Rows = {}
     for line, row in rows.items():
+        if row[0].startswith("# "):
+            continue
         if not marks[line]:
             if _is_damaged(row, anchor):
                 raise _refusal(row, line, anchor, dated, source)

@@ -1,5 +1,6 @@
 """Writes and reads the NetCDF container of a saved fit."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ FORMAT_VERSION = 1
 
 def write_tree(tree: xr.DataTree, path: Path) -> None:
     """Write a saved fit's groups."""
-    tree.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+    tree.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, checksum=_checksum(tree))
     write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
 
 
@@ -37,7 +38,18 @@ def read_tree(path: Path) -> xr.DataTree:
             f"{path} has format version {version}; this bayesgas reads version {FORMAT_VERSION}. "
             "Upgrade bayesgas."
         )
+    if "checksum" in tree.attrs and tree.attrs["checksum"] != _checksum(tree):
+        raise DataError(f"{path} is damaged, or was edited: its numbers are not those saved.")
     return tree
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    digest = hashlib.sha256(str(tree.attrs.get("details")).encode())
+    for group in sorted(tree.children):
+        for _, variable in sorted(tree[group].data_vars.items()):
+            if variable.dtype.kind == "f":
+                digest.update(np.nan_to_num(variable.values).astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def encode_index(index: pd.Index) -> tuple[Any, str]:

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
+_PROBED = 50
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "missing"),
     *("na", "n/a", "n.a.", "n.a", "<na>", "nan", "nat", "nd", "n/d", "null", "(null)", "\\n"),
@@ -16,7 +18,7 @@ _CURRENCY = (
     r"|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|TRY"
 )
 _NUMBER = re.compile(
-    rf"(?P<before>(?:[-+( ]|{_CURRENCY})*)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)"
+    rf"(?P<before>(?:[-+( ]|{_CURRENCY})*)(?P<digits>\.?\d(?:[\d.,' ]*\d)?\.?)"
     rf"(?P<power>[eE][-+]?\d+)?(?P<after>(?:[-) %]|{_CURRENCY})*)",
     re.ASCII,
 )
@@ -85,3 +87,9 @@ def to_float(cell: str, mark: str) -> float | None:
     if (number := take_apart(cell)) is not None:
         return number.value(mark) if mark in number.marks else None
     return float(cell) if cell.casefold().lstrip("+-") in ("inf", "infinity") else None
+
+
+def is_text(cells: Iterable[str]) -> bool:
+    """Say whether most of a column's values are something else than numbers."""
+    texts = list(islice((cell for cell in dict.fromkeys(cells) if not is_missing(cell)), _PROBED))
+    return sum(map(is_number, texts)) < len(texts) / 2

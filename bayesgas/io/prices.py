@@ -18,6 +18,7 @@ _LEAST_NEGATIVE_SHARE = 0.05
 _FEW_ROWS, _SMALL_STEP, _NEAR_ONE = 30, 0.1, 0.2
 _HOLIDAY_ROWS, _LEAST_COMMON_SHARE = 10, 0.8
 _WIDEST_BAR = 4
+_SPLIT_TOLERANCE, _SPLIT_MOVES = 0.06, 20
 
 
 def tell_kind(numbers: pd.DataFrame, closes: Collection[str]) -> str:
@@ -53,7 +54,13 @@ def _is_interest(name: str, values: np.ndarray, spread: float) -> bool:
 
 def _kind_of(values: np.ndarray) -> str:
     if (values < 0).mean() >= _LEAST_NEGATIVE_SHARE:
-        return "returns"
+        return "" if len(values) >= _FEW_ROWS and looks_like_prices(values) else "returns"
+    if (
+        len(values) >= _FEW_ROWS
+        and not (values % 1).any()
+        and len({*np.sign(np.diff(values))} - {0}) == 1
+    ):
+        return ""  # whole numbers that never turn count something
     positive = values[values > 0]
     if len(positive) <= min(0.9 * len(values), len(values) - 2) or len(positive) < 2:
         return ""
@@ -93,7 +100,22 @@ def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
             stacklevel=3,
         )
     logs = np.log(common.to_numpy())
-    return pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
+    returns = pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
+    _warn_of_splits(returns)
+    return returns
+
+
+def _warn_of_splits(returns: pd.DataFrame) -> None:
+    """Warn of a price that leaps by a whole factor, as after a split or a change of units."""
+    sizes = returns.abs()
+    factors = np.exp(sizes / 100)
+    is_whole = (factors.round() > 1) & ((factors / factors.round() - 1).abs() < _SPLIT_TOLERANCE)
+    if (leaps := is_whole & (sizes > _SPLIT_MOVES * sizes.median())).any(axis=None):
+        warnings.warn(
+            f"The price in {first_where(returns, leaps)} changes by a factor of "
+            f"{factors.to_numpy()[leaps][0]:.2f}. If that is a split, use adjusted prices.",
+            stacklevel=4,
+        )
 
 
 def require_positive(prices: pd.DataFrame) -> None:

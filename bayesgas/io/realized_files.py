@@ -10,9 +10,10 @@ import xarray as xr
 
 from bayesgas.errors import DataError
 from bayesgas.io.hints import Hints
+from bayesgas.io.numbers import is_text
 from bayesgas.io.realized import check_matrices, labelled_matrices, matrix_parts
 from bayesgas.io.returns import describe_label, is_dated
-from bayesgas.io.table import is_text, read_table
+from bayesgas.io.table import read_table
 from bayesgas.io.words import letters
 
 _LONG_COLUMNS = ["row", "column", "value"]
@@ -75,7 +76,7 @@ def _read_binary(path: Path) -> xr.DataArray:
 
 def _read_table(path: Path, hints: Hints) -> xr.DataArray:
     table = read_table(path, hints)
-    cells = table.cells.rename(columns=letters)
+    cells = table.cells.rename(columns=letters).rename(columns={"col": "column"})
     if set(_LONG_COLUMNS) <= set(cells) and is_dated(cells.index):
         values = table.numbers(cells["value"], "value").to_numpy()
         return _assemble(cells[["row", "column"]].assign(value=values), path)
@@ -103,6 +104,10 @@ def _halves(name: str) -> list[str]:
 
 def _assemble(entries: pd.DataFrame, path: Path) -> xr.DataArray:
     """Put entries in their matrices. One whose mirror is not given serves for both."""
+    spellings = pd.unique(entries[["column", "row"]].to_numpy().ravel())
+    first = {name.casefold(): name for name in reversed(spellings)}
+    if len(first) < len(spellings):  # KO and ko are one series
+        entries = entries.replace({name: first[name.casefold()] for name in spellings})
     index, series = (
         entries.index.unique(),
         pd.Index(pd.unique(entries[["column", "row"]].to_numpy().ravel())),

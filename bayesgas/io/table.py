@@ -9,24 +9,18 @@ import numpy as np
 import pandas as pd
 
 from bayesgas.errors import DataError
-from bayesgas.io.dates import dates_from_numbers, parse_dates
 from bayesgas.io.grid import read_grid
 from bayesgas.io.hints import Hints
-from bayesgas.io.layout import Layout, find_layout
+from bayesgas.io.labels import indexed, is_date_name
+from bayesgas.io.layout import find_layout
 from bayesgas.io.numbers import is_missing, is_number, shown_mark, take_apart, to_float
 from bayesgas.io.returns import describe_label
 from bayesgas.io.words import letters
 
-_DATE_NAME = re.compile(
-    r".*date(time)?|date.*|time(stamp|period)?|day|week|month|period|dt|caldt|yyyymm(dd)?|unix"
-    r"|datum|data|fecha|tag|jour|дата|日期|日付"
-)
-_COUNTER_NAMES = {"", "obs", "index", "unnamed"}
 TICKER_NAMES = {
     *("ticker", "tickers", "symbol", "symbols", "series", "asset", "stock", "name", "security"),
     *("instrument", "id", "code", "permno", "gvkey", "isin", "cusip", "ric", "tic", "variable"),
 }
-_PROBED_CELLS = 50
 
 
 @dataclass(frozen=True)
@@ -39,7 +33,6 @@ class Table:
     cells: pd.DataFrame
     path: Path
     levels: dict[str, tuple[str, str]]
-    delimiter: str
     decimal: str | None
     skipped: int
 
@@ -84,7 +77,7 @@ class Table:
         if mark := self.decimal or self._file_mark:
             return mark
         has_whole = any(text.isdecimal() and len(text) == 3 for text in texts)
-        if "," not in marked[0] and (self.delimiter == "," or not has_whole):
+        if "," not in marked[0] and not has_whole:
             return "."
         raise DataError(
             f"{self.path}: cannot tell whether the mark in {marked[0]!r}, in column {name!r}, "
@@ -98,12 +91,6 @@ class Table:
         )
 
 
-def is_text(cells: pd.Series) -> bool:
-    """Say whether most of a column's values are something else than numbers."""
-    texts = [text for text in cells.unique()[: 10 * _PROBED_CELLS] if not is_missing(text)]
-    return sum(map(is_number, texts[:_PROBED_CELLS])) < len(texts[:_PROBED_CELLS]) / 2
-
-
 def read_table(path: Path, hints: Hints) -> Table:
     """Read the one table of a file."""
     grid = read_grid(path, hints)
@@ -113,22 +100,12 @@ def read_table(path: Path, hints: Hints) -> Table:
     cells = pd.DataFrame(np.array(rows, object), list(layout.records), dtype=object)
     names, levels = _names([(row + [""] * width)[:width] for row in layout.headers], layout.anchor)
     cells.columns = pd.Index(names, dtype=object)
-    index, used = _index(cells, layout, str(path), hints)
-    kept = [
-        place
-        for place, name in enumerate(names)
-        if place not in used and not _is_filler(name, cells.iloc[:, place], place)
-    ]
-    cells = cells.iloc[:, kept].set_axis(index)
+    cells = indexed(cells, layout, str(path), hints.dayfirst)
     if cells.columns.has_duplicates:
         twice = cells.columns[cells.columns.duplicated()][0]
         raise DataError(f"Two columns of {path} are named {twice!r}.")
     cells = cells.sort_index(kind="stable")
-    return Table(cells, path, levels, grid.delimiter, hints.decimal, layout.skipped)
-
-
-def _is_date_name(name: str) -> bool:
-    return bool(_DATE_NAME.fullmatch(letters(name)))
+    return Table(cells, path, levels, hints.decimal, layout.skipped)
 
 
 def _names(headers: list[list[str]], anchor: int) -> tuple[list[str], dict[str, tuple[str, str]]]:
@@ -139,7 +116,7 @@ def _names(headers: list[list[str]], anchor: int) -> tuple[list[str], dict[str, 
         return [cell for place, cell in enumerate(row) if place != anchor and cell]
 
     def merit(row: list[str]) -> tuple[int, bool, bool]:
-        return len(set(values(row))), _is_date_name(row[anchor]), not is_missing(row[anchor])
+        return len(set(values(row))), is_date_name(row[anchor]), not is_missing(row[anchor])
 
     main = max(reversed(headers), key=merit)
     others = [row for row in headers if row is not main]
@@ -156,48 +133,3 @@ def _names(headers: list[list[str]], anchor: int) -> tuple[list[str], dict[str, 
 def _unmerged(row: list[str]) -> list[str]:
     """Repeat a merged cell's text, which stands only in its first column."""
     return list(pd.Series(row).where(list(map(bool, row))).ffill().fillna(""))
-
-
-def _is_counter(cells: pd.Series) -> bool:
-    steps = pd.to_numeric(cells, errors="coerce").diff().iloc[1:]
-    return len(cells) > 2 and bool((steps == 1).all() or (steps == -1).all())
-
-
-def _is_filler(name: str, cells: pd.Series, place: int) -> bool:
-    """Say whether a column is blank, or only numbers the rows."""
-    if name == "" and not any(cells):
-        return True
-    is_whole = place == 0 and all(map(str.isdecimal, cells))
-    return is_whole and (letters(name) in _COUNTER_NAMES or name == "#") and _is_counter(cells)
-
-
-def _index(
-    cells: pd.DataFrame, layout: Layout, source: str, hints: Hints
-) -> tuple[pd.Index, list[int]]:
-    """Give the rows' labels, and the columns that they come from."""
-    if layout.is_dated:
-        return parse_dates(cells.iloc[:, layout.anchor], source, hints.dayfirst), [layout.anchor]
-    words = [letters(name) for name in cells.columns]
-    if {"year", "month"} <= set(words):
-        parts = [words.index(part) for part in ("year", "month", "day") if part in words]
-        return parse_dates(cells.iloc[:, parts].agg("-".join, axis=1), source, None), parts
-    named = [place for place, name in enumerate(cells.columns) if _is_date_name(name)]
-    place = named[0] if named else layout.anchor
-    labels = cells.iloc[:, place]
-    numbers = pd.to_numeric(labels, errors="coerce")
-    ordered = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
-    is_whole = all(label.removesuffix(".0").isdecimal() for label in labels)
-    is_compact = is_whole and labels.str.fullmatch(r"\d{8}").all()
-    if named or is_compact or (is_whole and ordered and numbers.is_unique and len(labels) > 5):
-        if (dates := dates_from_numbers(labels, source)) is not None:
-            return dates, [place]
-        if is_whole and _is_counter(labels):
-            return pd.Index(numbers.astype(int).to_numpy()), [place]
-    if is_whole and words[place] in _COUNTER_NAMES and _is_counter(labels):
-        return pd.Index(numbers.astype(int).to_numpy()), [place]
-    first = cells.iloc[:, 0]
-    if named and (is_whole or is_text(labels)):
-        return parse_dates(labels, source, hints.dayfirst), [place]
-    if is_text(first) and first.str.contains(r"\d\D+\d").all():  # dates, in no known spelling
-        return parse_dates(first, source, hints.dayfirst), [0]
-    return pd.RangeIndex(len(cells)), []

@@ -1,17 +1,20 @@
 """Reads portfolio weights from a file or from a line of text."""
 
+import math
 import re
+import warnings
 from os import PathLike
 from pathlib import Path
 
 from bayesgas.errors import DataError
 from bayesgas.io.grid import read_grid
 from bayesgas.io.hints import Hints
-from bayesgas.io.numbers import is_number, shown_mark, take_apart
+from bayesgas.io.numbers import is_missing, is_number, shown_mark, take_apart
+from bayesgas.io.table import TICKER_NAMES
 from bayesgas.io.words import letters
 
 _WEIGHT_NAME = re.compile(".*weight.*|gewicht.*|poids|peso|allocation")
-_TOTALS = {"total", "totals", "sum", "summe"}
+_TOTALS = {"total", "totals", "sum", "summe", "gesamt", "totale", "grandtotal", "portfolio"}
 
 
 def read_weights(
@@ -45,16 +48,23 @@ def read_weights(
     last = rows[numbered[-1]]
     if len(numbered) == 1 and numbered[0] and sum(map(is_number, last)) > 1:
         pairs = list(zip(rows[numbered[0] - 1], last, strict=False))
-        pairs = pairs[not is_number(last[0]) :]
+        pairs = pairs[not (pairs[0][0] and is_number(pairs[0][1])) :]
     else:
         pairs = _by_row(rows, numbered, path)
-    pairs = [pair for pair in pairs if any(pair) and letters(pair[0]) not in _TOTALS]
     mark = decimal or ("." if grid.delimiter == "," else None)
-    return _by_name(pairs, mark, str(path))
+    weights = _by_name([pair for pair in pairs if any(pair)], mark, str(path))
+    *others, final = weights
+    total = sum(weights[name] for name in others)
+    if letters(final) in _TOTALS and math.isclose(weights[final], total, rel_tol=0.01):
+        del weights[final]
+    if math.isclose(sum(weights.values()), 100, rel_tol=0.01):
+        message = f"The weights in {path} sum to 100, and are used as they are. 60% would be 0.6."
+        warnings.warn(message, stacklevel=2)
+    return weights
 
 
 def parse_weights(text: str) -> dict[str, float] | list[float]:
-    """Read ``KO=0.6,IBM=0.4``, ``0.6,0.4``, or with semicolons ``KO=0,6;IBM=40%``."""
+    """Read ``KO=0.6,IBM=0.4``, ``0.6,0.4``, or with semicolons ``KO=0,6;IBM=0,4``."""
     # A name may hold a comma, so a named weight ends only at a comma after its number.
     form = ";" if ";" in text else r"(?<=[\d%.)])\s*," if "=" in text else ","
     parts = [part.rpartition("=") for part in re.split(form, text) if part.strip()]
@@ -72,38 +82,49 @@ def parse_weights(text: str) -> dict[str, float] | list[float]:
 
 def _by_row(rows: list[list[str]], numbered: list[int], path: Path) -> list[tuple[str, str]]:
     width = max(len(rows[place]) for place in numbered)
-    rows = [row + [""] * (width - len(row)) for row in rows]
-    headed = [
-        (place, column)
-        for place, row in enumerate(rows[: numbered[-1]])
-        for column, cell in enumerate(row)
-        if _WEIGHT_NAME.fullmatch(letters(cell)) and is_number(rows[numbered[-1]][column])
-    ]
-    if headed:
-        above, column = headed[-1]
-        first = next(place for place in numbered if place > above)
-    else:
-        above, first = numbered[0] - 1, numbered[0]
-        columns = [n for n in range(width) if is_number(rows[first][n])]
-        if len(columns) != 1 and (width, columns) != (2, [0, 1]):  # a name may be a number
-            raise DataError(f"{path} needs a column of names, and one of numbers named weight.")
-        column = columns[-1]
+    rows = [(row + [""] * width)[:width] for row in rows]
+    above, column = _find_weights(rows, numbered, path)
+    header = rows[above] if above >= 0 else [""] * width
+    first = next(place for place in numbered if place > above)
     others = [n for n in range(width) if n != column]
     if not others:
         raise DataError(f"{path} gives weights without names. Write rows like KO,0.6.")
-    named = next((n for n in others if rows[first][n] and not is_number(rows[first][n])), others[0])
+    headed = [n for n in others if letters(header[n]) in TICKER_NAMES]
+    worded = [n for n in others if rows[first][n] and not is_number(rows[first][n])]
+    named = (headed + worded + others)[0]
+    in_percent = re.search("%|percent|pct", header[column], re.IGNORECASE)
     pairs = [(row[named], row[column]) for row in rows[above + 1 :]]
     # A row of units has no name, and a footer no weight.
     return [
-        (name, cell)
+        (name, f"{cell.rstrip('%')}%" if in_percent else cell)
         for place, (name, cell) in enumerate(pairs, above + 1)
         if (name or place >= first) and (cell or place <= numbered[-1])
     ]
 
 
+def _find_weights(rows: list[list[str]], numbered: list[int], path: Path) -> tuple[int, int]:
+    """Give the header's row, or the one before the first weight, and the weights' column."""
+    columns = [n for n, cell in enumerate(rows[numbered[-1]]) if is_number(cell)]
+    for place, row in enumerate(rows[: numbered[-1]]):
+        headed = [n for n in columns if _WEIGHT_NAME.fullmatch(letters(row[n]))]
+        plain = [n for n in headed if letters(row[n]) in ("weight", "weights")]
+        if len(plain or headed) == 1 and (headed != [0] or any(row[1:])):
+            return place, (plain or headed)[0]
+    first = numbered[0]
+    # A name may be a whole number.
+    is_pair = len(rows[0]) == 2 and all(rows[place][0].isdecimal() for place in numbered)
+    if len(columns) != 1 and not is_pair:
+        raise DataError(f"{path} needs a column of names, and just one of numbers named weight.")
+    before = rows[first - 1][columns[-1]] if first else ""
+    if before and (is_missing(before) or re.search(r"\.\d", before)):  # a damaged first row
+        return first - 2, columns[-1]
+    return first - (rows[first] != ["", "0"]), columns[-1]  # pandas heads a Series so
+
+
 def _by_name(pairs: list[tuple[str, str]], usual: str | None, source: str) -> dict[str, float]:
     mark = shown_mark(cell for _, cell in pairs) or usual
     weights: dict[str, float] = {}
+    has_percent = any("%" in cell for _, cell in pairs)
     for name, cell in pairs:
         number = take_apart(cell)
         if not name or number is None or (mark and mark not in number.marks):
@@ -114,5 +135,7 @@ def _by_name(pairs: list[tuple[str, str]], usual: str | None, source: str) -> di
             )
         if name in weights:
             raise DataError(f"The weights {source} name a series twice: {name!r}.")
+        if number.percent != has_percent and number.value(number.marks[0]):
+            raise DataError(f"Some weights in {source} are in percent, but {cell!r} is not.")
         weights[name] = number.value(mark or ".") / (100 if number.percent else 1)
     return weights

@@ -8,8 +8,9 @@ def plain(text: str) -> str:
     """Give text in lower case and without accents."""
     if text.isascii():
         return text.lower()
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    kept = "".join(part for part in parts if not unicodedata.combining(part))
+    return unicodedata.normalize("NFC", kept)
 
 
 def letters(text: str) -> str:
