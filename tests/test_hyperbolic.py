@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import bayesgas as bg
-from bayesgas.distributions.bessel import log_bessel_k
+from bayesgas.distributions.bessel import BESSEL, LOG_INTEGRAL
 from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.engine import Function
 from tests import literal
@@ -69,7 +69,8 @@ def standard_log_density(kind, p, points):
 
 def test_log_k_and_its_derivatives_equal_mpmath():
     point, nothing = pt.dvector(shape=(2,)), pt.dvector(shape=(1,))
-    value = log_bessel_k(point[0], point[1])
+    size, x = abs(point[0]), point[1]
+    value = BESSEL(size, x * x, LOG_INTEGRAL) - np.log(2) - size * np.log(x / 2)
     fast = Function(point, nothing, pt.dmatrix(), [value], gradient=True).bind([0.0], [[0.0]])
     stock = pytensor.function([point], [value, pt.grad(value, point)], mode="FAST_COMPILE")
     with mpmath.workdps(30):

@@ -4,20 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError
 from bayesgas.evaluation.bands import from_triangle
 from bayesgas.evaluation.forecast import Forecast
 from bayesgas.evaluation.simulator import Simulator
+from bayesgas.evaluation.stretches import by_stretch, stretch_length
 from bayesgas.evaluation.tails import portfolio_mixture, warn_of_assumption
 from bayesgas.fit import Fit
 from bayesgas.history import History
 
 MEASURES = ("var", "es", "var_plugin")
 SIGNS = {"long": 1, "short": -1}
-_VALUES_IN_MEMORY = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -95,21 +94,23 @@ class Job:
         positions = [filter_.run(fit._problem.positions(s), between, "loglik")[1] for s in starts]
         exact = self._closed_form(fit, positions[0])
         simulated = not exact or self.design.horizons != (1,)
-        size = 1 if simulated else max(1, _VALUES_IN_MEMORY // (len(starts[-1]) * filter_.k**2))
-        for first in days[::size]:
-            stop = min(first + size, days.stop)
-            part, place = rows(first, stop), slice(first - days.start, stop - days.start)
+        length = 1 if simulated else stretch_length(filter_, len(starts[-1]))
+        ahead, records = rows(days.start, days.stop), ("mean", "root", "components")
+        runs = [by_stretch(filter_, positions[0], ahead, length, *records, "covariance")]
+        runs += [by_stretch(filter_, each, ahead, length, *records) for each in positions[1:]]
+        for first, stretch in zip(
+            range(0, len(days), length), zip(*runs, strict=True), strict=True
+        ):
+            place, by_day = slice(first, first + length), [recorded for recorded, _ in stretch]
             if simulated:
-                self._simulate(fit, positions, first, found.risk[place][0])
-            passes = [filter_.run(each, part, "mean", "root")[0] for each in positions]
+                self._simulate(fit, positions, days[first], found.risk[first])
             if exact and self.design.horizons[0] == 1:
-                self._next_day(fit, positions, passes, found.risk[place, 0])
-            triangles = filter_.run(positions[0], part, "covariance")[0]["covariance"][0]
-            found.least_variance[place] = _least_variance(from_triangle(triangles, filter_.k))
-            scored = [filter_.run(each, part, "components") for each in positions]
-            positions = [following for _, following in scored]
-            if (terms := scored[-1][0].get("returns")) is not None:
-                found.log_score[place] = logsumexp(terms, axis=0, b=1 / len(terms))
+                self._next_day(fit, positions, by_day, found.risk[place, 0])
+            covariances = from_triangle(by_day[0]["covariance"][:, 0], filter_.k)
+            found.least_variance[place] = _least_variance(covariances)
+            if (terms := by_day[-1].get("returns")) is not None:
+                found.log_score[place] = np.logaddexp.reduce(terms, axis=1) - np.log(terms.shape[1])
+            positions = [following for _, following in stretch]
         return found
 
     def _blank(self, number: int, status: str, message: str) -> Outcome:
@@ -132,9 +133,8 @@ class Job:
         return filter_.dynamics.innovation.project(direction, p) is not None
 
     def _next_day(
-        self, fit: Fit, positions: list[Array], passes: list[dict[str, Array]], risk: Array
+        self, fit: Fit, positions: list[Array], by_day: list[dict[str, Array]], risk: Array
     ) -> None:
-        by_day = [{name: part.swapaxes(0, 1) for name, part in each.items()} for each in passes]
         for place, level, held in self._cases():
             laws = [
                 portfolio_mixture(fit._problem.filter, each, day, held)

@@ -7,8 +7,6 @@ is log(2 (x / 2)^v K_v(x)) at s = x^2. Unlike K it is smooth at s = 0, where it 
 import math
 from typing import Any
 
-import numpy as np
-
 from bayesgas.engine.external import External
 
 # The results: G, and moments of t under the integrand.
@@ -64,9 +62,3 @@ def _mean_slopes(r: Any) -> Any:
 
 
 BESSEL = External(_make, 5, {LOG_INTEGRAL: _log_integral_slopes, MEAN: _mean_slopes})
-
-
-def log_bessel_k(order: Any, x: Any) -> Any:
-    """Give log K symbolically. K is even in its order, and the positive one loses no digits."""
-    size = abs(order)
-    return BESSEL(size, x * x, LOG_INTEGRAL) - math.log(2) - size * np.log(x / 2)

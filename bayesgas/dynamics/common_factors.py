@@ -1,26 +1,24 @@
 """A few dynamic factors behind all variances and correlations (Creal et al., section 4.3)."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.base import Conditional, ScoreFamily
-from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.base import Conditional
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.base import Coordinates, Derived, Dynamics
+from bayesgas.dynamics.base import Coordinates, Derived
 from bayesgas.dynamics.blocks import Block
+from bayesgas.dynamics.elliptical import Elliptical
 from bayesgas.dynamics.links import (
     CORRELATION_LINKS,
     HypersphereCorrelation,
     correlation_of,
     symmetric,
 )
-from bayesgas.dynamics.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.dynamics.scaling import scaled_step, variance_directions
 from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice, require_count
@@ -107,31 +105,20 @@ class _Loadings:
 
 
 @dataclass(frozen=True)
-class CommonFactors(Dynamics):
+class CommonFactors(Elliptical):
     """Log variances, and correlations or angles, as targets plus loadings times factors."""
 
     family: ClassVar[str] = "gas-factor"
 
-    dist: str = "t"
-    mean: str = "constant"
     correlation: str = "hypersphere"
     variance_loadings: Choice = 1
     correlation_loadings: Choice = "equal"
 
     def __post_init__(self) -> None:
-        require_choice("dist", self.dist, ELLIPTICAL)
+        super().__post_init__()
         require_choice("correlation", self.correlation, CORRELATION_LINKS)
         for option in ("variance_loadings", "correlation_loadings"):
             object.__setattr__(self, option, _as_choice(option, getattr(self, option)))
-        self.location  # noqa: B018
-
-    @property
-    def innovation(self) -> ScoreFamily:
-        return ELLIPTICAL[self.dist]
-
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean(self.mean, BY_SERIES)
 
     @property
     def example_size(self) -> int:
@@ -162,9 +149,6 @@ class CommonFactors(Dynamics):
     def parameters(self, k: int) -> list[Parameter]:
         own = self._variances.parameters(k) + self._pairs.parameters(k * (k - 1) // 2)
         return self.location.parameters() + own + self.innovation.parameters()
-
-    def conditions(self, p: Values, k: int) -> Tensors:
-        return self.location.conditions(p)
 
     def start(self, p: Values, k: int) -> Tensors:
         variances, pairs = (part.block.start(part.count) for part in (self._variances, self._pairs))

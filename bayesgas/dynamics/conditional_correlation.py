@@ -26,8 +26,7 @@ from bayesgas.dynamics.links import (
     lower_outer,
     symmetric,
 )
-from bayesgas.dynamics.margins import Univariate
-from bayesgas.dynamics.mean import BY_SERIES
+from bayesgas.dynamics.margins import JoinedMargins, Univariate
 from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice
 
@@ -45,11 +44,10 @@ def _expected_falls(correlation: Any, library: Any, k: int) -> Any:
 
 
 @dataclass(frozen=True)
-class ConditionalCorrelation(Univariate):
+class ConditionalCorrelation(JoinedMargins):
     """Margins that share a recursion, joined by a matrix Q that is rescaled to correlations."""
 
     family: ClassVar[str] = "conditional-correlation"
-    dims: ClassVar[tuple[str, ...]] = BY_SERIES
     distributions: ClassVar[tuple[str, ...]] = ("normal", "t", "ghst")
 
     correlation: str = "dcc"
@@ -75,14 +73,6 @@ class ConditionalCorrelation(Univariate):
     @property
     def marginal(self) -> ScaleFamily:
         return ELLIPTICAL["normal" if self.dist == "normal" else "t"]
-
-    @property
-    def has_exact_forecasts(self) -> bool:
-        return False
-
-    @property
-    def has_projection(self) -> bool:
-        return True
 
     @property
     def caveat(self) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -10,10 +9,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions.base import Conditional
-from bayesgas.distributions.elliptical import ELLIPTICAL, Normal, StudentT
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.base import Coordinates, Derived, Dynamics
+from bayesgas.dynamics.base import Coordinates, Derived
+from bayesgas.dynamics.elliptical import Elliptical
 from bayesgas.dynamics.lags import (
     add_by_lag,
     by_lag,
@@ -24,7 +23,7 @@ from bayesgas.dynamics.lags import (
     next_carry,
 )
 from bayesgas.dynamics.links import correlation_of, lower_outer, symmetric
-from bayesgas.dynamics.mean import BY_SERIES, MOST_LAGS, Mean, parse_mean
+from bayesgas.dynamics.mean import BY_SERIES, MOST_LAGS
 from bayesgas.engine import Tensors
 from bayesgas.errors import (
     DataError,
@@ -40,26 +39,10 @@ _MOST_FULL_SERIES = 8
 
 
 @dataclass(frozen=True)
-class CovarianceRecursion(Dynamics):
+class CovarianceRecursion(Elliptical):
     """A model whose state gives the covariance matrix directly."""
 
     dist: str = "normal"
-    mean: str = "constant"
-
-    def __post_init__(self) -> None:
-        require_choice("dist", self.dist, ELLIPTICAL)
-        self.location  # noqa: B018
-
-    @property
-    def innovation(self) -> Normal | StudentT:
-        return ELLIPTICAL[self.dist]
-
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean(self.mean, BY_SERIES)
-
-    def conditions(self, p: Values, k: int) -> Tensors:
-        return self.location.conditions(p)
 
     def _conditional(
         self, triangle: Any, state: Tensors, row: Tensors, p: Values, k: int

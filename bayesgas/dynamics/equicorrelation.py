@@ -1,19 +1,18 @@
 """Score-driven log variances with one correlation for all pairs, at O(k) work a day."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.base import Array, Conditional, ScoreFamily, log_product
-from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.base import Array, Conditional, log_product
 from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.dynamics.base import Derived, Dynamics
+from bayesgas.dynamics.base import Derived
 from bayesgas.dynamics.blocks import Block
+from bayesgas.dynamics.elliptical import Elliptical
 from bayesgas.dynamics.links import correlation_of
-from bayesgas.dynamics.mean import BY_SERIES, Mean, parse_mean
+from bayesgas.dynamics.mean import BY_SERIES
 from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, require_choice
 
@@ -56,27 +55,16 @@ class _Equicorrelated(Conditional):
 
 
 @dataclass(frozen=True)
-class Equicorrelation(Dynamics):
+class Equicorrelation(Elliptical):
     """The correlation's factor is the log ratio of the two eigenvalues, so it is always valid."""
 
     family: ClassVar[str] = "gas-deco"
 
-    dist: str = "t"
-    mean: str = "constant"
     coefficients: str = "series"
 
     def __post_init__(self) -> None:
-        require_choice("dist", self.dist, ELLIPTICAL)
+        super().__post_init__()
         require_choice("coefficients", self.coefficients, ("series", "block"))
-        self.location  # noqa: B018
-
-    @property
-    def innovation(self) -> ScoreFamily:
-        return ELLIPTICAL[self.dist]
-
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean(self.mean, BY_SERIES)
 
     @property
     def _variance(self) -> Block:
@@ -94,9 +82,6 @@ class Equicorrelation(Dynamics):
     def parameters(self, k: int) -> list[Parameter]:
         own = self._variance.parameters() + _CORRELATION.parameters()
         return self.location.parameters() + own + self.innovation.parameters()
-
-    def conditions(self, p: Values, k: int) -> Tensors:
-        return self.location.conditions(p)
 
     def start(self, p: Values, k: int) -> Tensors:
         return self.location.start(k) | self._variance.start(k) | _CORRELATION.start(1)

@@ -13,7 +13,14 @@ from bayesgas.distributions.elliptical import Normal, StudentT
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.skewed import SkewedT
 from bayesgas.dynamics.base import Average, Coordinates, Derived, Dynamics
-from bayesgas.dynamics.mean import MOST_LAGS, Mean, Regression, parse_mean, regressor_names
+from bayesgas.dynamics.mean import (
+    BY_SERIES,
+    MOST_LAGS,
+    Mean,
+    Regression,
+    parse_mean,
+    regressor_names,
+)
 from bayesgas.dynamics.volatility.base import Day, Volatility
 from bayesgas.dynamics.volatility.fractional import Figarch
 from bayesgas.dynamics.volatility.logarithms import BetaTEgarch, Egarch
@@ -245,3 +252,17 @@ class Univariate(Dynamics):
             name: (self.dims, value) for name, value in found.items() if value is not None
         }
         return own | {name: ((), value) for name, value in self.innovation.derived(p).items()}
+
+
+class JoinedMargins(Univariate):
+    """Several series that share a recursion, joined by correlations that can be projected."""
+
+    dims: ClassVar[tuple[str, ...]] = BY_SERIES
+
+    @property
+    def has_exact_forecasts(self) -> bool:
+        return False
+
+    @property
+    def has_projection(self) -> bool:
+        return True

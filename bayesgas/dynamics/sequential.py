@@ -16,8 +16,8 @@ from bayesgas.distributions.base import Array, Conditional
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.dynamics.base import Average, Coordinates, Derived, Dynamics
 from bayesgas.dynamics.links import partial_correlations, unit_rows
-from bayesgas.dynamics.margins import Univariate
-from bayesgas.dynamics.mean import BY_SERIES, MOST_LAGS
+from bayesgas.dynamics.margins import JoinedMargins
+from bayesgas.dynamics.mean import MOST_LAGS
 from bayesgas.dynamics.pairs import (
     BY_PAIR,
     Acc,
@@ -61,14 +61,13 @@ class _InOrder(Conditional):
 
 
 @dataclass(frozen=True)
-class Sequential(Univariate):
+class Sequential(JoinedMargins):
     """Margins that share a recursion, and one recursion for each partial correlation.
 
     `order` is a rule, or the series' names or column numbers. A filter needs the numbers.
     """
 
     family: ClassVar[str] = "sequential"
-    dims: ClassVar[tuple[str, ...]] = BY_SERIES
     distributions: ClassVar[tuple[str, ...]] = ("normal", "t")
     anchors: ClassVar[dict[str, str]] = {"resting": "chi1"}
 
@@ -121,14 +120,6 @@ class Sequential(Univariate):
     @property
     def margin(self) -> Dynamics:
         return self.alone(self.dist)
-
-    @property
-    def has_exact_forecasts(self) -> bool:
-        return False
-
-    @property
-    def has_projection(self) -> bool:
-        return True
 
     @property
     def has_jumps(self) -> bool:

@@ -1,6 +1,7 @@
 """One-day risk for each day of the sample, and the response of the variance to news."""
 
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from bayesgas.distributions.base import Array
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import ConvergenceWarning, SpecError
 from bayesgas.evaluation.simulator import Simulator
+from bayesgas.evaluation.stretches import by_stretch, stretch_length
 from bayesgas.evaluation.tails import Mixture, portfolio_mixture, tabulate_risk
 from bayesgas.threads import thread_map
 
-_VALUES_IN_MEMORY = 2_000_000
 _LONG_RUN_DAYS, _LONG_RUN_PATHS, _LONG_RUN_SHARED_PATHS = 4000, 2000, 20
 _LONG_RUN_ERROR = 0.03
 
@@ -26,21 +27,16 @@ def daily_risk(
     interval: float,
 ) -> Array:
     """Give the columns of a risk table for each row, from the rows before it."""
-    positions = [point, point if draws is None else draws]
-    days = max(1, _VALUES_IN_MEMORY // (len(positions[1]) * filter_.k**2))
-    stretches = []
+    drawn = point if draws is None else draws
+    length, stretches = stretch_length(filter_, len(drawn)), []
 
-    def mixture(which: int, part: Array) -> Mixture:
-        recorded, following = filter_.run(positions[which], part, "mean", "root")
-        by_day = {name: values.swapaxes(0, 1) for name, values in recorded.items()}
-        found = portfolio_mixture(filter_, positions[which], by_day, held)
-        if found is None:
-            raise SpecError("This model's portfolio quantiles have no closed form.")
-        positions[which] = following
-        return found
+    def mixtures(positions: Array) -> Iterator[Mixture]:
+        for days, _ in by_stretch(filter_, positions, rows, length, "mean", "root"):
+            if (found := portfolio_mixture(filter_, positions, days, held)) is None:
+                raise SpecError("This model's portfolio quantiles have no closed form.")
+            yield found
 
-    for first in range(0, len(rows), days):
-        plugin, posterior = (mixture(which, rows[first : first + days]) for which in (0, 1))
+    for plugin, posterior in zip(mixtures(point), mixtures(drawn), strict=True):
         each = None if draws is None else posterior.each(level).swapaxes(0, 1)
         stretches.append(
             tabulate_risk(posterior.pooled(level), plugin.pooled(level), each, interval)

@@ -6,19 +6,17 @@ from scipy import special, stats
 
 from bayesgas.distributions.base import Array
 from bayesgas.dynamics.filter import Filter
+from bayesgas.evaluation.stretches import by_stretch, stretch_length
 from bayesgas.evaluation.tails import portfolio_mixture
-
-_VALUES_IN_MEMORY = 2_000_000
 
 
 def transforms(filter_: Filter, position: Array, rows: Array) -> Array:
     """Give each return's probability integral transform under its own series' distribution."""
-    parts, days = [], max(1, _VALUES_IN_MEMORY // filter_.k**2)
-    current = position
-    for first in range(0, len(rows), days):
-        part = rows[first : first + days]
-        recorded, current = filter_.run(current, part, "mean", "root")
-        by_day, columns = {n: values.swapaxes(0, 1) for n, values in recorded.items()}, []
+    parts, length = [], stretch_length(filter_, 1)
+    for number, (by_day, _) in enumerate(
+        by_stretch(filter_, position, rows, length, "mean", "root")
+    ):
+        part, columns = rows[number * length : (number + 1) * length], []
         for series, held in enumerate(np.eye(filter_.k)):
             if (law := portfolio_mixture(filter_, position, by_day, held)) is None:
                 return special.ndtr(
