@@ -18,12 +18,16 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
 )
-def test_examples_run_without_warnings(page, tmp_path, monkeypatch):
+def test_examples_run_without_warnings(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     pyplot.close("all")
     assert names["bg"] is bg
+    if page.name == "README.md":
+        shown = re.search(r"```\n( +var .*?)```", page.read_text(), re.DOTALL)[1]
+        found, expected = (re.findall(r"\d\.\d+", t) for t in (capsys.readouterr().out, shown))
+        assert list(map(float, found)) == pytest.approx(list(map(float, expected)), abs=0.021)
 
 
 def test_the_example_model_file_is_valid(tmp_path):
