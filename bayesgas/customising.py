@@ -46,7 +46,8 @@ def custom(
     by_series : list of str
         The parameters that have one entry for each series. The others are scalars.
     first : callable, optional
-        ``first(p)`` gives the first day's state, of any shape; by default the sample covariance.
+        ``first(p)`` gives the first day's state: one tensor of any shape, by default the sample
+        covariance.
     covariance : callable, optional
         ``covariance(state, p)`` gives the day's covariance matrix; by default the state itself.
         Where it is not positive definite, the likelihood is zero.

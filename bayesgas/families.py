@@ -139,8 +139,8 @@ def to_specification(model: Model) -> dict[str, Any]:
     """Describe a model in full, so that it does not depend on later defaults."""
     if model._dynamics.family not in _FAMILIES:
         raise SpecError(
-            f"{model.name} has a step of your own, and files never hold code. Keep fit.params and "
-            "rebuild the fit with model.fix, or write fit.idata.to_netcdf(path)."
+            f"{model.name} has a step of your own, and files never hold code. So it has no "
+            "saved fits or checkpoints. Keep fit.params for model.fix, or write fit.idata."
         )
     priors = {name: repr(prior) for name, prior in model.priors.items()}
     return {"name": model.name, "family": model._dynamics.family, **model.options, "priors": priors}

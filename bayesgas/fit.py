@@ -132,9 +132,7 @@ class Fit(Estimates):
         location = self._problem.filter.dynamics.location
         order = location.ar + location.ma
         require_count("lags", lags, order + 1, len(self._problem.rows) // 3)
-        shocks, whitened = self.standardized_residuals(), self._recorded("innovation")
-        if not np.isfinite(whitened).all():
-            raise DataError(" ".join(self.messages))
+        shocks, whitened = self._valid_shocks(), self._recorded("innovation")
         return residual_tests(shocks, whitened, self.pit().to_numpy(), lags, order)
 
     def risk(
@@ -376,6 +374,19 @@ class Fit(Estimates):
         from bayesgas.reports.pages import write_fit  # Matplotlib is slow to load
 
         write_fit(self, Path(path), level, weights, side, regressors)
+
+    def _require_variances(self) -> None:
+        if np.isinf(self._recorded("volatility")[0]).any():
+            raise DataError(
+                "At these parameters the tails are so fat that the returns have no variance. "
+                "VaR and pit() still hold."
+            )
+
+    def _valid_shocks(self) -> pd.DataFrame:
+        self._require_variances()
+        if not np.isfinite(shocks := self.standardized_residuals()).all(axis=None):
+            raise DataError(" ".join(self.messages))
+        return shocks
 
     def _projection(self, days: int) -> tuple[Simulator, Array]:
         """Give a simulator with regressors at their mean, and the position to project from."""

@@ -280,3 +280,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(y, tmp_path):
     assert 0 < finished_at_death[0] < 40
     expected = bg.backtest(GARCH, y[:1400], jobs=1, **options)
     pd.testing.assert_frame_equal(test.forecasts, expected.forecasts, check_exact=True)
+
+
+def test_days_lost_to_a_broken_filter_are_reported(rates):
+    y = rates[["USD", "CHF"]][:330]
+    with pytest.warns(bg.ConvergenceWarning, match="66 days have no forecast, first 2015-01-16"):
+        test = bg.backtest(bg.model("g-gas"), y, window=230, refit_every=100)
+    assert test.summary()["missing"].tolist() == [66]
+    assert "66 days have no forecast" in repr(test)

@@ -44,12 +44,28 @@ def test_a_state_of_ones_own_with_parameters_by_series(pair):
     assert model.fix(pair, {"decay": decays}).loglik == pytest.approx(sum(f.loglik for f in alone))
 
 
+def test_one_series_may_have_a_scalar_state(pair):
+    model = bg.custom(
+        lambda h, error, p: 0.94 * h + 0.06 * error[0] ** 2,
+        {},
+        {},
+        first=lambda p: p["sample_covariance"][0, 0],
+        mean="zero",
+    )
+    expected = bg.model("ewma", mean="zero").fix(pair["USD"], {}).loglik
+    assert model.fix(pair["USD"], {}).loglik == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
         (lambda: own_bekk(lambda state, error, p: error**2), r"shape, \(2, 2\), not \(2,\)"),
         (lambda: own_bekk(lambda state, error, p: None), "PyTensor expression"),
         (lambda: own_bekk(covariance=lambda state, p: state[0]), "covariance must have"),
+        (lambda: own_bekk(by_series=["share"]), "not symmetric"),
+        (lambda: own_bekk(lambda state, error, p: state * p["shar"]), "Did you mean 'share'"),
+        (lambda: own_bekk(lambda state, error, p: state * error[2]), "fails for 2 series"),
+        (lambda: own_bekk(first=lambda p: (1.0, p["sample_covariance"])), "pt.stack"),
         (lambda: bg.custom(scalar_bekk, {"a": UNIT}, {}), "start needs a value for a"),
         (lambda: bg.custom(scalar_bekk, {"a": UNIT}, {"a": 2}), "inside Uniform"),
         (lambda: bg.custom(scalar_bekk, {"days": UNIT}, {"days": 0.5}), "another name"),

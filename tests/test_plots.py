@@ -127,3 +127,20 @@ def test_a_report_says_what_is_in_doubt_or_missing(pair, tmp_path):
     text = Page((tmp_path / "fit.html").read_text("utf-8")).text
     assert "Do not rely on this fit" in text
     assert "Not shown. This model needs regressors" in text
+
+
+def test_diagnostics_refuse_a_broken_filter_and_an_infinite_variance(rates):
+    values = {"mu": 0, "A": 0.05, "B": 0.98}
+    with pytest.warns(bg.ConvergenceWarning):
+        broken = bg.model("g-gas").fix(
+            rates[["USD", "CHF"]][:600], values | {"A_corr": 0.3, "B_corr": 0.98}
+        )
+    for plot in (plots.calibration, plots.quantiles, plots.autocorrelation):
+        with pytest.raises(bg.DataError, match="not positive definite"):
+            plot(broken)
+    wild = bg.model("ghst-gas", form="scale").fix(
+        rates["CHF"][:600], values | {"gamma": 0.1, "nu": 3.5}
+    )
+    for call in (wild.residual_tests, lambda: plots.volatility(wild)):
+        with pytest.raises(bg.DataError, match="no variance"):
+            call()

@@ -41,6 +41,10 @@ class Backtest:
         self._history, self._design = job.history, job.design
         self._days = job.history.sample.returns.iloc[job.design.window :]
         self._least_variance = np.concatenate([each.least_variance for each in outcomes])
+        fitted = np.concatenate([[each.status != "failed"] * len(each.risk) for each in outcomes])
+        var = np.concatenate([each.risk[:, 0, 0, 0, 0] for each in outcomes])
+        # The last days may lack a horizon's forecast only because the data ends.
+        self._broken = fitted & np.isnan(var) & np.isnan(self._least_variance[:, 0])
         ends = job.history.sample.returns.index[
             [job.days(each.number).start - 1 for each in outcomes]
         ]
@@ -52,7 +56,7 @@ class Backtest:
         return printable("\n".join([*self._facts(), "", self._shown().to_string()]))
 
     def _repr_html_(self) -> str:
-        return lines(self._facts()) + table(self._shown())
+        return lines(self._facts()) + self._table_html()
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one self-contained HTML page: the tests, and each case's VaR with its violations.
@@ -169,10 +173,27 @@ class Backtest:
             f"{len(self.windows)} windows {kind} {design.window} days: {counts.get('ok', 0)} ok, "
             f"{counts.get('carried', 0)} failed and kept earlier parameters, "
             f"{counts.get('failed', 0)} failed without any",
+            *self._gaps(),
+        ]
+
+    def _gaps(self) -> list[str]:
+        """Say if days were lost in windows that had parameters."""
+        if not self._broken.any():
+            return []
+        first = describe_label(self._days.index[self._broken.argmax()])
+        return [
+            f"{self._broken.sum()} days have no forecast, first {first}: the covariance "
+            "matrix was not positive definite until the next refit. That follows extreme returns, "
+            "so the tests miss days that matter. A Student t score is safer."
         ]
 
     def _shown(self) -> pd.DataFrame:
         return self.summary().map(_cell).T
+
+    def _table_html(self) -> str:
+        shown = self._shown()
+        cases = [f"{days}-day {100 * level:g}% {side}" for days, level, side in shown.columns]
+        return table(shown.set_axis(cases, axis=1))
 
     def _tables(self, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
         design, labels = self._design, self._history.sample.returns.index

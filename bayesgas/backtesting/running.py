@@ -95,7 +95,7 @@ def backtest(
     Warns
     -----
     ConvergenceWarning
-        If any window failed.
+        If any window failed, or days were left without a forecast.
     """
     history = History.of(model, y, realized, regressors, method, seed, options)
     for name, flag in {
@@ -145,6 +145,8 @@ def backtest(
             f"{len(failures)} of {len(outcomes)} windows failed. The first: {failures[0].message}"
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    for gap in result._gaps():
+        warnings.warn(gap, ConvergenceWarning, stacklevel=2)
     return result
 
 

@@ -41,8 +41,6 @@ class Dynamics(ABC):
 
     family: ClassVar[str]
     uses_realized: ClassVar[bool] = False
-    # What forecasts of the returns assume beyond the model, if anything.
-    assumption: ClassVar[str] = ""
     # The targets that `expect` reverts to, each with the state whose sample mean should replace it.
     anchors: ClassVar[dict[str, str]] = {}
 
@@ -86,6 +84,11 @@ class Dynamics(ABC):
         """Give the log-density of each kind of observation in the row."""
         density = self.innovation.log_density(now.whiten(row["returns"]), p, k)
         return {"returns": density - now.log_volume(row["returns"], k)}
+
+    @property
+    def assumption(self) -> str:
+        """Give what forecasts of the returns assume beyond the model, if anything."""
+        return ""
 
     @property
     def caveat(self) -> str:

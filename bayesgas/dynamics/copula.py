@@ -126,6 +126,12 @@ class Copula(Univariate):
         }
 
     @property
+    def assumption(self) -> str:
+        return (
+            "The data are uniforms, so any VaR is of uniforms, not of returns." * self._is_uniform
+        )
+
+    @property
     def has_exact_forecasts(self) -> bool:
         return False
 

@@ -7,12 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.base import Conditional
+from bayesgas.distributions.base import Array, Conditional
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.dynamics.covariance import CovarianceRecursion
-from bayesgas.engine import Packing, Tensors
-from bayesgas.engine.recursion import static_shapes
-from bayesgas.errors import SpecError
+from bayesgas.engine import Tensors
+from bayesgas.errors import SpecError, unknown
+
+
+class _Named(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise SpecError(unknown("name in p", name, self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,27 +34,38 @@ class Custom(CovarianceRecursion):
         return [*self.location.parameters(), *self.table, *self.innovation.parameters()]
 
     def check_size(self, k: int) -> None:
-        shapes = {row.name: (k,) * len(row.dims) for row in self.table}
-        p = Packing(shapes | {"nu": (), "covariance": (k, k)}).placeholders()
-
-        def shape_of(what: str, value: Any, *more: Any) -> tuple[int, ...]:
-            if not isinstance(value, pt.TensorVariable):
-                raise SpecError(f"{what} must return a PyTensor expression, not {value!r}.")
-            return static_shapes({what: value}, [*p.values(), *more])[what]
-
-        shape = shape_of("first", self._first(p))
-        state, error = Packing({"state": shape, "error": (k,)}).placeholders().values()
-        if (found := shape_of("covariance", self._matrix(state, p), state)) != (k, k):
-            raise SpecError(f"The covariance must have the shape {(k, k)}, not {found}.")
-        following = self.step(state, error, self._visible(p))
-        if (found := shape_of("step", following, state, error)) != shape:
-            raise SpecError(f"step must return the state's shape, {shape}, not {found}.")
+        """Try the user's functions on made-up numbers, where a mistake is still easy to name."""
+        generator = np.random.default_rng(0)
+        sample = np.cov(generator.standard_normal((k, 20 * k))).reshape(k, k)
+        values = {"nu": np.array(8.0), "covariance": sample}
+        for row in self.table:
+            start: Any = row.starts[0]
+            room = min(start - row.lower, row.upper - start, 1)
+            values[row.name] = start + room * generator.uniform(0, 0.1, (k,) * len(row.dims))
+        p = {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
+        state = _tried("first", lambda: self._first(p), k)
+        error = pt.as_tensor(generator.standard_normal(k))
+        following = _tried(
+            "step", lambda: self.step(pt.as_tensor(state), error, self._visible(p)), k
+        )
+        if following.shape != state.shape:
+            raise SpecError(
+                f"step must return the state's shape, {state.shape}, not {following.shape}."
+            )
+        matrix = _tried("covariance", lambda: self._matrix(pt.as_tensor(following), p), k)
+        if matrix.shape != (k, k) and not k == matrix.size == 1:
+            raise SpecError(f"The covariance must have the shape {(k, k)}, not {matrix.shape}.")
+        if not np.allclose(matrix, matrix.T, equal_nan=True):
+            raise SpecError(
+                "After one step the covariance is not symmetric. Is a parameter by series "
+                "multiplying a matrix? Use pt.outer(a, a) * matrix."
+            )
 
     def start(self, p: Values, k: int) -> Tensors:
         return self.location.start(k) | {"own": self._first(p)}
 
     def predict(self, state: Tensors, row: Tensors, p: Values, k: int) -> Conditional:
-        triangle = self._matrix(state["own"], p)[np.tril_indices(k)]
+        triangle = self._matrix(state["own"], p).reshape((k, k))[np.tril_indices(k)]
         return self._conditional(triangle, state, row, p, k)
 
     def update(self, state: Tensors, now: Conditional, row: Tensors, p: Values, k: int) -> Tensors:
@@ -60,11 +75,28 @@ class Custom(CovarianceRecursion):
     def _visible(self, p: Values) -> Tensors:
         """Give only what is promised to the user's functions."""
         rows = [*self.table, *self.innovation.parameters()]
-        return {row.name: p[row.name] for row in rows} | {"sample_covariance": p["covariance"]}
+        return _Named({row.name: p[row.name] for row in rows}, sample_covariance=p["covariance"])
 
     def _first(self, p: Values) -> Any:
         own = p["covariance"] if self.first is None else self.first(self._visible(p))
-        return pt.as_tensor(own).astype("float64")
+        return own if isinstance(own, tuple | dict) else pt.as_tensor(own).astype("float64")
 
     def _matrix(self, own: Any, p: Values) -> Any:
         return own if self.covariance is None else self.covariance(own, self._visible(p))
+
+
+def _tried(what: str, call: Callable[[], Any], k: int) -> Array:
+    try:
+        if not isinstance(found := call(), pt.TensorVariable):
+            raise SpecError(
+                f"{what} must return one PyTensor expression, not a {type(found).__name__}. "
+                "Join the parts of a state with pt.stack or pt.concatenate."
+            )
+        return np.asarray(found.eval(mode="FAST_COMPILE"), float)
+    except SpecError:
+        raise
+    except (TypeError, ValueError, IndexError, AssertionError, NotImplementedError) as cause:
+        reason = str(cause).partition("\n")[0]
+        raise SpecError(
+            f"{what} fails for {k} series: {reason}. Use pytensor.tensor's functions, not NumPy's."
+        ) from cause

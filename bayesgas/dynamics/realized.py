@@ -240,10 +240,13 @@ class Caw(_Realized):
     measure: ClassVar[str] = "wishart"  # type: ignore[misc]
     mean: ClassVar[str] = "zero"  # type: ignore[misc]
     scale: ClassVar[bool] = False  # type: ignore[misc]
-    assumption: ClassVar[str] = (
-        "caw has no model of the returns. VaR and simulated returns take them to be normal with "
-        "mean zero and the expected realized covariance, which understates fat tails."
-    )
+
+    @property
+    def assumption(self) -> str:
+        return (
+            "caw has no model of the returns. VaR and simulated returns take them to be normal "
+            "with mean zero and the expected realized covariance, which understates fat tails."
+        )
 
     def own_parameters(self) -> list[Parameter]:
         return [

@@ -101,7 +101,8 @@ def search(
     if not rated:
         raise DataError(
             "The likelihood is zero at every starting point. Look for extreme outliers in the "
-            "data and for priors that rule out all plausible values, or try a Student t model."
+            "data and for priors that rule out all plausible values, or try a Student t model. "
+            "A step of your own must give a positive definite covariance at its start values."
         )
     (top, first), *others = rated
     best = _climb(evaluate, first, starts[0])

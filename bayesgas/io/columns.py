@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesgas.errors import DataError
 from bayesgas.io.numbers import is_missing, is_text
-from bayesgas.io.returns import describe_label, is_dated
+from bayesgas.io.returns import describe_label, is_dated, require_unique
 from bayesgas.io.table import TICKER_NAMES, Table
 from bayesgas.io.words import letters
 
@@ -55,7 +55,7 @@ def columns_of(table: Table) -> list[Column]:
     """List a table's columns, with a long layout spread out by ticker."""
     cells = table.cells
     if (key := _ticker_column(table)) is None:
-        table.require_unique_dates()
+        require_unique(cells.index, f"in {table.path}")
         return [Column(name, *_split(name, table), own, table) for name, own in cells.items()]
     fields = [name for name in cells if name != key and _is_series(name, cells[name])]
     found = []
@@ -63,9 +63,7 @@ def columns_of(table: Table) -> list[Column]:
         owner = rows[key].iloc[0]
         if not owner:
             raise DataError(f"{table.path} has no {key} for {describe_label(rows.index[0])}.")
-        if rows.index.has_duplicates:
-            twice = describe_label(rows.index[rows.index.duplicated()][0])
-            raise DataError(f"{twice} appears more than once for {owner!r} in {table.path}.")
+        require_unique(rows.index, f"for {owner!r} in {table.path}")
         for field in fields:
             name = owner if len(fields) == 1 else f"{owner} {field}"
             found.append(Column(name, owner, field, rows[field], table))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesgas.errors import DataError
 from bayesgas.io.numbers import is_number
-from bayesgas.io.words import plain
+from bayesgas.io.words import letters, plain
 
 # How each month's name begins in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = [
@@ -29,6 +29,10 @@ _MONTHS = [
 _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?[a-z]{0,4} ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
+_DATE_NAME = re.compile(
+    r".*date(time)?|date.*|time(stamp|period)?|day|week|month|year|period|dt|caldt|yyyymm(dd)?"
+    r"|unix|datum|data|fecha|(handels)?tag|jahr|jour|дата|日期|日付"
+)
 _FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "m", "年", "月", "日", "년", "월", "일"}
 _LONGEST, _YEARS_AHEAD = 60, 10
 _YEAR, _MONTH, _DAY = r"(?:1[7-9]|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
@@ -44,6 +48,11 @@ class _Spelling(NamedTuple):
 def is_date(cell: str) -> bool:
     """Say whether a cell is spelt like a date. A bare number never is."""
     return not is_number(cell) and _spell(cell) is not None
+
+
+def is_date_name(name: str) -> bool:
+    """Say whether a header is that of a column of dates."""
+    return bool(_DATE_NAME.fullmatch(letters(name)))
 
 
 def parse_dates(cells: pd.Series, source: str, dayfirst: bool | None) -> pd.DatetimeIndex:

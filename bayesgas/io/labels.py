@@ -1,28 +1,17 @@
 """Finds what labels a table's rows: dates in one column or several, or else numbers."""
 
-import re
-
 import pandas as pd
 
 from bayesgas.errors import DataError
-from bayesgas.io.dates import dates_from_numbers, is_date, parse_dates
+from bayesgas.io.dates import dates_from_numbers, is_date, is_date_name, parse_dates
 from bayesgas.io.layout import Layout
 from bayesgas.io.numbers import is_missing, is_text
 from bayesgas.io.words import letters
 
-_DATE_NAME = re.compile(
-    r".*date(time)?|date.*|time(stamp|period)?|day|week|month|year|period|dt|caldt|yyyymm(dd)?"
-    r"|unix|datum|data|fecha|(handels)?tag|jahr|jour|дата|日期|日付"
-)
 _COUNTER_NAMES = {"", "obs", "index", "unnamed"}
 _CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"
 # Whole numbers that only rise, or only fall, for so long are no prices.
 _LONGEST_CHANCE_RUN = 20
-
-
-def is_date_name(name: str) -> bool:
-    """Say whether a header is that of a column of dates."""
-    return bool(_DATE_NAME.fullmatch(letters(name)))
 
 
 def indexed(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from bayesgas.errors import DataError
-from bayesgas.io.dates import is_date
+from bayesgas.io.dates import is_date, is_date_name
 from bayesgas.io.grid import Rows
 from bayesgas.io.numbers import is_missing, is_number
 
@@ -103,18 +103,20 @@ def _count_numbers(row: list[str], anchor: int) -> int:
     return sum(is_number(cell) for place, cell in enumerate(row) if place != anchor)
 
 
+def _has_decimals(row: list[str]) -> bool:
+    return any(is_number(cell) and not cell.isdecimal() for cell in row)
+
+
 def _is_damaged(row: list[str], anchor: int) -> bool:
     """Say whether a row that is no record begins like one."""
     label = _cell(row, anchor)
     holds_fields = bool(re.match(r"[\d/.-]{6,}[,;\t|]", label))
-    has_decimals = any(is_number(cell) and not cell.isdecimal() for cell in row)
-    return holds_fields or (label[:1].isdecimal() and has_decimals)
+    return holds_fields or (label[:1].isdecimal() and _has_decimals(row))
 
 
 def _is_unlabelled(row: list[str], anchor: int, headers: list[list[str]]) -> bool:
     """Say whether a row of numbers stands between the header and the first record."""
-    has_decimals = any(is_number(cell) and not cell.isdecimal() for cell in row)
-    return row in headers[1:] and has_decimals and _count_numbers(row, anchor) >= len(row) - 1
+    return row in headers[1:] and _has_decimals(row) and _count_numbers(row, anchor) >= len(row) - 1
 
 
 def _find_headers(
@@ -125,7 +127,7 @@ def _find_headers(
     for row in reversed(above):
         names = sum(bool(cell) for place, cell in enumerate(row) if place != anchor)
         # R leaves out the name of the column of labels.
-        is_labelled = record[0].isdecimal() or (is_date(record[0]) and not _names_dates(row[0]))
+        is_labelled = record[0].isdecimal() or (is_date(record[0]) and not is_date_name(row[0]))
         if len(row) == width - 1 and record[-1] and is_labelled and not headers:
             return [["", *row]]
         if (names or width == 1) and len(row) >= _filled_length(record):
@@ -134,10 +136,6 @@ def _find_headers(
         if headers:
             break
     return headers or above[-1:]
-
-
-def _names_dates(name: str) -> bool:
-    return bool(re.search("dat|time|day", name, re.IGNORECASE))
 
 
 def _collect(

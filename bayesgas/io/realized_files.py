@@ -110,7 +110,7 @@ def _assemble(entries: pd.DataFrame, path: Path) -> xr.DataArray:
         entries = entries.replace({name: first[name.casefold()] for name in spellings})
     index, series = (
         entries.index.unique(),
-        pd.Index(pd.unique(entries[["column", "row"]].to_numpy().ravel())),
+        pd.Index(list(dict.fromkeys(first[n.casefold()] for n in spellings))),
     )
     places = (
         index.get_indexer(entries.index),

@@ -100,8 +100,7 @@ def _checked_index(index: pd.Index) -> pd.Index:
         raise DataError("Returns need a plain index, one row a day, not a MultiIndex.")
     if index.hasnans:
         raise DataError(f"Row {int(np.argmax(index.isna()))} has no date.")
-    if not index.is_unique:
-        raise DataError(f"{describe_label(index[index.duplicated()][0])} appears more than once.")
+    require_unique(index, "in the returns")
     order = index if is_dated(index) or index.dtype.kind in "iuf" else _likely_dates(index)
     if order is not None and not order.is_monotonic_increasing:
         late = index[1:][order[1:] < order[:-1]][0]
@@ -148,11 +147,16 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
+def require_unique(index: pd.Index, where: str) -> None:
+    """Refuse a date that has two rows."""
+    if index.has_duplicates:
+        twice = describe_label(index[index.duplicated()][0])
+        raise DataError(f"{twice} appears more than once {where}.")
+
+
 def rows_on(available: pd.Index, wanted: pd.Index, what: str) -> Any:
     """Find the row of each wanted date."""
-    if not available.is_unique:
-        twice = describe_label(available[available.duplicated()][0])
-        raise DataError(f"{twice} appears more than once in the {what}.")
+    require_unique(available, f"in the {what}")
     places = available.get_indexer(wanted)
     if len(absent := wanted[places < 0]):
         raise DataError(

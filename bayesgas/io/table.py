@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgas.errors import DataError
+from bayesgas.io.dates import is_date_name
 from bayesgas.io.grid import read_grid
 from bayesgas.io.hints import Hints
-from bayesgas.io.labels import indexed, is_date_name
+from bayesgas.io.labels import indexed
 from bayesgas.io.layout import find_layout
 from bayesgas.io.numbers import is_missing, is_number, shown_mark, take_apart, to_float
 from bayesgas.io.returns import describe_label
@@ -35,12 +36,6 @@ class Table:
     levels: dict[str, tuple[str, str]]
     decimal: str | None
     skipped: int
-
-    def require_unique_dates(self) -> None:
-        """Refuse a date that has two rows."""
-        if (index := self.cells.index).has_duplicates:
-            twice = describe_label(index[index.duplicated()][0])
-            raise DataError(f"{twice} appears more than once in {self.path}.")
 
     def numbers(self, cells: pd.Series, name: str) -> pd.Series:
         """Convert some of the cells, with NaN for the usual marks of a missing value."""

@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
 
-from bayesgas.errors import require_count, require_flag
+from bayesgas.distributions.base import Array
+from bayesgas.errors import DataError, require_count, require_flag
 from bayesgas.fit import Fit
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
@@ -26,7 +27,7 @@ def residuals(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes
     Axes
     """
     names = style.chosen(fit, series)
-    shocks, ax = fit.standardized_residuals()[names], style.axes(ax)
+    shocks, ax = fit._valid_shocks()[names], style.axes(ax)
     many = len(names) > style.MOST_LINES
     x, colour = style.time_axis(ax, shocks.index), style.GREY if many else None
     dots = ax.plot(x, shocks.to_numpy(), ".", markersize=2, color=colour)
@@ -53,7 +54,7 @@ def autocorrelation(
     Axes
     """
     names = style.chosen(fit, series)
-    values = fit.standardized_residuals()[names].to_numpy()
+    values = fit._valid_shocks()[names].to_numpy()
     require_count("lags", lags, most=len(values) - 1)
     require_flag("squares", squares)
     values = values**2 if squares else values
@@ -83,7 +84,7 @@ def quantiles(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes
     Axes
     """
     names = style.chosen(fit, series)
-    uniforms = np.sort(fit.pit()[names].to_numpy(), axis=0)
+    uniforms = np.sort(_uniforms(fit, names), axis=0)
     scores = special.ndtri(uniforms.clip(_SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE))
     ranks, ax = np.arange(1, len(scores) + 1), style.axes(ax)
     x = special.ndtri((ranks - 0.5) / len(ranks))
@@ -107,10 +108,16 @@ def calibration(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Ax
     Axes
     """
     names = style.chosen(fit, series)
-    uniforms, x, ax = fit.pit()[names].to_numpy(), np.linspace(0, 1, 201), style.axes(ax)
+    uniforms, x, ax = _uniforms(fit, names), np.linspace(0, 1, 201), style.axes(ax)
     excess = np.array([(uniforms <= share).mean(axis=0) - share for share in x])
     limit = special.ndtri(0.975) * np.sqrt(x * (1 - x) / len(uniforms))
     entries = style.draw_lines(ax, x, excess, names)
     entries["95% limits"] = ax.fill_between(x, -limit, limit, color="C0", alpha=0.12, lw=0)
     labels = {"xlabel": "Predicted probability", "ylabel": "Observed less predicted"}
     return style.finish(ax, "Calibration", entries, **labels)
+
+
+def _uniforms(fit: Fit, names: list[str]) -> Array:
+    if not np.isfinite(uniforms := fit.pit()[names].to_numpy()).all():
+        raise DataError(" ".join(fit.messages))
+    return uniforms

@@ -44,6 +44,7 @@ def news_impact(
     few, shocks = sum(map(len, wanted.values())) <= style.MOST_LINES, np.linspace(-6, 6, 49)
     names, curves = [], []
     for label, fit in named.items():
+        fit._require_variances()
         banded = interval if few and fit._estimate.draws is not None else None
         found = fit.news_impact(shocks, banded).sel(series=wanted[label]).values
         variances = fit.data[wanted[label]].iloc[: fit.nobs].var(ddof=0).to_numpy()
@@ -78,7 +79,11 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
     if fit._estimate.draws is None:
         raise SpecError('This plot needs posterior draws: fit by "mcmc" or "laplace".')
     place = problem.filter.parameters.slices[parameter]
-    draws, labels = fit._estimate.flat_draws[:, place], problem.labels[place]
+    draws = fit._estimate.flat_draws[:, place]
+    varies = np.ptp(draws, axis=0) > 0  # a constant pair's dynamics are not estimated
+    if not varies.any():
+        raise SpecError(f"{parameter} is held fixed in this fit, so it has no posterior.")
+    draws, labels = draws[:, varies], np.array(problem.labels[place])[varies]
     prior = draw_prior(problem.filter, fit.model.priors, problem.targets, _PRIOR_DRAWS, fit.seed)
     prior = prior[:, place.start]
     low, high = np.quantile(prior, [0.25, 0.75])

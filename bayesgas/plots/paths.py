@@ -70,6 +70,7 @@ def correlation(
 def _path(
     fit: Fit, record: str, entries: dict[str, int], interval: float | None, ax: Axes | None
 ) -> Axes:
+    fit._require_variances()
     problem, places, band, title = fit._problem, list(entries.values()), None, record.capitalize()
     if interval is not None:
         require_probability("interval", interval)

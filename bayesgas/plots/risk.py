@@ -41,12 +41,14 @@ def fan(
     days = np.arange(not cumulative, forecast.horizon + 1)
     if cumulative:
         paths = np.pad(paths.cumsum(axis=1), ((0, 0), (1, 0)))
+    elif forecast.horizon == 1:  # one day has no width to fill
+        days, paths = np.array([0.9, 1.1]), paths.repeat(2, axis=1)
     ax, entries = style.axes(ax), dict[str, Any]()
     for share, opacity in zip(_FAN_SHARES, (0.15, 0.25, 0.45), strict=True):
         lower, upper = np.nanquantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
         entries[f"{share:.0%}"] = ax.fill_between(days, lower, upper, color="C0", alpha=opacity)
     (entries["Median"],) = ax.plot(days, np.nanmedian(paths, axis=0), color=style.DARK, lw=1)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     title = f"Forecast of the portfolio's {'cumulative' if cumulative else 'daily'} return"
     return style.finish(ax, title, entries, xlabel="Days ahead")
 
@@ -99,6 +101,9 @@ def value_at_risk(
         edges = -table["var_upper"], -table["var_lower"]
         entries["95% band"] = ax.fill_between(x, *edges, color="C0", alpha=0.3, lw=0)
     (entries["Violation"],) = ax.plot(x[broken], returns[broken], "v", color=style.ALARM, ms=4)
+    if isinstance(result, Fit) and result.nobs < len(x):
+        entries["Later days"] = ax.axvspan(x[result.nobs - 1], x[-1], color="C1", alpha=0.08, lw=0)
+        kind = "in sample and later"
     expected = table["var"].count() * level
     title = f"{horizon}-day {100 * level:g}% VaR, {side}, {kind}: "
     return style.finish(ax, f"{title}{broken.sum()} violations, {expected:.1f} expected", entries)

@@ -33,8 +33,11 @@ def axes(ax: Axes | None) -> Axes:
 
 def literal(name: object) -> str:
     """Keep a name from being read as mathematics, or from crowding out the plot."""
-    text = printable(name)
-    text = text if len(text) <= _LONGEST_LABEL else f"{text[:13]}…{text[-14:]}"
+    parts = printable(name).split(", ")
+    most = _LONGEST_LABEL // min(len(parts), 2)
+    text = ", ".join(
+        part if len(part) <= most else f"{part[: most - 5]}…{part[-4:]}" for part in parts
+    )
     return text.replace("$", r"\$")
 
 

@@ -40,7 +40,7 @@ def write_fit(
     )
     if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS:
         page.plot(lambda ax: plots.fan(fit.forecast(_FAN_DAYS, regressors=regressors), held, ax=ax))
-        caption = "The parameters have seen the whole sample, so this is no backtest."
+        caption = "The parameters have seen the estimation sample, so there this is no backtest."
         page.plot(plots.value_at_risk, fit, level, weights, side, caption=caption)
 
     page.heading("Paths")
@@ -72,15 +72,16 @@ def write_backtest(test: Backtest, path: Path) -> None:
     """Write a backtest's page."""
     history, series = test._history, list(test._days.columns)
     page = Document(f"Backtest of {history.model.name}: {listed(series, 6)}")
-    page.add(lines([*test._facts(), describe_portfolio(test._design.weights, "long", series)]))
+    page.add(lines([*test._facts()[:2], describe_portfolio(test._design.weights, "long", series)]))
     if len(failed := test.windows[test.windows["status"] != "ok"]):
         first = f"The first, at {describe_label(failed.index[0])}: {failed['message'].iloc[0]}"
         page.add(tag("p", f"{len(failed)} windows failed. {first}", "alarm"))
-    page.add(tag("p", history.model._dynamics.assumption, "alarm"))
+    for caution in (*test._gaps(), history.model._dynamics.assumption):
+        page.add(tag("p", caution, "alarm"))
 
     page.heading("Tests and losses")
     page.attempt(
-        lambda: table(test._shown()),
+        test._table_html,
         "A small p-value rejects: the rate of violations (kupiec), their independence, both "
         "(christoffersen), their unpredictability (dq), or the expected shortfall (es). Lower "
         "losses and a higher log score are better.",
