@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the default sampler (Talts et al., 2018).
+"""Simulation-based calibration of the posterior (Talts et al., 2018).
 
 Parameters come from the prior and returns from the model. If the posterior is right, the truth's
 rank among its draws is uniform. That needs a prior and a first state that ignore the sample.
@@ -28,14 +28,16 @@ def rank(truth: float, chains: np.ndarray) -> int:
 
 
 def uniformity(ranks: pd.Series) -> pd.Series:
-    """Test ranks by chi-square on equal bins, and for a shift; count those in the middle 90%."""
+    """Test ranks by chi-square on equal bins, for a shift, and by the share in the middle 90%."""
     counts = np.bincount(ranks.to_numpy(int) * BINS // (KEPT + 1), minlength=BINS)
     spread, tail = np.sqrt(((KEPT + 1) ** 2 - 1) / 12 / len(ranks)), (KEPT + 1) // 20
+    inside = ranks.between(tail, KEPT - tail)
     return pd.Series(
         {
             "p, bins": stats.chisquare(counts).pvalue,
             "p, mean": 2 * stats.norm.sf(abs(ranks.mean() - KEPT / 2) / spread),
-            "in 90%": ranks.between(tail, KEPT - tail).mean(),
+            "in 90%": inside.mean(),
+            "p, share": stats.binomtest(inside.sum(), len(ranks), 0.9).pvalue,
         }
     )
 
@@ -52,17 +54,19 @@ def by_label(parameters: xr.Dataset) -> dict[str, np.ndarray]:
     return found
 
 
-def ranks_of(model: bg.Model, case: tuple[dict[str, float], pd.DataFrame, int]) -> dict[str, float]:
+def ranks_of(
+    model: bg.Model, method: str, case: tuple[dict[str, float], pd.DataFrame, int]
+) -> dict[str, float]:
     """Sample one posterior, and rank the true parameters and their log-likelihood in it."""
     truth, y, seed = case
-    fit = model.fit(y, seed=seed, cores=1, progress=False)
+    fit = model.fit(y, method=method, seed=seed, cores=1, progress=False)
     draws = by_label(fit.idata["posterior"].to_dataset())
     ranks = {label: rank(value, draws[label]) for label, value in truth.items()}
     ranks["loglik"] = rank(model.fix(y, truth).loglik, fit.log_likelihood().values.sum(axis=-1))
     return ranks | {"converged": fit.converged} | fit.diagnostics
 
 
-def calibrate(run: Run, model: bg.Model, series: list[str]) -> None:
+def calibrate(run: Run, model: bg.Model, series: list[str], method: str = "mcmc") -> None:
     """Print the tests of all ranks, and of the converged fits' alone."""
     # With absolute priors and no targets, these returns lend only their shape.
     shape = pd.DataFrame(np.random.default_rng(0).normal(size=(DAYS, len(series))), columns=series)
@@ -74,16 +78,19 @@ def calibrate(run: Run, model: bg.Model, series: list[str]) -> None:
         for truth, y, seed in zip(truths.to_dict("records"), samples, run.seeds(), strict=True)
         if np.isfinite(y).all()
     ]
-    rows = pd.DataFrame(run.map(partial(ranks_of, model), cases))
+    rows = pd.DataFrame(run.map(partial(ranks_of, model, method), cases))
     counts = {
         "drawn": run.repetitions,
         "no sample: the path broke down": run.repetitions - len(rows),
         "did not converge": (~rows["converged"]).sum(),
-        "  with divergences": (rows["divergences"] > 0).sum(),
-        "  with R-hat above 1.01": (rows["max_r_hat"] > 1.01).sum(),
-        "  with ESS below 400": (rows["min_ess"] < 400).sum(),
-        f"  with ESS below {KEPT}": (rows["min_ess"] < KEPT).sum(),
     }
+    if method == "mcmc":
+        counts |= {
+            "  with divergences": (rows["divergences"] > 0).sum(),
+            "  with R-hat above 1.01": (rows["max_r_hat"] > 1.01).sum(),
+            "  with ESS below 400": (rows["min_ess"] < 400).sum(),
+            f"  with ESS below {KEPT}": (rows["min_ess"] < KEPT).sum(),
+        }
     show(repr(model), pd.Series(counts))
     for title, chosen in {"All fits": rows, "Converged fits": rows[rows["converged"]]}.items():
         if len(chosen):
@@ -100,5 +107,10 @@ def gas(run: Run) -> None:
     calibrate(run, bg.model("t-gas-l", **GAS), ["a", "b"])
 
 
+def gas_laplace(run: Run) -> None:
+    """Calibrate the same model's importance-corrected Laplace draws."""
+    calibrate(run, bg.model("t-gas-l", **GAS), ["a", "b"], "laplace")
+
+
 if __name__ == "__main__":
-    main(__doc__, {garch: 500, gas: 200})
+    main(__doc__, {garch: 500, gas: 200, gas_laplace: 300})

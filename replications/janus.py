@@ -177,4 +177,4 @@ def table5(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table1: 200, table2: 1500, table4: 0, table5: 0})
+    main(__doc__, {table1: 100, table2: 1500, table4: 0, table5: 0})

@@ -94,4 +94,4 @@ def holdout(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table2: 500, tables35: 0, holdout: 0})
+    main(__doc__, {table2: 300, tables35: 0, holdout: 0})

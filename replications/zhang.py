@@ -14,14 +14,17 @@ DAYS, DISCARDED = 1100, 100
 SHAPES = {"normal": {}, "t": {"nu": 5}, "ghst": {"nu": 5, "gamma": -0.03}}
 
 
-def tracking_errors(pattern: str, dist: str, seed: int) -> dict[tuple[str, str], float]:
+def tracking_errors(
+    targeting: bool, pattern: str, dist: str, seed: int
+) -> dict[tuple[str, str], float]:
     """Simulate a sample, and fit both models with its own kind of distribution."""
     rng = np.random.default_rng(seed)
     rho = correlation_path(pattern, DAYS, rng)
     y, found = draw_pair(rho, rng, **SHAPES[dist]), {}
+    long_run = "returns" if targeting else "estimated"
     for name, model in {
-        "dcc": bg.model("dcc", dist=dist, mean="zero", targeting=True),
-        "gas": bg.model("t-gas-hl", dist=dist, mean="zero"),
+        "dcc": bg.model("dcc", dist=dist, mean="zero", targeting=targeting, long_run=long_run),
+        "gas": bg.model("t-gas-hl", dist=dist, mean="zero", targeting=targeting),
     }.items():
         fit = model.fit(y, method="ml")
         found["mae", name] = np.abs(fit.correlation().values[:, 0, 1] - rho)[DISCARDED:].mean()
@@ -30,16 +33,26 @@ def tracking_errors(pattern: str, dist: str, seed: int) -> dict[tuple[str, str],
     return found
 
 
-def table1(run: Run) -> None:
-    """Track known correlations under three distributions."""
+def track(run: Run, targeting: bool) -> None:
+    """Print the errors for each pattern and distribution."""
     results = {
-        design: run.repeat(tracking_errors, *design, case=case)
+        design: run.repeat(tracking_errors, targeting, *design, case=case)
         for case, design in enumerate(itertools.product(PATTERNS[:5], SHAPES))
     }
     errors = {design: mean_with_error(rows["mae"], 4) for design, rows in results.items()}
     show(f"Mean absolute errors, {run.repetitions} repetitions", pd.DataFrame(errors).T)
     counts = {design: rows["unconverged"].sum() for design, rows in results.items()}
     show("Fits that did not converge, which are kept", pd.DataFrame(counts).T.astype(int))
+
+
+def table1(run: Run) -> None:
+    """Track known correlations under three distributions."""
+    track(run, targeting=True)
+
+
+def untargeted(run: Run) -> None:
+    """Repeat Table 1 on the same samples, with the intercepts estimated."""
+    track(run, targeting=False)
 
 
 def stock_fit(y: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
@@ -72,4 +85,4 @@ def table3(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table1: 100, table3: 0})
+    main(__doc__, {table1: 100, untargeted: 40, table3: 0})

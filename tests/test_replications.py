@@ -87,7 +87,7 @@ def test_only_a_right_posterior_has_uniform_ranks(shift, spread, passes):
 def test_ranks_by_hand():
     chains = np.arange(990.0).reshape(2, -1)
     assert [calibration.rank(truth, chains) for truth in (-1, 15, 1000)] == [0, 2, 99]
-    assert calibration.uniformity(pd.Series(range(100))).to_list() == pytest.approx([1, 1, 0.9])
+    assert calibration.uniformity(pd.Series(range(100))).to_list() == pytest.approx([1, 1, 0.9, 1])
 
 
 @pytest.mark.parametrize(
