@@ -155,7 +155,10 @@ class Model:
         seed = _settle_seed(seed)
         problem = self._problem(y, engine, realized, regressors, missing, estimating=True)
         found = self._estimate(problem, method, seed, progress, given)
-        notes = found.notes + problem.describe_stray_mean(found.point)
+        values = problem.filter.parameters.unpack(found.point)
+        if cautions := problem.filter.dynamics.innovation.cautions(values):
+            warnings.warn(" ".join(cautions), ConvergenceWarning, stacklevel=2)
+        notes = found.notes + cautions + problem.describe_stray_mean(found.point)
         return self._judged(problem, replace(found, notes=notes), seed)
 
     def fix(

@@ -243,3 +243,9 @@ def test_dcc_with_skewed_t_errors(pair):
     ]
     np.testing.assert_allclose(fit.pointwise_loglik, logs, atol=1e-8)
     assert fit.loglik > bg.model("dcc", dist="t").fit(pair, method="ml").loglik
+
+
+def test_a_skewed_t_without_a_variance_warns(rates):
+    with pytest.warns(bg.ConvergenceWarning, match="no variance"):
+        fit = bg.model("ghst-gas", form="scale").fit(rates["CHF"][:600], method="ml")
+    assert fit.params["nu"] < 4

@@ -183,3 +183,10 @@ def test_a_refit_on_other_data_compiles_nothing(rates, ml, monkeypatch):
 def test_an_option_is_used_or_refused(options, message, pair):
     with pytest.raises(bg.SpecError, match=message):
         MODEL.fit(pair, **options)
+
+
+@pytest.mark.parametrize("name", ["garch", "egarch"])
+def test_priors_that_are_all_in_the_datas_units(name, pair):
+    omega = "HalfNormal(sigma=100)" if name == "garch" else "Normal(mu=0, sigma=100)"
+    model = bg.model(name, priors={"mu": "Normal(mu=0.3, sigma=0.0001)", "omega": omega})
+    assert model.fit(pair["USD"], method="map").params["mu"] == pytest.approx(0.3, abs=1e-4)

@@ -147,6 +147,10 @@ class Innovation(ABC):
         """Name a parameter, the value at which the model is a simpler one, and what to say then."""
         return None
 
+    def cautions(self, p: Values) -> tuple[str, ...]:
+        """Say what is misleading at these values of the parameters."""
+        return ()
+
 
 class ScoreFamily(Innovation):
     """An innovation whose score can drive a covariance matrix."""

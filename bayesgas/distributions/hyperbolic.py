@@ -18,6 +18,7 @@ from bayesgas.distributions.mixing import Mixing, mixing_of, mixing_parameters
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
 
+_BARELY_FINITE = 4.05
 _SKEW = Parameter("gamma", Prior("Normal", mu=0, sigma=0.5), (0.0,), ("series",))
 _QUADRATURE_NODES, _QUANTILE_NODES = 96, 600
 _MOST_NEWTON_STEPS, _TOLERANCE = 100, 1e-11
@@ -54,6 +55,13 @@ class Hyperbolic(_NormalMixture):
             "kappa is not distinguishable from zero, where this is the skewed t: ghst-gas suffices."
         )
         return ("kappa", 1e-6, advice) if self.kind == "gh" else None
+
+    def cautions(self, p: Values) -> tuple[str, ...]:
+        caution = (
+            "nu is near or below 4, where the skewed t has no variance. Volatilities and "
+            "correlations then reflect its far tail, and can be absurd. Prefer a Student t model."
+        )
+        return (caution,) if self.kind == "ghst" and p["nu"] < _BARELY_FINITE else ()
 
     def constants(self, p: Values) -> dict[str, Any]:
         natural = vars(mixing_of(self.kind, p, symbolic=True))

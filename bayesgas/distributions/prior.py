@@ -174,6 +174,8 @@ def prior_variable(
         if has_location(prior):
             arguments[family.arguments[-2]] += origin
         own = [end * unit if end and math.isfinite(end) else end for end in own]
+    elif has_location(prior):  # PyMC fails on a transform whose unit is nowhere in the graph
+        arguments[family.arguments[-2]] += 0 * unit
     lower, upper = (
         _tighter(lower, own[0], max, pt.maximum),
         _tighter(upper, own[1], min, pt.minimum),

@@ -122,6 +122,13 @@ class Sequential(JoinedMargins):
         return self.alone(self.dist)
 
     @property
+    def caveat(self) -> str:
+        return (self.pair == "acc") * (
+            "A pair's delta and alpha are hard to tell apart, and its standard errors are too "
+            "small: in simulations, 5% tests rejected the truth 11% to 33% of the time."
+        )
+
+    @property
     def has_jumps(self) -> bool:
         return bool(self.asymmetric)
 
