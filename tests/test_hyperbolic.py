@@ -13,6 +13,8 @@ from bayesgas.engine import Function
 from tests import literal
 from tests.helpers import central_difference, density_of, gas_values, heavy_tailed
 
+# Points on a grid rise steadily, as prices do.
+ON_A_GRID = pytest.mark.filterwarnings("ignore:Column .* looks like prices")
 SHAPES = {
     "ghst": {"nu": 7.0},
     "vg": {"lam": 2.5},
@@ -90,6 +92,7 @@ def test_log_k_and_its_derivatives_equal_mpmath():
 
 
 @pytest.mark.parametrize("kind", SHAPES)
+@ON_A_GRID
 def test_density_integrates_to_one_with_mean_zero_and_unit_covariance(kind):
     p = {name: 12.0 if name == "nu" else v for name, v in SHAPES[kind].items()} | {
         "gamma": [0.4, -0.3]
@@ -104,6 +107,7 @@ def test_density_integrates_to_one_with_mean_zero_and_unit_covariance(kind):
 
 
 @pytest.mark.parametrize("kind", ["gh", "nig"])
+@ON_A_GRID
 def test_one_series_equals_scipys_genhyperbolic(kind):
     p, z = SHAPES[kind] | {"gamma": [-0.5]}, np.linspace(-9, 6, 31)
     lam, chi, psi, variance, _ = natural(kind, p)
