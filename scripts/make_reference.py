@@ -37,7 +37,7 @@ def default_priors() -> str:
         for parameter, prior in bg.model(name).priors.items():
             users[parameter, repr(prior)].append(name)
     rows = [f"| `{p}` | `{prior}` | {', '.join(users[p, prior])} |" for p, prior in sorted(users)]
-    note = "Each is truncated to what the model allows. [Models](models.md#priors) explains `relative`."
+    note = "Each is truncated to what the model allows. See also [priors](models.md#priors)."
     head = ["## Default priors", "", note, "", "| Parameter | Prior | Models |", "|---|---|---|"]
     return "\n".join([*head, *rows, ""])
 
