@@ -18,7 +18,7 @@ def against_constant(density: Density, maximum: Estimate) -> Estimate:
         return maximum
     variances = filter_.targets.unpack(density.targets)["variance"]
     days = len(density.rows)
-    gap = -days / 2 * np.log(2 * np.pi * np.e * variances).sum() - maximum.loglik
+    gap = -days / 2 * (np.log(2 * np.pi * variances) + 1).sum() - maximum.loglik
     if gap <= _ALLOWANCE + _ALLOWANCE_PER_VALUE * days * filter_.k:
         return maximum
     found = f"The log-likelihood is {gap:.1f} below that of constant variances"
