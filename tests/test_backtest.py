@@ -255,6 +255,7 @@ def test_refusals(y, options, message):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_serial_result(y, tmp_path):
     import psutil
     from distributed import LocalCluster

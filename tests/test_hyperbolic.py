@@ -13,8 +13,8 @@ from bayesgas.engine import Function
 from tests import literal
 from tests.helpers import central_difference, density_of, gas_values, heavy_tailed
 
-# Points on a grid rise steadily, as prices do.
-ON_A_GRID = pytest.mark.filterwarnings("ignore:Column .* looks like prices")
+# Points on a grid rise steadily or stand still, as prices do.
+ON_A_GRID = pytest.mark.filterwarnings("ignore:Column .* looks like prices", "ignore:.* is stale")
 SHAPES = {
     "ghst": {"nu": 7.0},
     "vg": {"lam": 2.5},

@@ -92,9 +92,8 @@ def test_the_t_score_shrugs_off_the_francs_jump(rates):
     assert jump("t-gas-l") < 2 < 10 < jump("tg-gas")
 
 
-@pytest.mark.parametrize(
-    "name", ["t-gas-l", *(pytest.param(n, marks=pytest.mark.slow) for n in ("t-gas-h", "g-gas"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["t-gas-l", "t-gas-h", "g-gas"])
 def test_stock_scan_gives_the_same_fit(name, pair):
     model = bg.model(name)
     fast, stock = (density_of(model, pair, engine) for engine in ("fast", "scan"))
