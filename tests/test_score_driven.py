@@ -100,7 +100,9 @@ def test_stock_scan_gives_the_same_fit(name, pair):
     point = fast.starts()[0]
     for ours, theirs in zip(fast.evaluator()(point), stock.evaluator()(point), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10)
-    assert stock.evaluator()(point + 30)[0] == fast.evaluator()(point + 30)[0] == -np.inf
+    far = [density.evaluator()(point + 30)[0] for density in (fast, stock)]
+    # Q loses positive definiteness out there; angles always give a valid matrix.
+    assert np.isfinite(far).tolist() == [name == "t-gas-h"] * 2
     fits = [model.fit(pair, method="ml", engine=engine, seed=1) for engine in ("fast", "scan")]
     assert [fit.engine for fit in fits] == ["fast", "scan"]
     np.testing.assert_allclose(fits[0].summary(), fits[1].summary(), rtol=1e-3)
