@@ -376,7 +376,8 @@ class Fit(Estimates):
         write_fit(self, Path(path), level, weights, side, regressors)
 
     def _require_variances(self) -> None:
-        if np.isinf(self._recorded("volatility")[0]).any():
+        first, _ = self._problem.filter.run(self._first_point, self._problem.rows[:1], "volatility")
+        if np.isinf(first["volatility"]).any():
             raise DataError(
                 "At these parameters the tails are so fat that the returns have no variance. "
                 "VaR and pit() still hold."

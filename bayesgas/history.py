@@ -11,6 +11,7 @@ from bayesgas.io.checks import check_estimable
 from bayesgas.io.regressors import check_identified
 from bayesgas.modelling import Model
 from bayesgas.posing import Sample
+from bayesgas.problem import rows_of
 
 
 @dataclass(frozen=True)
@@ -55,4 +56,5 @@ class History:
 
     def rows(self, first: int, stop: int) -> Array:
         """Give some rows as a filter reads them."""
-        return self.sample.stretch(first, stop).rows()
+        stretch = self.sample.stretch(first, stop)
+        return rows_of(stretch.returns, stretch.regressors, stretch.realized)

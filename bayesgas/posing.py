@@ -75,10 +75,6 @@ class Sample:
         parts = self.returns.iloc[first:stop], self.regressors[first:stop], realized
         return Sample(self.dynamics, self.name, *parts)
 
-    def rows(self) -> Array:
-        """Give the data as a filter reads it."""
-        return np.hstack([self.returns.to_numpy(), extras_of(self.regressors, self.realized)])
-
     def pose(self, engine: str, estimating: bool, labels: Collection[str] = ()) -> Problem:
         """Settle the options that depend on the data, and freeze the targets."""
         require_choice("engine", engine, ENGINES)

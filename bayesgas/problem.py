@@ -64,6 +64,11 @@ def extras_of(regressors: Array, realized: Array | None) -> Array:
     return regressors if realized is None else realized_rows(realized)
 
 
+def rows_of(returns: pd.DataFrame, regressors: Array, realized: Array | None) -> Array:
+    """Give data as a filter reads it."""
+    return np.ascontiguousarray(np.hstack([returns.to_numpy(), extras_of(regressors, realized)]))
+
+
 @dataclass(frozen=True)
 class Problem:
     """Returns, regressors or realized matrices, and targets frozen from the first `nobs` rows."""
@@ -78,9 +83,7 @@ class Problem:
     @cached_property
     def rows(self) -> Array:
         """Give the data as the filter reads it."""
-        return np.ascontiguousarray(
-            np.hstack([self.returns.to_numpy(), extras_of(self.regressors, self.realized)])
-        )
+        return rows_of(self.returns, self.regressors, self.realized)
 
     @cached_property
     def series(self) -> list[str]:

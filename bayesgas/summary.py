@@ -13,7 +13,7 @@ from bayesgas.derived import derived_table
 from bayesgas.errors import require_probability
 from bayesgas.evaluation.bands import band
 from bayesgas.inference.estimate import Estimate
-from bayesgas.io.returns import describe_label
+from bayesgas.io.returns import describe_label, describe_span
 from bayesgas.notices import printable
 from bayesgas.problem import Problem
 
@@ -82,7 +82,7 @@ def describe(fit: Fit) -> str:
 def facts(fit: Fit) -> list[str]:
     """Say what was fitted to what, and how well."""
     index, series = fit._problem.returns.index, fit._problem.series
-    span = f"{describe_label(index[0])} to {describe_label(index[fit.nobs - 1])}"
+    span = describe_span(index[: fit.nobs])
     later = f"; filtered on to {describe_label(index[-1])}" if len(index) > fit.nobs else ""
     place = " at the maximum" if fit._estimate.draws is not None else ""
     return [

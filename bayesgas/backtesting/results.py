@@ -15,7 +15,7 @@ from bayesgas.backtesting.windows import MEASURES, SIGNS, Job, Outcome
 from bayesgas.errors import DataError, require_choice
 from bayesgas.evaluation import coverage
 from bayesgas.io.realized import as_realized
-from bayesgas.io.returns import describe_label
+from bayesgas.io.returns import describe_label, describe_span
 from bayesgas.notices import printable
 from bayesgas.reports.markup import lines, table
 
@@ -53,10 +53,10 @@ class Backtest:
         self.forecasts = pd.concat(self._tables(outcomes)).sort_index(kind="stable")
 
     def __repr__(self) -> str:
-        return printable("\n".join([*self._facts(), "", self._shown().to_string()]))
+        return printable("\n".join([*self._facts(), *self._gaps(), "", self._shown().to_string()]))
 
     def _repr_html_(self) -> str:
-        return lines(self._facts()) + self._table_html()
+        return lines(self._facts() + self._gaps()) + self._table_html()
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one self-contained HTML page: the tests, and each case's VaR with its violations.
@@ -166,14 +166,13 @@ class Backtest:
 
     def _facts(self) -> list[str]:
         counts, design = self.windows["status"].value_counts(), self._design
-        span = " to ".join(describe_label(day) for day in self._days.index[[0, -1]])
+        span = describe_span(self._days.index)
         kind = "expanding from" if design.expanding else "of"
         return [
             f"Backtest of {self._history.model.name} by {self._history.method}, {span}",
             f"{len(self.windows)} windows {kind} {design.window} days: {counts.get('ok', 0)} ok, "
             f"{counts.get('carried', 0)} failed and kept earlier parameters, "
             f"{counts.get('failed', 0)} failed without any",
-            *self._gaps(),
         ]
 
     def _gaps(self) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgas.errors import DataError
-from bayesgas.io.returns import describe_label
+from bayesgas.io.returns import describe_label, describe_span
 from bayesgas.notices import listed
 
 # Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
@@ -42,7 +42,7 @@ def check_estimable(frame: pd.DataFrame) -> None:
             f"{len(values)} observations of {k} series are too few: this model needs at least "
             f"{k + 1}. Rows are days and columns are series."
         )
-    span = " to ".join(describe_label(day) for day in frame.index[[0, -1]])
+    span = describe_span(frame.index)
     for name, column in zip(frame.columns, values.T, strict=True):
         if np.ptp(column) <= _COLLINEAR * np.abs(column).max():
             raise DataError(

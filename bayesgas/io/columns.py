@@ -56,7 +56,11 @@ def columns_of(table: Table) -> list[Column]:
     cells = table.cells
     if (key := _ticker_column(table)) is None:
         require_unique(cells.index, f"in {table.path}")
-        return [Column(name, *_split(name, table), own, table) for name, own in cells.items()]
+        levels = _owner_first(table.levels)
+        return [
+            Column(name, *(levels.get(name) or _split(name)), own, table)
+            for name, own in cells.items()
+        ]
     fields = [name for name in cells if name != key and _is_series(name, cells[name])]
     found = []
     for _, rows in cells.groupby(cells[key].map(str.casefold).to_numpy(), sort=False):
@@ -127,12 +131,14 @@ def _is_field(name: str) -> bool:
     return _close_rank(name) is not None or bool(_OTHER_FIELDS.fullmatch(letters(name)))
 
 
-def _split(name: str, table: Table) -> tuple[str, str]:
-    """Tell the ticker from the field, in two header rows or in names like ``KO.Close``."""
-    if name in table.levels:
-        first, second = table.levels[name]
-        fields = [sum(_is_field(pair[n]) for pair in table.levels.values()) for n in (0, 1)]
-        return (second, first) if fields[0] >= fields[1] else (first, second)
+def _owner_first(levels: dict[str, tuple[str, str]]) -> dict[str, tuple[str, str]]:
+    """Order each column's two header cells as ticker and field."""
+    first, second = (sum(_is_field(pair[n]) for pair in levels.values()) for n in (0, 1))
+    return {name: (b, a) if first >= second else (a, b) for name, (a, b) in levels.items()}
+
+
+def _split(name: str) -> tuple[str, str]:
+    """Tell the ticker from the field in a name like ``KO.Close``."""
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._,-]+", name)]
     options = [
         (a.strip("(' )"), b) for left, right in cuts for a, b in ((left, right), (right, left))

@@ -14,7 +14,7 @@ from bayesgas.io.checks import warn_of_prices
 from bayesgas.io.columns import Column, columns_of, other_fields, series_of
 from bayesgas.io.hints import Hints
 from bayesgas.io.prices import log_returns, refuse_unnamed_bars, tell_kind
-from bayesgas.io.returns import MISSING_RULES, as_returns, describe_label, is_dated
+from bayesgas.io.returns import MISSING_RULES, as_returns, describe_span, is_dated
 from bayesgas.io.table import read_table
 from bayesgas.io.words import letters
 from bayesgas.notices import listed, say
@@ -181,7 +181,7 @@ def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: p
         for c in chosen
         if c.name in returns
     ]
-    span = " to ".join(describe_label(day) for day in returns.index[[0, -1]])
+    span = describe_span(returns.index)
     order = "" if is_dated(returns.index) else ", taken to be oldest first"
     line = f"Read {kind} of {listed(names)}: {len(returns)} returns, {span}{order}"
     if dropped := len(numbers) - len(returns) - (kind == "prices"):

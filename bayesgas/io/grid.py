@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,11 @@ def read_grid(path: Path, hints: Hints) -> Grid:
         raise DataError(f"{path} is HTML, XML or JSON, not a table. Did the download fail?")
     delimiter = _tell_delimiter(text, path)
     return Grid(_split(text, delimiter, path), delimiter)
+
+
+def padded(rows: Iterable[list[str]], width: int) -> list[list[str]]:
+    """Fill or cut rows to one width."""
+    return [(row + [""] * width)[:width] for row in rows]
 
 
 def _split(text: str, delimiter: str, path: Path) -> Rows:

@@ -46,13 +46,14 @@ def find_layout(rows: Rows, source: str) -> Layout:
         raise DataError(f"{source} has no header. Add a first line that names the columns.")
     below = {line: rows[line] for line in lines if line >= first}
     records = _collect(below, marks, headers, anchor, dated, source)
-    named = max(_filled_length(header) for header in headers)
+    named, widest = max(map(_filled_length, headers)), max(map(len, headers))
     for line, row in records.items():
-        if len(row) < named or any(row[max(map(len, headers)) :]):
+        if len(row) < named or any(row[widest:]):
             raise DataError(
                 f"Line {line} of {source} has {len(row)} fields, but its header has {named}."
             )
-    return Layout(headers, records, anchor, dated, sum(line > max(records) for line in lines))
+    last = max(records)
+    return Layout(headers, records, anchor, dated, sum(line > last for line in lines))
 
 
 def _cell(row: list[str], place: int) -> str:

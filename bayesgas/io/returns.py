@@ -22,6 +22,11 @@ def describe_label(label: Any) -> str:
     return f"row {label}" if isinstance(label, int | np.integer) else str(label)
 
 
+def describe_span(index: pd.Index) -> str:
+    """Write the first and the last label for a message."""
+    return f"{describe_label(index[0])} to {describe_label(index[-1])}"
+
+
 def first_where(frame: pd.DataFrame, mask: Any) -> str:
     """Name the column and row of the first entry that a mask marks."""
     row, column = np.argwhere(np.asarray(mask))[0]

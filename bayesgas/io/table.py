@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesgas.errors import DataError
 from bayesgas.io.dates import is_date_name
-from bayesgas.io.grid import read_grid
+from bayesgas.io.grid import padded, read_grid
 from bayesgas.io.hints import Hints
 from bayesgas.io.labels import indexed
 from bayesgas.io.layout import find_layout
@@ -91,9 +91,9 @@ def read_table(path: Path, hints: Hints) -> Table:
     grid = read_grid(path, hints)
     layout = find_layout(grid.rows, str(path))
     width = max(map(len, layout.headers))
-    rows = [(row + [""] * width)[:width] for row in layout.records.values()]
+    rows = padded(layout.records.values(), width)
     cells = pd.DataFrame(np.array(rows, object), list(layout.records), dtype=object)
-    names, levels = _names([(row + [""] * width)[:width] for row in layout.headers], layout.anchor)
+    names, levels = _names(padded(layout.headers, width), layout.anchor)
     cells.columns = pd.Index(names, dtype=object)
     cells = indexed(cells, layout, str(path), hints.dayfirst)
     if cells.columns.has_duplicates:

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from bayesgas.errors import DataError
-from bayesgas.io.grid import read_grid
+from bayesgas.io.grid import padded, read_grid
 from bayesgas.io.hints import Hints
 from bayesgas.io.numbers import is_missing, is_number, shown_mark, take_apart
 from bayesgas.io.table import TICKER_NAMES
@@ -82,7 +82,7 @@ def parse_weights(text: str) -> dict[str, float] | list[float]:
 
 def _by_row(rows: list[list[str]], numbered: list[int], path: Path) -> list[tuple[str, str]]:
     width = max(len(rows[place]) for place in numbered)
-    rows = [(row + [""] * width)[:width] for row in rows]
+    rows = padded(rows, width)
     above, column = _find_weights(rows, numbered, path)
     header = rows[above] if above >= 0 else [""] * width
     first = next(place for place in numbered if place > above)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from bayesgas.errors import SpecError, require_probability
 from bayesgas.evaluation.bands import filtered_band
 from bayesgas.fit import Fit
+from bayesgas.inference.sequential.plan import pair_number
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
 
@@ -60,7 +61,7 @@ def correlation(
     if len(places) < 2:
         raise SpecError("Correlations need two series or more.")
     pairs = {
-        f"{every[i]}, {every[j]}": j * (j - 1) // 2 + i
+        f"{every[i]}, {every[j]}": pair_number(i, j)
         for i, j in combinations(places, 2)
         if against is None or names[-1] in (every[i], every[j])
     }

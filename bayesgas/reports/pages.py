@@ -64,7 +64,7 @@ def write_fit(
         lambda: _residual_tables(fit),
         "Approximate p-values. A small one points to something that the model misses.",
     )
-    _add_model(page, fit.model, with_priors=fit.method not in ("ml", "two-step", "em", "fixed"))
+    _add_model(page, fit.model, fit.method)
     page.write(path)
 
 
@@ -72,7 +72,7 @@ def write_backtest(test: Backtest, path: Path) -> None:
     """Write a backtest's page."""
     history, series = test._history, list(test._days.columns)
     page = Document(f"Backtest of {history.model.name}: {listed(series, 6)}")
-    page.add(lines([*test._facts()[:2], describe_portfolio(test._design.weights, "long", series)]))
+    page.add(lines([*test._facts(), describe_portfolio(test._design.weights, "long", series)]))
     if len(failed := test.windows[test.windows["status"] != "ok"]):
         first = f"The first, at {describe_label(failed.index[0])}: {failed['message'].iloc[0]}"
         page.add(tag("p", f"{len(failed)} windows failed. {first}", "alarm"))
@@ -89,7 +89,7 @@ def write_backtest(test: Backtest, path: Path) -> None:
     page.heading("VaR against what happened")
     for horizon, level, side in test.summary().index:
         page.plot(plots.value_at_risk, test, level, side=side, horizon=horizon)
-    _add_model(page, history.model, with_priors=history.method not in ("ml", "two-step", "em"))
+    _add_model(page, history.model, history.method)
     page.write(path)
 
 
@@ -105,8 +105,8 @@ def _residual_tables(fit: Fit) -> str:
     )
 
 
-def _add_model(page: Document, model: Model, with_priors: bool) -> None:
+def _add_model(page: Document, model: Model, method: str) -> None:
     page.heading("Model")
     page.add(tag("p", ", ".join(f"{key}={value!r}" for key, value in model.options.items())))
-    if with_priors:
+    if method not in ("ml", "two-step", "em", "fixed"):  # these use no priors
         page.add(lines(f"{name} ~ {prior}" for name, prior in model.priors.items()))
