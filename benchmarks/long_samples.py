@@ -5,8 +5,12 @@ Usage: long_samples.py [MODEL ...]
 
 import sys
 import tracemalloc
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 from common import best_times, report
 
 import bayesgas as bg
@@ -47,6 +51,20 @@ def measure(name: str) -> None:
     report(f"{name}, 50,000 rows against a quarter", figure, "about 4", max(growth) < 6)
 
 
+def reading() -> None:
+    """Read a dated CSV file of four series."""
+    days = pd.date_range("1850", periods=ROWS[-1])
+    y = pd.DataFrame(np.random.default_rng(1).standard_normal((len(days), 4)), days, list("abcd"))
+    with TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{rows}.csv" for rows in ROWS]
+        for rows, path in zip(ROWS, paths, strict=True):
+            y[:rows].to_csv(path)
+        short, long = best_times(3, *(partial(bg.read_returns, path) for path in paths))
+    figure = f"{long:.2f} s, {long / short:.1f} times"
+    report("Reading 50,000 rows against a quarter", figure, "about 4", long < 6 * short)
+
+
 if __name__ == "__main__":
+    reading()
     for model_name in sys.argv[1:] or NAMES:
         measure(model_name)
