@@ -1,8 +1,13 @@
 """The errors and warnings that bayesgas raises."""
 
+import os
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
+from pathlib import Path
+
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
 class DataError(ValueError):
@@ -15,6 +20,15 @@ class SpecError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A fit or a simulation finished, but its numbers are in doubt."""
+
+
+class SlowPathWarning(UserWarning):
+    """A graph could not be lowered, and runs on PyTensor's stock back end."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the line of the user's that called the package."""
+    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> str:

@@ -9,6 +9,9 @@ from common import best_times, report
 
 import bayesgas as bg
 from bayesgas.inference.density import Density
+from bayesgas.modelling.sample import Sample
+from bayesgas.modelling.specification import Specification
+from bayesgas.support.handles import unwrap
 
 DAYS = 5272
 
@@ -18,7 +21,7 @@ def gradient_call(
 ) -> Callable[[], tuple]:
     """Compile, say how long that took, and give a call at the starting values."""
     began = time.perf_counter()
-    problem = model._problem(y, engine, realized)
+    problem = Sample.of(unwrap(model, Specification, "A model"), y, realized).pose(engine)
     density = Density(problem.filter, problem.rows, problem.targets, problem.labels)
     evaluate, point = density.evaluator(), density.starts()[0]
     evaluate(point)

@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import bayesgas as bg
-from bayesgas.dynamics.realized import Heavy
+from bayesgas.dynamics.realized.heavy import Heavy
 from bayesgas.evaluation.coverage import diebold_mariano
 
 TRUE = {"alpha": 0.8, "beta": 0.97, "nu0": 12, "nu1": 22, "nu2": 35}

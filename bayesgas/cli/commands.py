@@ -10,12 +10,9 @@ import typer
 
 import bayesgas as bg
 from bayesgas.cli import options as opt
-from bayesgas.cli.arguments import (
-    check_outputs,
-    parse_settings,
-)
+from bayesgas.cli.arguments import check_outputs, parse_settings
+from bayesgas.cli.evaluating import backtest, compare
 from bayesgas.cli.inputs import Reader
-from bayesgas.cli.judging import backtest, compare
 from bayesgas.cli.output import (
     fit_document,
     notice,
@@ -179,8 +176,8 @@ app.command()(backtest)
 
 def _check_request(request: dict[str, Any], series: list[str]) -> None:
     """Refuse a bad level or portfolio before the fit, not after it."""
-    from bayesgas.evaluation.portfolio import exposure
-    from bayesgas.evaluation.tails import tail_probability
+    from bayesgas.risk.measures import tail_probability
+    from bayesgas.risk.portfolio import exposure
 
     tail_probability(request["level"])
     exposure(request["weights"], request["side"], series)

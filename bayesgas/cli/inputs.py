@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import bayesgas as bg
+from bayesgas.support.handles import unwrap
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,13 @@ class Reader:
         """Read the columns that a model names."""
         from bayesgas.io.hints import Hints
         from bayesgas.io.table import read_table
+        from bayesgas.modelling.specification import Specification
 
         if path is None:
             return None
         table = read_table(path, Hints(**self._without_sheet()))
-        return table.frame([name for name in table.cells if name in model._dynamics.regressors])
+        wanted = unwrap(model, Specification, "A model is needed").dynamics.regressors
+        return table.frame([name for name in table.cells if name in wanted])
 
     def weights(self, text: str | None) -> dict[str, float] | list[float] | None:
         """Read weights that are written out, or in the file that the text names."""

@@ -8,18 +8,18 @@ import math
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from bayesgas.errors import DataError, SpecError
-from bayesgas.notices import printable
+from bayesgas.support.notices import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesgas.fit import Fit
+    from bayesgas.api.fit import Fit
 
 
 def notice(message: object) -> None:
@@ -64,21 +64,23 @@ def print_json(document: Any) -> None:
 def fit_document(fit: Fit) -> dict[str, Any]:
     """Describe a fit for programs."""
     facts = ("method", "engine", "seed", "nobs", "converged", "messages", "diagnostics")
-    return {
+    document = {
         "model": fit.model.name,
         "options": fit.model.options,
         "series": list(fit.data.columns),
         **{name: getattr(fit, name) for name in (*facts, "loglik", "aic", "bic")},
         "parameters": fit.summary().to_dict("index"),
-        **({"pair_status": fit.pair_status.to_dict()} if fit._estimate.statuses else {}),
     }
+    with suppress(SpecError):  # only sequential fits have one
+        document["pair_status"] = fit.pair_status.to_dict()
+    return document
 
 
 def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
     """Describe a risk forecast for programs. `request` holds the arguments of `Forecast.risk`."""
-    from bayesgas.evaluation.portfolio import exposure
-    from bayesgas.evaluation.tails import tail_probability
     from bayesgas.io.returns import describe_label
+    from bayesgas.risk.measures import tail_probability
+    from bayesgas.risk.portfolio import exposure
 
     series = list(fit.data.columns)
     return request | {
@@ -93,17 +95,15 @@ def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dic
 
 def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     """Describe a risk forecast for people."""
-    from bayesgas.evaluation.portfolio import describe_portfolio
-    from bayesgas.summary import format_table
+    from bayesgas.results.summary import format_table
+    from bayesgas.risk.portfolio import describe_portfolio
 
     series, weights = zip(*document["weights"].items(), strict=True)
     summed = "summed over the horizon" if document["cumulative"] else "of each day alone"
     losses = "Next-day losses" if len(table) == 1 else f"Losses {summed}"
     if table["var_lower"].isna().all():
-        table, closing = (
-            table[["var", "es"]],
-            "Credible intervals need posterior draws (--method mcmc, or stagewise for scc).",
-        )
+        table = table[["var", "es"]]
+        closing = "Credible intervals need posterior draws (--method mcmc, or stagewise for scc)."
     else:
         closing = (
             "lower and upper bound a 95% credible interval; var_plugin is at the posterior mean."

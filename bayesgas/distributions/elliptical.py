@@ -10,11 +10,12 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesgas.distributions.base import Array, Conditional, Projection, ScaleFamily, ScoreFamily
+from bayesgas.distributions.interfaces import Conditional, Law, ScaleFamily, ScoreFamily
+from bayesgas.distributions.normal_scores import score_to_t, t_to_score
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
-from bayesgas.distributions.scores import score_to_t, t_to_score
 from bayesgas.distributions.tables import interpolate, tabulate
+from bayesgas.support.types import Array
 
 DEGREES_OF_FREEDOM = Parameter(
     "nu", Prior("Gamma", alpha=2, beta=0.1), (8.0,), lower=2, strict=True, ceiling=1000
@@ -27,30 +28,30 @@ class _Elliptical(ScoreFamily, ScaleFamily):
         return True
 
     @abstractmethod
-    def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
+    def log_density_at(self, distance: Any, par: Values, k: int) -> Any:
         """Give the log-density at a squared distance from the centre."""
 
-    def log_density(self, z: Any, p: Values, k: int) -> Any:
-        return self.log_density_at(pt.sum(z * z), p, k)
+    def log_density(self, z: Any, par: Values, k: int) -> Any:
+        return self.log_density_at(pt.sum(z * z), par, k)
 
-    def log_pdf(self, z: Any, p: Values) -> Any:
-        return self.log_density_at(z * z, p, 1)
+    def log_pdf(self, z: Any, par: Values) -> Any:
+        return self.log_density_at(z * z, par, 1)
 
-    def scaled_score(self, now: Conditional, returns: Any, p: Values, k: int) -> Any:
+    def scaled_score(self, now: Conditional, returns: Any, par: Values, k: int) -> Any:
         # With U = w z z' - I no matrix product is needed, because L z is known.
-        scaled, z, inverse = now.scaled(returns), now.whiten(returns), self.inverse_degrees(p)
-        weight = self.weight(z, p, k) / self.information_factor(p, k)
+        scaled, z, inverse = now.scaled(returns), now.whiten(returns), self.inverse_degrees(par)
+        weight = self.weight(z, par, k) / self.information_factor(par, k)
         shrink = weight * pt.sum(z * z) * inverse - (1 + (k + 2) * inverse)
         return weight * pt.outer(scaled, scaled) + shrink * now.core
 
     @abstractmethod
-    def absolute_moment(self, power: Any, p: Values) -> Any:
+    def absolute_moment(self, power: Any, par: Values) -> Any:
         """Give E|z|^power for one series."""
 
-    def half_moments(self, power: Any, p: Values) -> tuple[Any, Any]:
+    def half_moments(self, power: Any, par: Values) -> tuple[Any, Any]:
         if isinstance(power, int) and power in (0, 2):
             return 0.5, 0.5
-        half = self.absolute_moment(pt.as_tensor(power, dtype="float64"), p) / 2
+        half = self.absolute_moment(pt.as_tensor(power, dtype="float64"), par) / 2
         return half, half
 
 
@@ -65,34 +66,34 @@ class Normal(_Elliptical):
     def has_all_moments(self) -> bool:
         return True
 
-    def absolute_moment(self, power: Any, p: Values) -> Any:
+    def absolute_moment(self, power: Any, par: Values) -> Any:
         return pt.exp(power / 2 * math.log(2) + pt.gammaln((power + 1) / 2)) / math.sqrt(math.pi)
 
-    def scale_score(self, z: Any, p: Values) -> Any:
+    def scale_score(self, z: Any, par: Values) -> Any:
         return z**2
 
-    def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
+    def log_density_at(self, distance: Any, par: Values, k: int) -> Any:
         return -0.5 * distance - 0.5 * k * math.log(2 * math.pi)
 
-    def weight(self, z: Any, p: Values, k: int) -> Any:
+    def weight(self, z: Any, par: Values, k: int) -> Any:
         return 1.0
 
-    def inverse_degrees(self, p: Values) -> Any:
+    def inverse_degrees(self, par: Values) -> Any:
         return 0.0
 
-    def to_score(self, z: Any, p: Values) -> Any:
+    def to_score(self, z: Any, par: Values) -> Any:
         return z
 
-    def from_score(self, score: Any, p: Values) -> Any:
+    def from_score(self, score: Any, par: Values) -> Any:
         return score
 
     def noise_size(self, k: int) -> int:
         return k
 
-    def from_noise(self, noise: Array, p: Values) -> Array:
+    def from_noise(self, noise: Array, par: Values) -> Array:
         return noise
 
-    def project(self, direction: Array, p: Values) -> Projection:
+    def law_of_sum(self, direction: Array, par: Values) -> Law:
         return _UnitNormal()
 
 
@@ -103,39 +104,39 @@ class StudentT(_Elliptical):
     def parameters(self) -> list[Parameter]:
         return [DEGREES_OF_FREEDOM]
 
-    def log_density_at(self, distance: Any, p: Values, k: int) -> Any:
-        nu = p["nu"]
+    def log_density_at(self, distance: Any, par: Values, k: int) -> Any:
+        nu = par["nu"]
         constant = pt.gammaln((nu + k) / 2) - pt.gammaln(nu / 2) - k / 2 * pt.log((nu - 2) * np.pi)
         return constant - (nu + k) / 2 * pt.log(1 + distance / (nu - 2))
 
-    def absolute_moment(self, power: Any, p: Values) -> Any:
-        nu = p["nu"]
+    def absolute_moment(self, power: Any, par: Values) -> Any:
+        nu = par["nu"]
         ratio = pt.gammaln((nu - power) / 2) - pt.gammaln(nu / 2) + power / 2 * pt.log(nu / 2 - 1)
-        return pt.switch(power < nu, Normal().absolute_moment(power, p) * pt.exp(ratio), np.inf)
+        return pt.switch(power < nu, Normal().absolute_moment(power, par) * pt.exp(ratio), np.inf)
 
-    def scale_score(self, z: Any, p: Values) -> Any:
-        return (p["nu"] + 1) * z**2 / (p["nu"] - 2 + z**2)
+    def scale_score(self, z: Any, par: Values) -> Any:
+        return (par["nu"] + 1) * z**2 / (par["nu"] - 2 + z**2)
 
-    def weight(self, z: Any, p: Values, k: int) -> Any:
-        return (p["nu"] + k) / (p["nu"] - 2 + pt.sum(z * z))
+    def weight(self, z: Any, par: Values, k: int) -> Any:
+        return (par["nu"] + k) / (par["nu"] - 2 + pt.sum(z * z))
 
-    def inverse_degrees(self, p: Values) -> Any:
-        return 1 / p["nu"]
+    def inverse_degrees(self, par: Values) -> Any:
+        return 1 / par["nu"]
 
-    def to_score(self, z: Any, p: Values) -> Any:
-        return t_to_score(z, p["nu"])
+    def to_score(self, z: Any, par: Values) -> Any:
+        return t_to_score(z, par["nu"])
 
-    def from_score(self, score: Any, p: Values) -> Any:
-        return score_to_t(score, p["nu"])
+    def from_score(self, score: Any, par: Values) -> Any:
+        return score_to_t(score, par["nu"])
 
     def noise_size(self, k: int) -> int:
         return k + 1
 
-    def from_noise(self, noise: Array, p: Values) -> Array:
-        return noise[..., :-1] * mixing_scale(noise[..., -1], p["nu"][:, None])[..., None]
+    def from_noise(self, noise: Array, par: Values) -> Array:
+        return noise[..., :-1] * mixing_scale(noise[..., -1], par["nu"][:, None])[..., None]
 
-    def project(self, direction: Array, p: Values) -> Projection:
-        return UnitT(p["nu"])
+    def law_of_sum(self, direction: Array, par: Values) -> Law:
+        return UnitT(par["nu"])
 
 
 ELLIPTICAL: dict[str, Normal | StudentT] = {"normal": Normal(), "t": StudentT()}

@@ -12,11 +12,12 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesgas.distributions.base import Array, Projection, ScoreFamily
 from bayesgas.distributions.bessel import BESSEL, INVERSE_MEAN, LOG_INTEGRAL, LOG_MEAN, MEAN
+from bayesgas.distributions.interfaces import Law, ScoreFamily
 from bayesgas.distributions.mixing import Mixing, mixing_of, mixing_parameters
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
+from bayesgas.support.types import Array
 
 _BARELY_FINITE = 4.05
 _SKEW = Parameter("gamma", Prior("Normal", mu=0, sigma=0.5), (0.0,), ("series",))
@@ -28,13 +29,13 @@ _MOST_NEWTON_STEPS, _TOLERANCE = 100, 1e-11
 class _NormalMixture(ScoreFamily):
     """A normal whose mean and variance move with one positive variable."""
 
-    def mixed(self, z: Any, p: Values, k: int) -> tuple[Any, Any]:
+    def mixed(self, z: Any, par: Values, k: int) -> tuple[Any, Any]:
         """Give x, and C."""
-        return z + p["gamma"], pt.as_tensor(np.eye(k))
+        return z + par["gamma"], pt.as_tensor(np.eye(k))
 
-    def whitened_score(self, z: Any, p: Values, k: int) -> Any:
-        x, root = self.mixed(z, p, k)
-        pull = pt.dot(root.T, self.weight(z, p, k) * x - p["gamma"])
+    def whitened_score(self, z: Any, par: Values, k: int) -> Any:
+        x, root = self.mixed(z, par, k)
+        pull = pt.dot(root.T, self.weight(z, par, k) * x - par["gamma"])
         rows, columns = np.indices((k, k))
         return pull[np.maximum(rows, columns)] * z[np.minimum(rows, columns)] - np.eye(k)
 
@@ -56,49 +57,49 @@ class Hyperbolic(_NormalMixture):
         )
         return ("kappa", 1e-6, advice) if self.kind == "gh" else None
 
-    def cautions(self, p: Values) -> tuple[str, ...]:
+    def cautions(self, par: Values) -> tuple[str, ...]:
         caution = (
             "nu is near or below 4, where the skewed t has no variance. Volatilities and "
             "correlations then reflect its far tail, and can be absurd. Prefer a Student t model."
         )
-        return (caution,) if self.kind == "ghst" and p["nu"] < _BARELY_FINITE else ()
+        return (caution,) if self.kind == "ghst" and par["nu"] < _BARELY_FINITE else ()
 
-    def constants(self, p: Values) -> dict[str, Any]:
-        natural = vars(mixing_of(self.kind, p, symbolic=True))
+    def constants(self, par: Values) -> dict[str, Any]:
+        natural = vars(mixing_of(self.kind, par, symbolic=True))
         return {
             f"mixing_{name}": pt.as_tensor(value, dtype="float64")
             for name, value in natural.items()
         }
 
-    def covariance(self, p: Values, k: int) -> Any:
-        return None if self.standardised else self._spread(p, k)
+    def covariance(self, par: Values, k: int) -> Any:
+        return None if self.standardised else self._spread(par, k)
 
-    def mixed(self, z: Any, p: Values, k: int) -> tuple[Any, Any]:
+    def mixed(self, z: Any, par: Values, k: int) -> tuple[Any, Any]:
         if not self.standardised:
-            return super().mixed(z, p, k)
-        root = pt.linalg.cholesky(self._spread(p, k))
-        return pt.dot(root, z) + p["gamma"], root
+            return super().mixed(z, par, k)
+        root = pt.linalg.cholesky(self._spread(par, k))
+        return pt.dot(root, z) + par["gamma"], root
 
-    def log_density(self, z: Any, p: Values, k: int) -> Any:
-        x, root = self.mixed(z, p, k)
-        order, near, product = self._given(x, p, k)
+    def log_density(self, z: Any, par: Values, k: int) -> Any:
+        x, root = self.mixed(z, par, k)
+        order, near, product = self._given(x, par, k)
         integral = BESSEL(order, product, LOG_INTEGRAL) - order * pt.log(near / 2)
         constant = pt.log(pt.diagonal(root)).sum() - k / 2 * math.log(2 * math.pi)
-        return constant - p["mixing_log_normaliser"] + pt.sum(p["gamma"] * x) + integral
+        return constant - par["mixing_log_normaliser"] + pt.sum(par["gamma"] * x) + integral
 
-    def weight(self, z: Any, p: Values, k: int) -> Any:
-        order, near, product = self._given(self.mixed(z, p, k)[0], p, k)
+    def weight(self, z: Any, par: Values, k: int) -> Any:
+        order, near, product = self._given(self.mixed(z, par, k)[0], par, k)
         return 2 * BESSEL(order, product, MEAN) / near
 
-    def inverse_degrees(self, p: Values) -> Any:
+    def inverse_degrees(self, par: Values) -> Any:
         """Take the Student t with the same E[1 / zeta]."""
-        return (1 - p["mixing_harmonic_mean"]) / 2
+        return (1 - par["mixing_harmonic_mean"]) / 2
 
     def noise_size(self, k: int) -> int:
         return k + 1
 
-    def from_noise(self, noise: Array, p: Values) -> Array:
-        mixing = mixing_of(self.kind, p, symbolic=False)
+    def from_noise(self, noise: Array, par: Values) -> Array:
+        mixing = mixing_of(self.kind, par, symbolic=False)
         nodes, weights = mixing.grid(_QUANTILE_NODES)
         below, above = np.cumsum(weights, axis=0), np.cumsum(weights[::-1], axis=0)[::-1]
         tails = np.maximum(np.minimum(below, above) - weights / 2, 1e-300)
@@ -106,51 +107,55 @@ class Hyperbolic(_NormalMixture):
         groups = noise[..., -1].reshape(nodes.shape[1], -1)
         logs = [np.interp(*table) for table in zip(groups, scores.T, nodes.T, strict=True)]
         zeta = np.exp(logs).reshape(*noise.shape[:2], 1)
-        centred = (zeta - 1) * p["gamma"][:, None] + np.sqrt(zeta) * noise[..., :-1]
-        return centred @ self._inverse_root(p, mixing).swapaxes(1, 2)
+        centred = (zeta - 1) * par["gamma"][:, None] + np.sqrt(zeta) * noise[..., :-1]
+        return centred @ self._inverse_root(par, mixing).swapaxes(1, 2)
 
-    def project(self, direction: Array, p: Values) -> Projection:
-        mixing = mixing_of(self.kind, p, symbolic=False)
-        loadings = (direction[..., None, :] @ self._inverse_root(p, mixing))[..., 0, :]
-        return _Projection(
-            (loadings * p["gamma"]).sum(axis=-1), np.linalg.norm(loadings, axis=-1), mixing
+    def law_of_sum(self, direction: Array, par: Values) -> Law:
+        mixing = mixing_of(self.kind, par, symbolic=False)
+        loadings = (direction[..., None, :] @ self._inverse_root(par, mixing))[..., 0, :]
+        return _Law(
+            (loadings * par["gamma"]).sum(axis=-1), np.linalg.norm(loadings, axis=-1), mixing
         )
 
-    def expected_mixing(self, z: Array, p: Values) -> Array:
+    def expected_mixing(self, z: Array, par: Values) -> Array:
         """Give E[1 / zeta], E[zeta] and E[log zeta] given each innovation, in the scale form."""
-        mixing = mixing_of(self.kind, p, symbolic=False)
-        near = mixing.chi + ((z + p["gamma"]) ** 2).sum(axis=1)
+        mixing = mixing_of(self.kind, par, symbolic=False)
+        near = mixing.chi + ((z + par["gamma"]) ** 2).sum(axis=1)
         found = BESSEL.evaluate(
-            z.shape[1] / 2 - mixing.lam, near * (mixing.psi + p["gamma"] @ p["gamma"])
+            z.shape[1] / 2 - mixing.lam, near * (mixing.psi + par["gamma"] @ par["gamma"])
         )
         half = near / 2
         return np.column_stack(
             [found[MEAN] / half, half * found[INVERSE_MEAN], np.log(half) - found[LOG_MEAN]]
         )
 
-    def mixing_loglik(self, expected: Array, p: Values) -> float:
+    def mixing_loglik(self, expected: Array, par: Values) -> float:
         """Give the mixing variable's expected log-density, from the means of `expected_mixing`."""
-        mixing, (inverse, plain, logarithm) = mixing_of(self.kind, p, symbolic=False), expected
+        mixing, (inverse, plain, logarithm) = mixing_of(self.kind, par, symbolic=False), expected
         kernel = (mixing.lam - 1) * logarithm - (mixing.chi * inverse + mixing.psi * plain) / 2
         return float(kernel - mixing.log_normaliser)
 
-    def frozen_weights(self, z: Array, p: Values) -> Array:
+    def frozen_weights(self, z: Array, par: Values) -> Array:
         """Give the regressors of `FrozenMixture`."""
-        inverse_degrees = (1 - mixing_of(self.kind, p, symbolic=False).harmonic_mean) / 2
+        inverse_degrees = (1 - mixing_of(self.kind, par, symbolic=False).harmonic_mean) / 2
         return np.column_stack(
-            [self.expected_mixing(z, p)[:, :2], np.full(len(z), inverse_degrees)]
+            [self.expected_mixing(z, par)[:, :2], np.full(len(z), inverse_degrees)]
         )
 
-    def _given(self, x: Any, p: Values, k: int) -> tuple[Any, Any, Any]:
+    def _given(self, x: Any, par: Values, k: int) -> tuple[Any, Any, Any]:
         """Describe zeta given x: minus its order, its chi, and its chi times its psi."""
-        near = p["mixing_chi"] + pt.sum(x * x)
-        return k / 2 - p["mixing_lam"], near, near * (p["mixing_psi"] + pt.sum(p["gamma"] ** 2))
+        near = par["mixing_chi"] + pt.sum(x * x)
+        return (
+            k / 2 - par["mixing_lam"],
+            near,
+            near * (par["mixing_psi"] + pt.sum(par["gamma"] ** 2)),
+        )
 
-    def _spread(self, p: Values, k: int) -> Any:
-        return np.eye(k) + p["mixing_variance"] * pt.outer(p["gamma"], p["gamma"])
+    def _spread(self, par: Values, k: int) -> Any:
+        return np.eye(k) + par["mixing_variance"] * pt.outer(par["gamma"], par["gamma"])
 
-    def _inverse_root(self, p: Values, mixing: Mixing) -> Array:
-        gamma = p["gamma"]
+    def _inverse_root(self, par: Values, mixing: Mixing) -> Array:
+        gamma = par["gamma"]
         variance = np.reshape(mixing.variance if self.standardised else 0.0, (-1, 1, 1))
         spread = np.eye(gamma.shape[1]) + variance * gamma[:, :, None] * gamma[:, None, :]
         return np.linalg.inv(np.linalg.cholesky(spread))
@@ -166,27 +171,27 @@ class FrozenMixture(_NormalMixture):
     def parameters(self) -> list[Parameter]:
         return [_SKEW]
 
-    def log_density(self, z: Any, p: Values, k: int) -> Any:
-        x, gamma, frozen = z + p["gamma"], p["gamma"], p["regressors"]
+    def log_density(self, z: Any, par: Values, k: int) -> Any:
+        x, gamma, frozen = z + par["gamma"], par["gamma"], par["regressors"]
         return pt.sum(x * gamma - (frozen[0] * x * x + frozen[1] * gamma * gamma) / 2)
 
-    def weight(self, z: Any, p: Values, k: int) -> Any:
-        return p["regressors"][0]
+    def weight(self, z: Any, par: Values, k: int) -> Any:
+        return par["regressors"][0]
 
-    def inverse_degrees(self, p: Values) -> Any:
-        return p["regressors"][2]
+    def inverse_degrees(self, par: Values) -> Any:
+        return par["regressors"][2]
 
     def noise_size(self, k: int) -> int:
         raise NotImplementedError("an objective function is not simulated")
 
-    def from_noise(self, noise: Array, p: Values) -> Array:
+    def from_noise(self, noise: Array, par: Values) -> Array:
         raise NotImplementedError("an objective function is not simulated")
 
-    def project(self, direction: Array, p: Values) -> None:
+    def law_of_sum(self, direction: Array, par: Values) -> None:
         return None
 
 
-class _Projection:
+class _Law:
     """skew (zeta - 1) + spread sqrt(zeta) N, by quadrature over zeta."""
 
     def __init__(self, skew: Array, spread: Array, mixing: Mixing) -> None:

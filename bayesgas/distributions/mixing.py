@@ -11,11 +11,11 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesgas.distributions.base import Array
 from bayesgas.distributions.bessel import BESSEL, LOG_INTEGRAL
 from bayesgas.distributions.elliptical import DEGREES_OF_FREEDOM
 from bayesgas.distributions.parameter import Parameter, Values
 from bayesgas.distributions.prior import Prior
+from bayesgas.support.types import Array
 
 KINDS = ("ghst", "vg", "nig", "gh")
 
@@ -74,11 +74,11 @@ def mixing_parameters(kind: str, needs_variance: bool) -> list[Parameter]:
     return {"ghst": [nu], "vg": [_SHAPE], "nig": [_KAPPA], "gh": [_ORDER, _KAPPA]}[kind]
 
 
-def mixing_of(kind: str, p: Values, symbolic: bool) -> Mixing:
+def mixing_of(kind: str, par: Values, symbolic: bool) -> Mixing:
     """Put a mixing variable in natural form, with chi and psi such that its mean is one."""
     gammaln, where = (pt.gammaln, pt.switch) if symbolic else (special.gammaln, np.where)
     if kind == "ghst":
-        nu = p["nu"]
+        nu = par["nu"]
         variance = where(nu > 4, 2 / where(nu > 4, nu - 4, 1), np.inf)
         return Mixing(
             -nu / 2,
@@ -89,7 +89,7 @@ def mixing_of(kind: str, p: Values, symbolic: bool) -> Mixing:
             1 - 2 / nu,
         )
     if kind == "vg":
-        lam = p["lam"]
+        lam = par["lam"]
         return Mixing(
             lam,
             _LEAST_CHI,
@@ -98,7 +98,7 @@ def mixing_of(kind: str, p: Values, symbolic: bool) -> Mixing:
             1 / lam,
             where(lam > 1, 1 - 1 / lam, 0),
         )
-    lam, square = p["lam"] if kind == "gh" else -0.5, p["kappa"] ** 2
+    lam, square = par["lam"] if kind == "gh" else -0.5, par["kappa"] ** 2
     # chi / (2 zeta) has the integrand of G(-lam, kappa^2), so zeta's moments are ratios of G.
     before, here, first, second = (
         BESSEL(order, square, LOG_INTEGRAL)

@@ -89,7 +89,9 @@ class Prior:
 
     def __repr__(self) -> str:
         parts = [f"{name}={value!r}".removesuffix(".0") for name, value in self.arguments.items()]
-        return f"{self.dist}({', '.join(parts + ['relative=True'] * self.relative)})"
+        if self.relative:
+            parts.append("relative=True")
+        return f"{self.dist}({', '.join(parts)})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and repr(self) == repr(other)
@@ -148,7 +150,7 @@ def has_scale_last(prior: Prior) -> bool:
     return prior.relative and whole and prior.dist != "LogNormal"
 
 
-def support(prior: Prior) -> tuple[float, float]:
+def prior_range(prior: Prior) -> tuple[float, float]:
     """Give the lowest and the highest value that a prior allows."""
     return prior._lower, prior._upper
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from bayesgas.distributions.base import Array
+from bayesgas.support.types import Array
 
 _SCORES = np.linspace(-7.0, 7.0, 897)
 _SPREADS = np.linspace(0.0, 1.0, 241)

@@ -1,6 +1,6 @@
 """A model's one step, compiled for the likelihood, for filtering and for simulation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -8,16 +8,18 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayesgas.distributions.base import Array, Conditional
+from bayesgas.distributions.interfaces import Conditional
 from bayesgas.distributions.parameter import Values
-from bayesgas.dynamics.base import Average, Dynamics
-from bayesgas.dynamics.links import correlation_of
+from bayesgas.dynamics.abilities import ObservesRealized
+from bayesgas.dynamics.core import Average, Dynamics
+from bayesgas.dynamics.parts.links import correlation_of
 from bayesgas.engine import Function, Packing, Recursion, Tensors
 from bayesgas.engine.once import COMPILING, compiled_once
 from bayesgas.engine.recursion import static_shapes
+from bayesgas.support.types import Array
 
-# What a pass can record, from the day's distribution, its row and k.
-_RECORDS: dict[str, Callable[[Conditional, Any, int], Any]] = {
+# What a pass can give, from the day's distribution, its row and k.
+_QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "returns": lambda now, row, k: row["returns"],
     "realized": lambda now, row, k: row["realized"],
     "mean": lambda now, row, k: now.mean,
@@ -28,6 +30,7 @@ _RECORDS: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "normal_score": lambda now, row, k: now.normal_score(row["returns"]),
     "innovation": lambda now, row, k: now.whiten(row["returns"]),
 }
+_VALUES_IN_MEMORY = 2_000_000
 Named = Callable[[Values], dict[str, Any]]
 
 
@@ -44,21 +47,21 @@ class Filter:
         self.table = dynamics.parameters(k)
         self._sizes = {dim: len(labels) for dim, labels in dynamics.coordinates([""] * k).items()}
         self.parameters = Packing({row.name: self.shape(row.dims) for row in self.table})
-        self.row = Packing(dynamics.row_shapes(k, simulated=False))
+        self.row = self._row_packing(simulated=False)
         example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, self.row.size - k)))
         self.targets = Packing({name: value.shape for name, value in example.items()})
         self._known = self._extended(self.parameters, self._constants)
-        self._passes: list[tuple[Average, Recursion]] = []
+        self._first_passes: list[tuple[Average, Recursion]] = []
         for average in dynamics.averages(k):
             state = self._packing_of(self._known, average.start)
             recursion = Recursion(average.step, state, self.row, self._known, self.targets, engine)
-            self._passes.append((average, recursion))
+            self._first_passes.append((average, recursion))
             self._known = Packing(self._known.shapes | recursion.outputs.shapes)
-        self.state = self._packing_of(self._known, lambda p: dynamics.start(p, k))
+        self.state = self._packing_of(self._known, lambda par: dynamics.start(par, k))
         self.has_conditions = bool(
-            self._packing_of(self._known, lambda p: dynamics.conditions(p, k)).size
+            self._packing_of(self._known, lambda par: dynamics.conditions(par, k)).size
         )
-        self._recorders: dict[tuple[tuple[str, ...], str], Recursion] = {}
+        self._compiled_passes: dict[tuple[tuple[str, ...], str], Recursion] = {}
         self._functions: dict[tuple[Any, bool], tuple[list[str], Function]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,38 +84,43 @@ class Filter:
         """Make an input for the packed targets."""
         return pt.dvector("targets", shape=(self.targets.size,))
 
-    def log_likelihood(self, p: Values, rows: Any) -> Any:
+    def log_likelihood(self, par: Values, rows: Any) -> Any:
         """Give the symbolic log-density of each row given those before it, as a column."""
-        known = self._complete(p, rows)
+        known = self._complete(par, rows)
         return self._likelihood(rows, self._first_state(known), known)
 
-    def barrier(self, p: Values) -> Any:
+    def barrier(self, par: Values) -> Any:
         """Give a symbolic function that falls to minus infinity where a condition fails."""
-        conditions = self.dynamics.conditions(self._complete(p, None), self.k)
-        return sum(pt.log(margins).mean() for margins in conditions.values())
+        conditions = self.dynamics.conditions(self._complete(par, None), self.k)
+        return sum(pt.log(slack).mean() for slack in conditions.values())
 
     def evaluate(
         self,
-        quantities: Callable[["Filter", Values], Tensors],
+        formulas: Callable[["Filter", Values], Tensors],
         draws: Array,
         targets: Array,
         sample: Array | None,
     ) -> dict[str, Array]:
         """Evaluate symbolic quantities for each row of packed parameters.
 
-        `quantities` is compiled once, so it must be a lasting function. `sample` holds the rows of
+        `formulas` is compiled once, so it must be a lasting function. `sample` holds the rows of
         the estimation sample; without it, averages take the values that the model implies.
         """
         with COMPILING:
-            if (key := (quantities, sample is None)) not in self._functions:
+            if (key := (formulas, sample is None)) not in self._functions:
                 draw, fixed = pt.dvector(shape=(self.parameters.size,)), self.symbolic_targets()
                 rows = pt.dmatrix("rows")
-                p = self.parameters.unpack_tensor(draw) | self.targets.unpack_tensor(fixed)
-                found = quantities(self, self._complete(p, None if sample is None else rows))
+                par = self.parameters.unpack_tensor(draw) | self.targets.unpack_tensor(fixed)
+                found = formulas(self, self._complete(par, None if sample is None else rows))
                 outputs = [pt.cast(value, "float64") for value in found.values()]
                 self._functions[key] = list(found), Function(draw, fixed, rows, outputs)
         names, function = self._functions[key]
         bound = function.bind(targets, np.empty((0, self.row.size)) if sample is None else sample)
+        if not len(draws):
+            return {
+                name: part[None][:0]
+                for name, part in zip(names, bound(np.zeros(draws.shape[1])), strict=True)
+            }
         columns = zip(*([part.copy() for part in bound(draw)] for draw in draws), strict=True)
         return {name: np.array(column) for name, column in zip(names, columns, strict=True)}
 
@@ -121,14 +129,31 @@ class Filter:
         found = self.evaluate(Filter._first_position, draws, targets, sample)
         return np.hstack([*found.values(), np.broadcast_to(targets, (len(draws), len(targets)))])
 
-    def run(self, positions: Array, rows: Array, *records: str) -> tuple[dict[str, Array], Array]:
-        """Filter rows from each position; give the records and the positions after the last row.
+    def run(
+        self, positions: Array, rows: Array, *quantities: str
+    ) -> tuple[dict[str, Array], Array]:
+        """Filter rows from each position; give the quantities and the positions after the last row.
 
-        Besides the keys of `_RECORDS`, ``"loglik"`` can be recorded, or alone its
+        Besides the keys of `_QUANTITIES`, ``"loglik"`` can be asked for, or alone its
         ``"components"``, which come under their own names.
         """
-        recorded, last = self._recorder(records, "observed").run(rows, positions)
-        return recorded, np.hstack([last, positions[:, self.state.size :]])
+        found, last = self._pass(quantities, "observed").run(rows, positions)
+        return found, np.hstack([last, positions[:, self.state.size :]])
+
+    def run_in_stretches(
+        self, positions: Array, rows: Array, length: int, *quantities: str
+    ) -> Iterator[tuple[dict[str, Array], Array]]:
+        """Do `run` on `length` days at a time, so that many draws' daily matrices fit in memory.
+
+        The quantities are by day first, and then by position.
+        """
+        for first in range(0, len(rows), length):
+            found, positions = self.run(positions, rows[first : first + length], *quantities)
+            yield {name: values.swapaxes(0, 1) for name, values in found.items()}, positions
+
+    def stretch_length(self, draws: int) -> int:
+        """Give the days for which each draw's matrices can be held at once."""
+        return max(1, _VALUES_IN_MEMORY // (draws * self.k**2))
 
     def simulate(
         self,
@@ -136,31 +161,34 @@ class Filter:
         which: NDArray[np.int64],
         noise: Array,
         regressors: Array,
-        record: str,
+        quantity: str,
     ) -> Array:
         """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size)."""
-        p, by_pair = self.parameters_at(positions), {r.name for r in self.table if "pair" in r.dims}
+        par, by_pair = (
+            self.parameters_at(positions),
+            {r.name for r in self.table if "pair" in r.dims},
+        )
         if len(positions) > 1:  # no distribution has parameters by pair, and there may be many
-            p = {name: value[which] for name, value in p.items() if name not in by_pair}
-        rows = self.dynamics.innovation.from_noise(noise, p)
+            par = {name: value[which] for name, value in par.items() if name not in by_pair}
+        rows = self.dynamics.innovation.from_noise(noise, par)
         if regressors.size:
             rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
-        return self._recorder((record,), "simulated").run(rows, positions, which)[0][record]
+        return self._pass((quantity,), "simulated").run(rows, positions, which)[0][quantity]
 
-    def expect(self, positions: Array, regressors: Array, record: str) -> Array:
-        """Give the expected ``"mean"``, or another record as the model projects it, of each day."""
+    def expect(self, positions: Array, regressors: Array, quantity: str) -> Array:
+        """Give the expected ``"mean"``, or what the model projects, for each day."""
         # The mean is linear in the innovations, so its expectation is its path without them.
-        recorder = self._recorder((record,), "simulated" if record == "mean" else "expected")
-        rows = _blank_rows(recorder.row, regressors)
-        if record == "mean":
+        compiled = self._pass((quantity,), "simulated" if quantity == "mean" else "expected")
+        rows = _blank_rows(compiled.row, regressors)
+        if quantity == "mean":
             quiet = self.dynamics.innovation.quiet_draw(self.k)
             rows[:, : len(quiet)] = quiet
-        return recorder.run(rows, positions)[0][record]
+        return compiled.run(rows, positions)[0][quantity]
 
-    def peek(self, positions: Array, regressors: Array, *records: str) -> dict[str, Array]:
-        """Give records that do not depend on the day's own data, for one day."""
-        recorded, _ = self.run(positions, _blank_rows(self.row, regressors[:1]), *records)
-        return {name: values[:, 0] for name, values in recorded.items()}
+    def peek(self, positions: Array, regressors: Array, *quantities: str) -> dict[str, Array]:
+        """Give quantities that do not depend on the day's own data, for one day."""
+        found, _ = self.run(positions, _blank_rows(self.row, regressors[:1]), *quantities)
+        return {name: values[:, 0] for name, values in found.items()}
 
     def noise(self, generator: np.random.Generator, paths: int, steps: int) -> Array:
         """Draw noise step by step, so that a longer simulation begins like a shorter one."""
@@ -171,19 +199,19 @@ class Filter:
         """Read the parameters out of positions."""
         return self.parameters.unpack(positions[:, self.state.size :])
 
-    def _packing_of(self, known: Packing, quantities: Named) -> Packing:
+    def _packing_of(self, known: Packing, formulas: Named) -> Packing:
         inputs = known.placeholders() | self.targets.placeholders()
-        return Packing(static_shapes(quantities(inputs), inputs.values()))
+        return Packing(static_shapes(formulas(inputs), inputs.values()))
 
-    def _extended(self, known: Packing, quantities: Named) -> Packing:
-        return Packing(known.shapes | self._packing_of(known, quantities).shapes)
+    def _extended(self, known: Packing, formulas: Named) -> Packing:
+        return Packing(known.shapes | self._packing_of(known, formulas).shapes)
 
-    def _constants(self, p: Values) -> Tensors:
-        return self.dynamics.innovation.constants(p) | self.dynamics.constants(p, self.k)
+    def _constants(self, par: Values) -> Tensors:
+        return self.dynamics.innovation.constants(par) | self.dynamics.constants(par, self.k)
 
-    def _complete(self, p: Values, rows: Any) -> Tensors:
-        known = dict(p) | self._constants(p)
-        for average, recursion in self._passes:
+    def _complete(self, par: Values, rows: Any) -> Tensors:
+        known = dict(par) | self._constants(par)
+        for average, recursion in self._first_passes:
             if rows is None:
                 known |= average.assumed(known)
             else:
@@ -191,55 +219,74 @@ class Filter:
                 known |= recursion.outputs.unpack_tensor(sums / known["days"])
         return known
 
-    def _first_state(self, p: Values) -> Tensors:
-        state = self.dynamics.start(p, self.k)
-        if conditions := list(self.dynamics.conditions(p, self.k).values()):
-            return _void_if(~pt.all([pt.all(margins > 0) for margins in conditions]), state)
+    def _first_state(self, par: Values) -> Tensors:
+        state = self.dynamics.start(par, self.k)
+        if conditions := list(self.dynamics.conditions(par, self.k).values()):
+            return _void_if(~pt.all([pt.all(slack > 0) for slack in conditions]), state)
         return state
 
-    def _first_position(self, p: Values) -> Tensors:
-        state = self.state.pack_tensors(self._first_state(p))
-        return {"state": state, "known": self._known.pack_tensors(p)}
+    def _first_position(self, par: Values) -> Tensors:
+        state = self.state.pack_tensors(self._first_state(par))
+        return {"state": state, "known": self._known.pack_tensors(par)}
 
     @compiled_once
     def _likelihood(self) -> Recursion:
         return self._recursion(("loglik",), "observed", differentiable=True)
 
-    def _recorder(self, records: tuple[str, ...], mode: str) -> Recursion:
+    def _pass(self, quantities: tuple[str, ...], mode: str) -> Recursion:
         with COMPILING:
-            if (records, mode) not in self._recorders:
-                self._recorders[records, mode] = self._recursion(records, mode, False)
-        return self._recorders[records, mode]
+            if (quantities, mode) not in self._compiled_passes:
+                self._compiled_passes[quantities, mode] = self._recursion(quantities, mode, False)
+        return self._compiled_passes[quantities, mode]
 
-    def _recursion(self, records: tuple[str, ...], mode: str, differentiable: bool) -> Recursion:
+    def _row_packing(self, simulated: bool) -> Packing:
+        """Lay out a row: of data, or of the draws from which a simulation makes data."""
+        shapes: dict[str, tuple[int, ...]] = {"returns": (self.k,)}
+        if self.dynamics.regressors:
+            shapes["regressors"] = (len(self.dynamics.regressors),)
+        if isinstance(self.dynamics, ObservesRealized):
+            shapes |= self.dynamics.realized_shapes(self.k, simulated)
+        return Packing(shapes)
+
+    def _observe(self, now: Conditional, row: Values, par: Values) -> Tensors:
+        """Turn a row of draws, with innovations in place of returns, into a row of data."""
+        data = {**row} | {"returns": now.colour(row["returns"])}
+        if isinstance(self.dynamics, ObservesRealized):
+            data["realized"] = self.dynamics.draw_realized(now, row, par, self.k)
+        return data
+
+    def _log_densities(self, now: Conditional, row: Values, par: Values) -> Tensors:
+        """Give the log-density of each kind of observation in the row."""
         dynamics, k = self.dynamics, self.k
-        advance = dynamics.expect if mode == "expected" else dynamics.update
+        whitened = dynamics.innovation.log_density(now.whiten(row["returns"]), par, k)
+        found = {"returns": whitened - now.log_volume(row["returns"], k)}
+        if not isinstance(dynamics, ObservesRealized):
+            return found
+        realized = {"realized": dynamics.realized_density(now, row, par, k)}
+        return found | realized if dynamics.describes_returns else realized
 
-        def step(state: Tensors, row: Tensors, p: Tensors) -> tuple[Tensors, Tensors]:
-            p = p | {name: value for name, value in row.items() if name != "returns"}
-            now = dynamics.predict(state, row, p, k)
-            row = dynamics.observe(now, row, p, k) if mode == "simulated" else row
-            following = advance(state, now, row, p, k)
-            outputs = {name: _RECORDS[name](now, row, k) for name in records if name in _RECORDS}
+    def _recursion(self, quantities: tuple[str, ...], mode: str, differentiable: bool) -> Recursion:
+        dynamics: Any = self.dynamics
+        advance, k = dynamics.expect if mode == "expected" else dynamics.update, self.k
+
+        def step(state: Tensors, row: Values, par: Tensors) -> tuple[Tensors, Tensors]:
+            par = par | {name: value for name, value in row.items() if name != "returns"}
+            now = dynamics.predict(state, row, par, k)
+            row = self._observe(now, row, par) if mode == "simulated" else row
+            following = advance(state, now, row, par, k)
+            outputs = {
+                name: _QUANTITIES[name](now, row, k) for name in quantities if name in _QUANTITIES
+            }
             if not differentiable:  # a path that has left the cone must not come back
-                following, outputs = (
-                    _void_if(now.invalid, following),
-                    _void_if(now.invalid, outputs),
-                )
-            if {"loglik", "components"} & set(records):
-                parts = dynamics.log_densities(now, row, p, k)
-                parts = parts if "components" in records else {"loglik": sum(parts.values())}
-                outputs |= {
-                    n: pt.switch(pt.isnan(part), -np.inf, part) for n, part in parts.items()
-                }
+                following = _void_if(now.invalid, following)
+                outputs = _void_if(now.invalid, outputs)
+            if {"loglik", "components"} & set(quantities):
+                parts = self._log_densities(now, row, par)
+                parts = parts if "components" in quantities else {"loglik": sum(parts.values())}
+                outputs |= {n: pt.switch(pt.isnan(x), -np.inf, x) for n, x in parts.items()}
             return following, outputs
 
-        packings = (
-            self.state,
-            Packing(dynamics.row_shapes(k, mode == "simulated")),
-            self._known,
-            self.targets,
-        )
+        packings = self.state, self._row_packing(mode == "simulated"), self._known, self.targets
         return Recursion(step, *packings, self._requested_engine, differentiable)
 
 

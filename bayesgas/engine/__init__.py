@@ -2,6 +2,6 @@
 
 from bayesgas.engine.function import Function
 from bayesgas.engine.packing import Packing
-from bayesgas.engine.recursion import ENGINES, Recursion, SlowPathWarning, Tensors
+from bayesgas.engine.recursion import ENGINES, Recursion, Tensors
 
-__all__ = ["ENGINES", "Function", "Packing", "Recursion", "SlowPathWarning", "Tensors"]
+__all__ = ["ENGINES", "Function", "Packing", "Recursion", "Tensors"]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import toposort
 from pytensor.scan.op import Scan
@@ -21,9 +20,9 @@ from bayesgas.engine.lowering import Deferred, as_objects, lower
 from bayesgas.engine.op import FastScan
 from bayesgas.engine.recursion import warn_slow
 from bayesgas.engine.scalar import CannotLowerError, Graph, Node, ancestors
+from bayesgas.support.types import Array
 
-Array = NDArray[np.float64]
-Bound = Callable[[Array], list[Array]]
+BoundFunction = Callable[[Array], list[Array]]
 
 _MOST_NODES, _MOST_POLISHED = 3_000_000, 1000
 # Beyond this many arguments, NumPy has long finished before a line for each is compiled.
@@ -64,7 +63,7 @@ class Function:
             warn_slow("this model's priors or starting state", error)
             self._compiled = _Stock(*parts)
 
-    def bind(self, fixed: Array, rows: Array) -> Bound:
+    def bind(self, fixed: Array, rows: Array) -> BoundFunction:
         """Give a function of the argument alone, for one thread.
 
         The arrays that it returns are overwritten by its next call.
@@ -83,7 +82,7 @@ class _Stock:
         )
         self._lock = threading.Lock()
 
-    def bind(self, fixed: Array, rows: Array) -> Bound:
+    def bind(self, fixed: Array, rows: Array) -> BoundFunction:
         def evaluate(argument: Array) -> list[Array]:
             with self._lock, np.errstate(all="ignore"):
                 return list(self._function(argument, fixed, rows))
@@ -188,7 +187,7 @@ class _Lowered:
         self._results = [r if isinstance(r, Node) else r.shape for r in results]
         self._sizes = len(variables), len(knowns), len(scalars)
 
-    def bind(self, fixed: Array, rows: Array) -> Bound:
+    def bind(self, fixed: Array, rows: Array) -> BoundFunction:
         variable_count, fixed_count, output_count = self._sizes
         if any(not len(rows) or rows.shape[1:] != (loop.info.row.size,) for loop in self._loops):
             raise ValueError(f"rows of shape {rows.shape} do not fit this scan")

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from bayesgas.engine.scalar import CannotLowerError, call, select
 
-Array = NDArray[Any]
+Nodes = NDArray[Any]
 
 
-def _ldl(matrix: Array) -> tuple[Array, Array]:
+def _ldl(matrix: Nodes) -> tuple[Nodes, Nodes]:
     """Factor the lower triangle as U D U', U unit lower; return U D and U.
 
     Unlike Cholesky's recurrence, this one never waits for a square root.
@@ -30,7 +30,7 @@ def _ldl(matrix: Array) -> tuple[Array, Array]:
     return scaled, unit
 
 
-def _substitute(triangle: Array, rhs: Array, lower: bool, unit_diagonal: bool = False) -> Array:
+def _substitute(triangle: Nodes, rhs: Nodes, lower: bool, unit_diagonal: bool = False) -> Nodes:
     if not lower:
         return _substitute(triangle[::-1, ::-1], rhs[::-1], True, unit_diagonal)[::-1]
     solution = rhs.reshape(len(rhs), -1).copy()
@@ -43,25 +43,25 @@ def _substitute(triangle: Array, rhs: Array, lower: bool, unit_diagonal: bool = 
     return solution.reshape(rhs.shape)
 
 
-def cholesky(op: Any, matrix: Array) -> Array:
+def cholesky(op: Any, matrix: Nodes) -> Nodes:
     """Lower `Cholesky`. A matrix that is not positive definite gives NaN on the diagonal."""
     scaled, unit = _ldl(matrix if op.lower else matrix.T)
     factor = unit * np.array([call("sqrt", pivot) for pivot in scaled.diagonal()], dtype=object)
     return factor if op.lower else factor.T
 
 
-def solve_triangular(op: Any, triangle: Array, rhs: Array) -> Array:
+def solve_triangular(op: Any, triangle: Nodes, rhs: Nodes) -> Nodes:
     """Lower `SolveTriangular`."""
     return _substitute(triangle, rhs, op.lower, op.unit_diagonal)
 
 
-def cholesky_solve(op: Any, factor: Array, rhs: Array) -> Array:
+def cholesky_solve(op: Any, factor: Nodes, rhs: Nodes) -> Nodes:
     """Lower `CholeskySolve`."""
     lower = factor if op.lower else factor.T
     return _substitute(lower.T, _substitute(lower, rhs, True), False)
 
 
-def solve(op: Any, matrix: Array, rhs: Array) -> Array:
+def solve(op: Any, matrix: Nodes, rhs: Nodes) -> Nodes:
     """Lower `Solve` for positive definite matrices, which need no pivoting."""
     if op.assume_a != "pos":
         raise CannotLowerError('a general solve needs pivoting; use assume_a="pos" if it holds')

@@ -1,7 +1,6 @@
 """A step function run by `scan`, on the fast path or on PyTensor's own back end."""
 
 import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,25 +15,21 @@ from bayesgas.engine.once import compiled_once
 from bayesgas.engine.op import FastScan
 from bayesgas.engine.packing import Packing
 from bayesgas.engine.scalar import CannotLowerError
+from bayesgas.errors import SlowPathWarning, warn
+from bayesgas.support.types import Array
 
 ENGINES = ("fast", "scan")
 
 Tensors = dict[str, Any]
 Step = Callable[[Tensors, Tensors, Tensors], tuple[Tensors, Tensors]]
-Array = NDArray[np.float64]
-
-
-class SlowPathWarning(UserWarning):
-    """A graph could not be lowered, and runs on PyTensor's stock back end."""
 
 
 def warn_slow(what: str, error: CannotLowerError) -> None:
     """Say that a graph falls back to the stock back end, and why."""
-    warnings.warn(
+    warn(
         f"The fast path cannot compile {what}: {error}. It runs on PyTensor's stock back end "
         "instead, with the same results but much more slowly.",
         SlowPathWarning,
-        stacklevel=3,
     )
 
 

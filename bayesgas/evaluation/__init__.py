@@ -1,1 +1,1 @@
-"""Filtered paths, forecasts and risk measures, for any model."""
+"""Judges fits: information criteria, cross-validation, residual tests and backtests."""

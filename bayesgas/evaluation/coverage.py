@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import xlogy
 
-from bayesgas.distributions.base import Array
+from bayesgas.support.types import Array
 
 _DQ_LAGS = 4
 _BASEL_DAYS = 250

@@ -2,29 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
-from bayesgas.distributions.base import Array
-from bayesgas.dynamics.filter import Filter
-from bayesgas.evaluation.stretches import by_stretch, stretch_length
-from bayesgas.evaluation.tails import portfolio_mixture
-
-
-def transforms(filter_: Filter, position: Array, rows: Array) -> Array:
-    """Give each return's probability integral transform under its own series' distribution."""
-    parts, length = [], stretch_length(filter_, 1)
-    for number, (by_day, _) in enumerate(
-        by_stretch(filter_, position, rows, length, "mean", "root")
-    ):
-        part, columns = rows[number * length : (number + 1) * length], []
-        for series, held in enumerate(np.eye(filter_.k)):
-            if (law := portfolio_mixture(filter_, position, by_day, held)) is None:
-                return special.ndtr(
-                    filter_.run(position, rows, "normal_score")[0]["normal_score"][0]
-                )
-            columns.append(law.shape.cdf((part[:, [series]] - law.location) / law.scale))
-        parts.append(np.hstack(columns))
-    return np.vstack(parts)
+from bayesgas.errors import require_count
+from bayesgas.results.paths import valid_residuals
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.in_sample import transforms
+from bayesgas.support.types import Array
 
 
 def _portmanteau(columns: Array, lags: int, correction: int) -> tuple[float, int]:
@@ -43,10 +27,12 @@ def _explained(target: Array, regressors: list[Array]) -> tuple[float, int]:
     return len(target) * float((fitted @ fitted) / (target @ target)), len(regressors)
 
 
-def residual_tests(
-    shocks: pd.DataFrame, whitened: Array, uniforms: Array, lags: int, arma_order: int
-) -> pd.DataFrame:
+def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
     """Tabulate the tests by name and series."""
+    location = fit.problem.filter.dynamics.location
+    arma_order = location.ar + location.ma
+    require_count("lags", lags, arma_order + 1, len(fit.problem.rows) // 3)
+    shocks, whitened = valid_residuals(fit), fit.filtered("innovation")
     found: dict[tuple[str, str], tuple[float, float]] = {}
     for name, column in shocks.items():
         z = column.to_numpy()
@@ -63,7 +49,7 @@ def residual_tests(
         found["portmanteau", "all"] = statistic, degrees - k * arma_order
         found["portmanteau_squares", "all"] = _portmanteau(whitened**2, lags, 0)
     rows = {key: (*pair, stats.chi2.sf(*pair)) for key, pair in found.items()}
-    for name, column in zip(shocks, uniforms.T, strict=True):
+    for name, column in transforms(fit).items():
         test = stats.kstest(column, "uniform")
         rows["pit_uniform", name] = test.statistic, np.nan, test.pvalue
     index = pd.MultiIndex.from_tuples(rows, names=["test", "series"])

@@ -1,20 +1,25 @@
-"""Holds a maximum against the likelihood of constant variances, which any search should beat."""
+"""Holds a maximum against simpler models: constant variances, and the limit of a distribution."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from bayesgas.dynamics.abilities import ObservesRealized
+from bayesgas.errors import DataError
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.search import restricted, search
 
 # A shape parameter stops short of its normal limit, which costs a little on each value.
 _ALLOWANCE, _ALLOWANCE_PER_VALUE = 0.5, 0.002
+# Half the 5% critical value of a likelihood ratio test of one parameter on its bound.
+_CRITICAL_DROP = 1.353
 
 
 def against_constant(density: Density, maximum: Estimate) -> Estimate:
     """Fail an estimate that independent normal series with constant variances beat."""
     filter_, dynamics = density.filter, density.filter.dynamics
-    if dynamics.uses_realized:  # its variances are tied to the realized ones
+    if isinstance(dynamics, ObservesRealized):  # its variances are tied to the realized ones
         return maximum
     variances = filter_.targets.unpack(density.targets)["variance"]
     days = len(density.rows)
@@ -22,7 +27,28 @@ def against_constant(density: Density, maximum: Estimate) -> Estimate:
     if gap <= _ALLOWANCE + _ALLOWANCE_PER_VALUE * days * filter_.k:
         return maximum
     found = f"The log-likelihood is {gap:.1f} below that of constant variances"
-    if dynamics.has_fixed_decay:
+    if dynamics.traits.fixed_decay:
         return replace(maximum, notes=(*maximum.notes, f"{found}, which suit this data better."))
-    problem = f"{found}, so this is no useful maximum. Look for outliers, or try a simpler model."
-    return replace(maximum, problems=(*maximum.problems, problem))
+    failure = f"{found}, so this is no useful maximum. Look for outliers, or try a simpler model."
+    return replace(maximum, failures=(*maximum.failures, failure))
+
+
+def advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:
+    """Say so if a likelihood ratio test does not reject the distribution's simpler limit."""
+    if (limit := likelihood.filter.dynamics.innovation.simpler_limit) is None:
+        return ()
+    name, value, advice = limit
+    packing, held = likelihood.filter.parameters, replace(likelihood, held=frozenset([name]))
+    at_limit = packing.pack(packing.unpack(maximum.point) | {name: value})
+    starts = held.starts(near=at_limit)
+    moving = np.ones(packing.size, bool)
+    moving[packing.slices[name]] = False
+    given = replace(held, start=at_limit).given_start(starts[0])
+    assert given is not None
+    try:
+        peak = search(
+            restricted(held.evaluator(), starts[0], moving), [starts[0][moving]], given[moving]
+        )
+    except DataError:  # the limit gives the data no likelihood at all
+        return ()
+    return (advice,) if maximum.loglik - peak.loglik < _CRITICAL_DROP else ()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
-from bayesgas.distributions.base import Array
+from bayesgas.support.types import Array
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
@@ -33,20 +33,20 @@ def judge_chains(
     r_hat = statistics["r_hat"]
     ess = np.minimum(statistics["ess_bulk"], statistics["ess_tail"])
     divergences = int(diverging.sum())
-    problems = []
+    failures = []
     if not r_hat.max() <= LARGEST_R_HAT:
-        problems.append(
+        failures.append(
             f"The chains disagree about {labels[r_hat.argmax()]} (R-hat {r_hat.max():.3f}; at most "
             f"{LARGEST_R_HAT} is wanted), so they may not have found the whole posterior. "
             "Raise tune and draws."
         )
     if not ess.min() >= SMALLEST_ESS:
-        problems.append(
+        failures.append(
             f"The draws of {labels[ess.argmin()]} are worth only {ess.min():.0f} independent ones "
             f"(at least {SMALLEST_ESS} are wanted), so its interval is imprecise. Raise draws."
         )
     if divergences:
-        problems.append(
+        failures.append(
             f"{divergences} of {diverging.size} transitions diverged: the sampler met a region "
             "that it could not follow, so the draws may be biased. Raise target_accept, to 0.95 "
             "or 0.99, or use tighter priors."
@@ -56,4 +56,4 @@ def judge_chains(
         "min_ess": float(ess.min()),
         "divergences": divergences,
     }
-    return worst, tuple(problems)
+    return worst, tuple(failures)

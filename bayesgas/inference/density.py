@@ -11,13 +11,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
-from bayesgas.distributions.base import Array
 from bayesgas.distributions.parameter import resolve
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.filter import Filter
 from bayesgas.engine import Function
 from bayesgas.engine.once import compiled_once
 from bayesgas.inference.variables import add_variables, join_pieces
+from bayesgas.support.types import Array
 
 _FURTHEST_START = 6.0
 
@@ -56,9 +56,9 @@ class _Compiled:
 
     @compiled_once
     def _terms(self) -> list[Any]:
-        p = self._natural | self._known
-        pointwise = self._filter.log_likelihood(p, self._rows)
-        barrier = self._barrier * self._filter.barrier(p) if self._barrier else 0
+        par = self._natural | self._known
+        pointwise = self._filter.log_likelihood(par, self._rows)
+        barrier = self._barrier * self._filter.barrier(par) if self._barrier else 0
         return [pointwise.sum() + self._log_prior + barrier, pointwise]
 
     @compiled_once

@@ -11,11 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bayesgas.distributions.base import Array
+from bayesgas.dynamics.abilities import HasCompleteData
+from bayesgas.dynamics.core import Dynamics
+from bayesgas.errors import SpecError
+from bayesgas.inference.bfgs import ascend
+from bayesgas.inference.curvature import guess_inverse
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.optimiser import ascend, guess_inverse
-from bayesgas.inference.standard_errors import maximise
+from bayesgas.inference.maximum_likelihood import maximise
+from bayesgas.support.types import Array
 
 _MOST_ITERATIONS = 500
 _SETTLED = 1e-4
@@ -24,16 +28,16 @@ _SETTLED = 1e-4
 def run_em(density: Density, show: Callable[[str], None], polish: bool = False) -> Estimate:
     """Iterate until the true log-likelihood settles; with `polish`, finish by direct ML."""
     full = density.filter
-    given_weights = full.of(full.dynamics.complete_data())
+    given_weights = full.of(complete_data_of(full.dynamics))
     innovation: Any = full.dynamics.innovation
     shapes = [row for row in full.table if row.name not in given_weights.parameters.shapes]
     evaluate = density.evaluator()
-    p = full.parameters.unpack(
+    par = full.parameters.unpack(
         density.constrain(max(density.starts(), key=lambda x: evaluate(x)[0]))
     )
 
     def filtered() -> tuple[Array, float]:
-        position = full.positions(full.parameters.pack(p)[None], density.targets, density.rows)
+        position = full.positions(full.parameters.pack(par)[None], density.targets, density.rows)
         found, _ = full.run(position, density.rows, "innovation", "loglik")
         return found["innovation"][0], float(found["loglik"].sum())
 
@@ -41,20 +45,20 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
     (z, loglik), inverse = filtered(), None
     settled = False
     while not settled and np.isfinite(loglik) and len(trace) < _MOST_ITERATIONS:
-        weights = innovation.frozen_weights(z, p)
+        weights = innovation.frozen_weights(z, par)
         targets = given_weights.targets.pack(given_weights.dynamics.targets(density.rows, weights))
         first = Density(given_weights, np.hstack([density.rows, weights]), targets, [])
-        objective, point = first.evaluator(), first.unconstrain(given_weights.parameters.pack(p))
+        objective, point = first.evaluator(), first.unconstrain(given_weights.parameters.pack(par))
         inverse = guess_inverse(objective, point) if inverse is None else inverse
         point = ascend(objective, point, inverse, lambda place, height: False)[0]
-        p |= given_weights.parameters.unpack(first.constrain(np.clip(point, -25, 25)))
-        p |= _maximise_mixing(innovation, shapes, p, filtered()[0])
+        par |= given_weights.parameters.unpack(first.constrain(np.clip(point, -25, 25)))
+        par |= _maximise_mixing(innovation, shapes, par, filtered()[0])
         z, latest = filtered()
         settled, loglik = abs(latest - loglik) < _SETTLED, latest
         trace.append(loglik)
         show(f"EM iteration {len(trace)}: log-likelihood {loglik:.3f}")
 
-    point = full.parameters.pack(p)
+    point = full.parameters.pack(par)
     direct = maximise(replace(density, start=point if np.isfinite(loglik) else None), "em")
     gap = direct.loglik - loglik
     found = replace(
@@ -66,26 +70,36 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
             found, notes=(f"{ended}; these estimates are polished to it.", *direct.notes)
         )
     note = f"{ended}. The standard errors are those at the maximum; polish=True moves to it."
-    problems = () if settled else ('EM did not settle. Use polish=True, or method="ml".',)
+    failures = () if settled else ('EM did not settle. Use polish=True, or method="ml".',)
     return replace(
-        found, point=point, loglik=loglik, problems=problems, notes=(note, *direct.notes)
+        found, point=point, loglik=loglik, failures=failures, notes=(note, *direct.notes)
     )
 
 
 def _maximise_mixing(
-    innovation: Any, rows: list[Any], p: dict[str, Array], z: Array
+    innovation: Any, rows: list[Any], par: dict[str, Array], z: Array
 ) -> dict[str, Array]:
     """Take the second M-step, equation A20."""
-    expected = innovation.expected_mixing(z, p).mean(axis=0)
+    expected = innovation.expected_mixing(z, par).mean(axis=0)
 
     def named(values: Array) -> dict[str, Array]:
         return {row.name: np.array(value) for row, value in zip(rows, values, strict=True)}
 
     found = optimize.minimize(
         lambda values: -innovation.mixing_loglik(expected, named(values)),
-        [p[row.name] for row in rows],
+        [par[row.name] for row in rows],
         method="Nelder-Mead",
         bounds=[(row.lower + 1e-6, row.ceiling or row.upper) for row in rows],
         options={"xatol": 1e-6, "fatol": 1e-12},
     )
     return named(found.x)
+
+
+def complete_data_of(dynamics: Dynamics) -> Dynamics:
+    """Give the model that EM maximises, or refuse one that has none."""
+    if isinstance(dynamics, HasCompleteData) and (found := dynamics.complete_data()):
+        return found
+    raise SpecError(
+        'method="em" is for generalized hyperbolic score-driven models, such as '
+        'model("gh-gas", form="scale"). Use method="ml".'
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesgas.distributions.base import Array
+from bayesgas.support.types import Array
 
 _LARGEST_MATRIX = 2000
 
@@ -22,7 +22,7 @@ class Estimate:
         would be too large or is not known, its diagonal stands in.
     draws
         Shape (chain, draw, parameter), for a posterior.
-    problems
+    failures
         Why the estimate cannot be trusted. None means that it converged.
     notes
         What a reader should know although it converged.
@@ -41,11 +41,16 @@ class Estimate:
     draws: Array | None = None
     sample_stats: dict[str, NDArray[Any]] = field(default_factory=dict)
     diagnostics: dict[str, float] = field(default_factory=dict)
-    problems: tuple[str, ...] = ()
+    failures: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     trace: Array | None = None
     statuses: tuple[str, ...] = ()
     uncounted: int = 0
+
+    @property
+    def has_draws(self) -> bool:
+        """Say whether this is a posterior."""
+        return self.draws is not None
 
     @property
     def parameter_count(self) -> int:

@@ -3,12 +3,12 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
-from bayesgas.distributions.base import Array
 from bayesgas.inference.convergence import SMALLEST_ESS
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate, from_draws
-from bayesgas.inference.maximum import find_peak
-from bayesgas.threads import thread_map
+from bayesgas.inference.search import find_peak
+from bayesgas.support.threads import map_chunks
+from bayesgas.support.types import Array
 
 _GOOD_PARETO_K, _LARGEST_PARETO_K = 0.5, 0.7
 # Posteriors of logits have exponential tails, which a normal proposal would miss. So proposals
@@ -17,7 +17,6 @@ _PROPOSAL_DEGREES = (6, 10, 4, 3)
 # A pilot whose weighted draws are worth this share of those wanted needs no second stage.
 _SUFFICIENT_SHARE = 0.75
 _FEWEST_PROPOSALS = 200
-_POINTS_PER_TASK = 100
 
 
 def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = None) -> Estimate:
@@ -31,8 +30,7 @@ def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = N
         offsets = generator.standard_normal((count, len(centre)))
         offsets /= np.sqrt(generator.chisquare(degrees, (count, 1)) / degrees)
         points = centre + offsets @ spread.T
-        tasks = np.array_split(points, count // _POINTS_PER_TASK)
-        log_ratios = np.concatenate(thread_map(density.values, tasks, cores))
+        log_ratios = map_chunks(density.values, points, cores)
         log_ratios += (degrees + len(centre)) / 2 * np.log1p((offsets**2).sum(axis=1) / degrees)
         weights, pareto_k = smoothed_weights(log_ratios)
         enough = stage or 1 / (weights @ weights) > _SUFFICIENT_SHARE * draws
@@ -48,7 +46,7 @@ def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = N
         "laplace",
         density.constrain(chosen)[None],
         diagnostics={"pareto_k": pareto_k, "min_ess": ess},
-        problems=_judge(pareto_k, ess),
+        failures=_judge(pareto_k, ess),
     )
 
 

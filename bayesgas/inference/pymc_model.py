@@ -7,26 +7,24 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesgas.distributions.base import Array
 from bayesgas.distributions.parameter import Values
 from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.bounds import meet_conditions
 from bayesgas.dynamics.filter import Filter
-from bayesgas.dynamics.support import meet_conditions
-from bayesgas.errors import SpecError
+from bayesgas.errors import SpecError, require_choice
 from bayesgas.inference.variables import add_variables
+from bayesgas.modelling.problem import Problem
+from bayesgas.support.types import Array
 
 _MOST_PRIOR_ROUNDS = 20
 
 
-def build_model(
-    filter_: Filter,
-    priors: Mapping[str, Prior],
-    rows: Array,
-    targets: Array,
-    coords: Mapping[str, Any],
-    given: Values,
-) -> Any:
+def build_model(problem: Problem, priors: Mapping[str, Prior], given: Values) -> Any:
     """Add parameters and observations to the PyMC model in context, or to a new one."""
+    filter_, rows, targets = problem.filter, problem.rows, problem.targets
+    for name in given:
+        require_choice("parameter", name, filter_.parameters.shapes)
+    coords = {**problem.coordinates, "time": problem.returns.index}
     known = {name: pt.as_tensor(value) for name, value in filter_.targets.unpack(targets).items()}
     packing = filter_.parameters
 

@@ -1,21 +1,19 @@
 """Refuses returns that no model can be fitted to, and warns of those that look wrong."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, warn
 from bayesgas.io.returns import describe_label, describe_span
-from bayesgas.notices import listed
+from bayesgas.support.notices import listed
 
 # Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
 _PRICE_AUTOCORRELATION, _LEVEL_AUTOCORRELATION = 0.5, 0.95
 _COLLINEAR = 1e-10
 _STALE_DAYS = 10
 _OTHER_UNITS = 20
-_CALLER = 5
 
 
 def looks_like_prices(values: Any) -> bool:
@@ -62,10 +60,9 @@ def check_estimable(frame: pd.DataFrame) -> None:
 def warn_of_prices(frame: pd.DataFrame) -> None:
     """Warn of columns that are levels and not changes."""
     if names := [repr(name) for name, own in frame.items() if looks_like_prices(own.to_numpy())]:
-        warnings.warn(
+        warn(
             f"Column {listed(names)} looks like prices, not returns. Use read_returns, or "
-            "100 * np.log(prices).diff().",
-            stacklevel=_CALLER,
+            "100 * np.log(prices).diff()."
         )
 
 
@@ -77,10 +74,9 @@ def warn_of_stale_prices(frame: pd.DataFrame) -> None:
         for name, (first, length) in runs.items()
         if length >= _STALE_DAYS
     ]:
-        warnings.warn(
+        warn(
             f"The price is stale in column {listed(stale, 5)}. Zero returns pull the volatility "
-            "and VaR down. Drop those days if the series did not trade.",
-            stacklevel=_CALLER,
+            "and VaR down. Drop those days if the series did not trade."
         )
 
 
@@ -89,8 +85,7 @@ def warn_of_other_units(old: pd.DataFrame, new: pd.DataFrame) -> None:
     sizes = (new.abs() / old.std()).to_numpy()
     too_small = sizes.size >= _STALE_DAYS and sizes.max() < 1 / _OTHER_UNITS
     if np.median(sizes) > _OTHER_UNITS or too_small:
-        warnings.warn(
+        warn(
             f"The new rows are typically {np.median(sizes):.2g} standard deviations of the fit's "
-            "returns. Are they prices, or in other units?",
-            stacklevel=_CALLER - 1,
+            "returns. Are they prices, or in other units?"
         )

@@ -1,6 +1,5 @@
 """From files of prices or returns to a frame of returns."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesgas.errors import DataError, find_name, require_choice
+from bayesgas.errors import DataError, find_name, require_choice, warn
 from bayesgas.io.checks import warn_of_prices
 from bayesgas.io.columns import Column, columns_of, other_fields, series_of
 from bayesgas.io.hints import Hints
@@ -17,7 +16,7 @@ from bayesgas.io.prices import log_returns, refuse_unnamed_bars, tell_kind
 from bayesgas.io.returns import MISSING_RULES, as_returns, describe_span, is_dated
 from bayesgas.io.table import read_table
 from bayesgas.io.words import letters
-from bayesgas.notices import listed, say
+from bayesgas.support.notices import listed, say
 
 FilePath = str | PathLike[str]
 
@@ -162,7 +161,7 @@ def _join(chosen: list[Column], files: int, by_default: bool) -> pd.DataFrame:
     if by_default and useless.any():
         names = listed(list(joined.columns[useless]), 20)
         reason = "empty" if useless.equals(empty) else "empty, or constant until they end"
-        warnings.warn(f"Left out the columns that are {reason}: {names}.", stacklevel=3)
+        warn(f"Left out the columns that are {reason}: {names}.")
     return joined.loc[:, ~useless] if by_default else joined
 
 

@@ -16,7 +16,7 @@ from bayesgas.io.dates import is_date
 from bayesgas.io.hints import Hints
 from bayesgas.io.numbers import is_number
 from bayesgas.io.text import ZIP, decode, read_bytes
-from bayesgas.notices import say
+from bayesgas.support.notices import say
 
 type Rows = dict[int, list[str]]
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, SpecError
 from bayesgas.io.prices import require_positive
-from bayesgas.io.realized import labelled_matrices
+from bayesgas.io.realized_matrices import labelled_matrices
 from bayesgas.io.returns import describe_label
-from bayesgas.notices import say
+from bayesgas.support.notices import say
+from bayesgas.support.types import Array
 
 
 def realized_covariance(

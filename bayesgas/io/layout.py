@@ -1,13 +1,12 @@
 """Finds a table's header and records among titles, notes, units and footers."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, warn
 from bayesgas.io.dates import is_date, is_date_name
 from bayesgas.io.grid import Rows
 from bayesgas.io.numbers import is_missing, is_number
@@ -159,10 +158,7 @@ def _collect(
             gap[line] = row
             continue
         if gap and _begins_another_table(gap, row, records, headers, anchor):
-            warnings.warn(
-                f"{source} has another table from line {min(gap)} on; only the first was read.",
-                stacklevel=7,
-            )
+            warn(f"{source} has another table from line {min(gap)} on; only the first was read.")
             break
         for number, stray in gap.items():
             if stray not in headers and (_count_numbers(stray, anchor) or not dated):

@@ -1,16 +1,15 @@
 """Tells prices from returns, and turns prices into returns on the days that all series share."""
 
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, warn
 from bayesgas.io.checks import longest_run, looks_like_prices
 from bayesgas.io.returns import describe_label, first_where
 from bayesgas.io.words import letters
-from bayesgas.notices import listed
+from bayesgas.support.notices import listed
 
 # Returns are negative about half the time; a rare negative price is a fault in the file.
 _LEAST_NEGATIVE_SHARE = 0.05
@@ -94,10 +93,9 @@ def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
             + f"{costs} Choose others with columns (--columns)." * bool(costs)
         )
     if costs:
-        warnings.warn(
+        warn(
             f"Only {len(common)} of {len(prices)} days have every price. {costs} To keep more "
-            "days, leave it out with columns (--columns).",
-            stacklevel=3,
+            "days, leave it out with columns (--columns)."
         )
     logs = np.log(common.to_numpy())
     returns = pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
@@ -111,10 +109,9 @@ def _warn_of_splits(returns: pd.DataFrame) -> None:
     factors = np.exp(sizes / 100)
     is_whole = (factors.round() > 1) & ((factors / factors.round() - 1).abs() < _SPLIT_TOLERANCE)
     if (leaps := is_whole & (sizes > _SPLIT_MOVES * sizes.median())).any(axis=None):
-        warnings.warn(
+        warn(
             f"The price in {first_where(returns, leaps)} changes by a factor of "
-            f"{factors.to_numpy()[leaps][0]:.2f}. If that is a split, use adjusted prices.",
-            stacklevel=4,
+            f"{factors.to_numpy()[leaps][0]:.2f}. If that is a split, use adjusted prices."
         )
 
 

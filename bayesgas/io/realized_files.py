@@ -11,7 +11,7 @@ import xarray as xr
 from bayesgas.errors import DataError
 from bayesgas.io.hints import Hints
 from bayesgas.io.numbers import is_text
-from bayesgas.io.realized import check_matrices, labelled_matrices, matrix_parts
+from bayesgas.io.realized_matrices import check_matrices, labelled_matrices, matrix_parts
 from bayesgas.io.returns import describe_label, is_dated
 from bayesgas.io.table import read_table
 from bayesgas.io.words import letters

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, SpecError, unknown
 from bayesgas.io.returns import Returns, as_frame, describe_label, first_where, is_dated, rows_on
+from bayesgas.support.types import Array
 
 
 def as_regressors(given: Returns | None, names: Sequence[str], index: pd.Index, days: str) -> Array:

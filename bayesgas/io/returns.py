@@ -72,8 +72,8 @@ def _without_gaps(frame: pd.DataFrame, missing: str, can_drop: bool) -> pd.DataF
         return frame.dropna()
     late = absent.iloc[:2].all()
     start = frame[late.idxmax()].first_valid_index()
-    note = f" It starts at {describe_label(start)}." * bool(late.any() and start is not None)
-    way_on = ', or leave out such days with missing="drop" (--missing drop)' * can_drop
+    note = f" It starts at {describe_label(start)}." if late.any() and start is not None else ""
+    way_on = ', or leave out such days with missing="drop" (--missing drop)' if can_drop else ""
     raise DataError(
         f"The return in {first_where(frame, absent & late if late.any() else absent)} is missing "
         f"({absent.sum(axis=None)} in all).{note} Correct the data{way_on}."

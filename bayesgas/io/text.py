@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from bayesgas.notices import say
+from bayesgas.support.notices import say
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -2,11 +2,10 @@
 
 import math
 import re
-import warnings
 from os import PathLike
 from pathlib import Path
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, warn
 from bayesgas.io.grid import padded, read_grid
 from bayesgas.io.hints import Hints
 from bayesgas.io.numbers import is_missing, is_number, shown_mark, take_apart
@@ -59,7 +58,7 @@ def read_weights(
         del weights[final]
     if math.isclose(sum(weights.values()), 100, rel_tol=0.01):
         message = f"The weights in {path} sum to 100, and are used as they are. 60% would be 0.6."
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return weights
 
 

@@ -4,9 +4,9 @@ Each draws on the Matplotlib axes `ax`, or on new ones, and returns them. Bands 
 """
 
 from bayesgas.plots.diagnostics import autocorrelation, calibration, quantiles, residuals
+from bayesgas.plots.filtered import correlation, volatility
+from bayesgas.plots.forecasts import fan, value_at_risk
 from bayesgas.plots.models import comparison, news_impact, prior_posterior
-from bayesgas.plots.paths import correlation, volatility
-from bayesgas.plots.risk import fan, value_at_risk
 
 __all__ = [
     "autocorrelation",

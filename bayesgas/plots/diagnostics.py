@@ -5,16 +5,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
 
-from bayesgas.distributions.base import Array
 from bayesgas.errors import DataError, require_count, require_flag
-from bayesgas.fit import Fit
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
+from bayesgas.results.paths import valid_residuals
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.in_sample import transforms
+from bayesgas.support.handles import Held
+from bayesgas.support.types import Array
 
 _SMALLEST_CHANCE = 1e-15
 
 
-def residuals(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes:
+def residuals(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = None) -> Axes:
     """Plot the standardised residuals through time. Their spread should not vary.
 
     Parameters
@@ -26,8 +29,9 @@ def residuals(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes
     -------
     Axes
     """
+    fit = style.fit_of(fit)
     names = style.chosen(fit, series)
-    shocks, ax = fit._valid_shocks()[names], style.axes(ax)
+    shocks, ax = valid_residuals(fit)[names], style.axes(ax)
     many = len(names) > style.MOST_LINES
     x, colour = style.time_axis(ax, shocks.index), style.GREY if many else None
     dots = ax.plot(x, shocks.to_numpy(), ".", markersize=2, color=colour)
@@ -36,7 +40,12 @@ def residuals(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes
 
 
 def autocorrelation(
-    fit: Fit, series: Names = None, *, lags: int = 20, squares: bool = True, ax: Axes | None = None
+    fit: Held[FitRecord],
+    series: Names = None,
+    *,
+    lags: int = 20,
+    squares: bool = True,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the residuals' autocorrelations, with pointwise 95% limits under independence.
 
@@ -53,8 +62,9 @@ def autocorrelation(
     -------
     Axes
     """
+    fit = style.fit_of(fit)
     names = style.chosen(fit, series)
-    values = fit._valid_shocks()[names].to_numpy()
+    values = valid_residuals(fit)[names].to_numpy()
     require_count("lags", lags, most=len(values) - 1)
     require_flag("squares", squares)
     values = values**2 if squares else values
@@ -65,11 +75,11 @@ def autocorrelation(
     entries = style.draw_lines(ax, x, found, names)
     entries["95% limits"] = ax.axhspan(-limit, limit, color="C0", alpha=0.1, lw=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    title = f"Autocorrelation of the {'squared ' * squares}residuals"
+    title = f"Autocorrelation of the {'squared ' if squares else ''}residuals"
     return style.finish(ax, title, entries, xlabel="Lag")
 
 
-def quantiles(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes:
+def quantiles(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = None) -> Axes:
     """Plot the returns' quantiles against the model's, both on the normal scale.
 
     Ends that are steeper than the diagonal mean fatter tails than the model has.
@@ -83,6 +93,7 @@ def quantiles(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes
     -------
     Axes
     """
+    fit = style.fit_of(fit)
     names = style.chosen(fit, series)
     uniforms = np.sort(_uniforms(fit, names), axis=0)
     scores = special.ndtri(uniforms.clip(_SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE))
@@ -95,7 +106,7 @@ def quantiles(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes
     return style.finish(ax, "Quantiles, on the normal scale", entries, **labels)
 
 
-def calibration(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Axes:
+def calibration(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = None) -> Axes:
     """Plot how much more often than promised the returns fell below each predicted quantile.
 
     Parameters
@@ -107,6 +118,7 @@ def calibration(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Ax
     -------
     Axes
     """
+    fit = style.fit_of(fit)
     names = style.chosen(fit, series)
     uniforms, x, ax = _uniforms(fit, names), np.linspace(0, 1, 201), style.axes(ax)
     excess = np.array([(uniforms <= share).mean(axis=0) - share for share in x])
@@ -117,7 +129,7 @@ def calibration(fit: Fit, series: Names = None, *, ax: Axes | None = None) -> Ax
     return style.finish(ax, "Calibration", entries, **labels)
 
 
-def _uniforms(fit: Fit, names: list[str]) -> Array:
-    if not np.isfinite(uniforms := fit.pit()[names].to_numpy()).all():
+def _uniforms(fit: FitRecord, names: list[str]) -> Array:
+    if not np.isfinite(uniforms := transforms(fit)[names].to_numpy()).all():
         raise DataError(" ".join(fit.messages))
     return uniforms

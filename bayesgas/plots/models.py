@@ -8,16 +8,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesgas.errors import SpecError, require_choice, require_probability
-from bayesgas.fit import Fit
 from bayesgas.inference.pymc_model import draw_prior
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
+from bayesgas.results.paths import impact_curves, require_variances
+from bayesgas.results.record import FitRecord
+from bayesgas.support.handles import Held, unwrap
 
 _PRIOR_DRAWS, _PRIOR_BINS, _POSTERIOR_BINS = 2000, 25, 20
 
 
 def news_impact(
-    fits: Fit | Mapping[str, Fit],
+    fits: Held[FitRecord] | Mapping[str, Held[FitRecord]],
     series: Names = None,
     *,
     interval: float | None = 0.9,
@@ -37,17 +39,20 @@ def news_impact(
     """
     if interval is not None:
         require_probability("interval", interval)
-    named = dict(fits) if isinstance(fits, Mapping) else {"": fits}
+    given = fits if isinstance(fits, Mapping) else {"": fits}
+    named = {label: style.fit_of(fit) for label, fit in given.items()}
     if not named:
         raise SpecError("Give at least one fit.")
     wanted = {label: style.chosen(fit, series) for label, fit in named.items()}
     few, shocks = sum(map(len, wanted.values())) <= style.MOST_LINES, np.linspace(-6, 6, 49)
     names, curves = [], []
     for label, fit in named.items():
-        fit._require_variances()
-        banded = interval if few and fit._estimate.draws is not None else None
-        found = fit.news_impact(shocks, banded).sel(series=wanted[label]).values
-        variances = fit.data[wanted[label]].iloc[: fit.nobs].var(ddof=0).to_numpy()
+        require_variances(fit)
+        banded = interval if few and fit.estimate.has_draws else None
+        found = impact_curves(fit, shocks, banded).sel(series=wanted[label]).values
+        variances = (
+            fit.problem.returns[wanted[label]].iloc[: fit.problem.nobs].var(ddof=0).to_numpy()
+        )
         curves.append(np.broadcast_to(found / variances, (3, *found.shape[-2:])))
         names += [f"{label} {name}".strip() for name in wanted[label]]
     ax, band = style.axes(ax), np.concatenate(curves, axis=-1)
@@ -56,7 +61,7 @@ def news_impact(
     return style.finish(ax, "News impact", entries, **labels)
 
 
-def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes:
+def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = None) -> Axes:
     """Plot a parameter's prior against the posterior of each of its entries, at equal heights.
 
     The prior is that of the first entry, as the model truncates it, from 2000 draws.
@@ -73,18 +78,20 @@ def prior_posterior(fit: Fit, parameter: str, *, ax: Axes | None = None) -> Axes
     -------
     Axes
     """
-    style.require("a fit", fit, Fit)
-    problem = fit._problem
+    fit = style.fit_of(fit)
+    problem = fit.problem
     require_choice("parameter", parameter, problem.filter.parameters.shapes)
-    if fit._estimate.draws is None:
+    if not fit.estimate.has_draws:
         raise SpecError('This plot needs posterior draws: fit by "mcmc" or "laplace".')
     place = problem.filter.parameters.slices[parameter]
-    draws = fit._estimate.flat_draws[:, place]
+    draws = fit.estimate.flat_draws[:, place]
     varies = np.ptp(draws, axis=0) > 0  # a constant pair's dynamics are not estimated
     if not varies.any():
         raise SpecError(f"{parameter} is held fixed in this fit, so it has no posterior.")
     draws, labels = draws[:, varies], np.array(problem.labels[place])[varies]
-    prior = draw_prior(problem.filter, fit.model.priors, problem.targets, _PRIOR_DRAWS, fit.seed)
+    prior = draw_prior(
+        problem.filter, fit.specification.priors, problem.targets, _PRIOR_DRAWS, fit.seed
+    )
     prior = prior[:, place.start]
     low, high = np.quantile(prior, [0.25, 0.75])
     ends = np.r_[2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low, np.quantile(draws, [0.001, 0.999])]
@@ -124,7 +131,7 @@ def comparison(
     -------
     Axes
     """
-    style.require("the table that compare gives", table, pd.DataFrame)
+    unwrap(table, pd.DataFrame, "This plot takes the table that compare gives")
     names = ("elpd_loo", "bic", "loglik", "aic", "elpd_waic")
     available = [name for name in names if name in table and table[name].notna().all()]
     criterion = criterion or next(iter(available), "elpd_loo")
@@ -135,6 +142,6 @@ def comparison(
     ax.axvline(0, color=style.GREY, linewidth=1)
     ax.errorbar(gaps, places, xerr=bars, fmt="o", capsize=3)
     ax.set_yticks(places, [style.literal(name) for name in table.index])
-    title = f"Gap to the best {criterion}" + ", with two standard errors" * (bars is not None)
+    title = f"Gap to the best {criterion}" + ("" if bars is None else ", with two standard errors")
     style.finish(ax, title, xlabel="Further left is worse").margins(0.05, 0.15)
     return ax

@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from bayesgas.distributions.base import Array
 from bayesgas.errors import SpecError, find_name
-from bayesgas.fit import Fit
-from bayesgas.notices import printable
+from bayesgas.results.record import FitRecord
+from bayesgas.support.handles import Held, unwrap
+from bayesgas.support.notices import printable
+from bayesgas.support.types import Array
 
 type Names = str | Sequence[str] | None
 
@@ -41,16 +42,14 @@ def literal(name: object) -> str:
     return text.replace("$", r"\$")
 
 
-def require(what: str, given: object, *kinds: type) -> None:
-    """Refuse the wrong kind of object."""
-    if not isinstance(given, kinds):
-        raise SpecError(f"This plot takes {what}, not a {type(given).__name__}.")
+def fit_of(given: Held[FitRecord]) -> FitRecord:
+    """Give the record of the fit that a plot was passed."""
+    return unwrap(given, FitRecord, "This plot takes a fit")
 
 
-def chosen(fit: Fit, series: Names) -> list[str]:
+def chosen(fit: FitRecord, series: Names) -> list[str]:
     """Give the series to draw; by default all."""
-    require("a fit", fit, Fit)
-    available = fit._problem.series
+    available = fit.problem.series
     names = [series] if isinstance(series, str) else available if series is None else list(series)
     if not names:
         raise SpecError("Name at least one series.")

@@ -10,11 +10,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bayesgas import __version__
 from bayesgas.errors import DataError, SpecError
 from bayesgas.io.atomic import write_atomically
 from bayesgas.plots.style import SIZE
 from bayesgas.reports.markup import tag
+from bayesgas.support.version import __version__
 
 _DOTS_PER_INCH = 150
 _STYLE = """

@@ -1,45 +1,57 @@
 """What the report of a fit, and of a backtest, holds."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from bayesgas import plots, summary
-from bayesgas.backtesting.results import Backtest
-from bayesgas.evaluation.portfolio import Weights, describe_portfolio, exposure
-from bayesgas.evaluation.tails import tail_probability
-from bayesgas.fit import Fit
+from bayesgas import plots
+from bayesgas.evaluation.backtesting.track_record import TrackRecord
+from bayesgas.evaluation.backtesting.verdicts import summarise
+from bayesgas.evaluation.residuals import residual_tests
+from bayesgas.inference.methods import ORIGINS
 from bayesgas.io.returns import Returns, describe_label
-from bayesgas.modelling import Model
-from bayesgas.notices import listed
+from bayesgas.modelling.specification import Specification
 from bayesgas.reports.document import Document
-from bayesgas.reports.markup import estimates, lines, table, tag
+from bayesgas.reports.markup import backtest_table, estimates, lines, table, tag
+from bayesgas.results import summary
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.measures import tail_probability
+from bayesgas.risk.portfolio import Weights, describe_portfolio, exposure
+from bayesgas.risk.predictive import predict
+from bayesgas.support.notices import listed
 
 _FAN_DAYS, _MOST_SERIES_PAIR_BY_PAIR = 10, 4
 # Beyond this, the fan's simulation and the daily VaR of each draw would take minutes.
 _MOST_SERIES_FOR_RISK_PLOTS = 40
 
 
-def write_fit(
-    fit: Fit, path: Path, level: float, weights: Weights, side: str, regressors: Returns | None
+def write_fit_page(
+    fit: FitRecord,
+    path: Path,
+    level: float,
+    weights: Weights,
+    side: str,
+    regressors: Returns | None,
 ) -> None:
     """Write a fit's page."""
-    series, level = fit._problem.series, tail_probability(level)
+    series, level = fit.problem.series, tail_probability(level)
     held = exposure(weights, side, series)
-    page = Document(f"{fit.model.name}: {listed(series, 6)}")
+    ahead = partial(predict, fit, seed=None, paths=None, regressors=regressors)
+    page = Document(f"{fit.specification.name}: {listed(series, 6)}")
     page.add(lines(summary.facts(fit)))
     if not fit.converged:
         page.add(tag("p", f"Do not rely on this fit. {' '.join(fit.messages)}", "alarm"))
 
-    page.heading(f"{100 * level:g}% VaR after {describe_label(fit.data.index[-1])}")
+    page.heading(f"{100 * level:g}% VaR after {describe_label(fit.problem.returns.index[-1])}")
     page.add(tag("p", describe_portfolio(exposure(weights, "long", series), side, series)))
     page.attempt(
-        lambda: _risk_table(fit.forecast(regressors=regressors).risk(level, weights, side)),
+        lambda: _risk_table(ahead(1).risk(level, weights, side, True, 0.95)),
         "Next-day losses, in the units of the returns. var and es include parameter uncertainty "
         "if the fit is a posterior; lower and upper then bound a 95% credible interval.",
     )
     if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS:
-        page.plot(lambda ax: plots.fan(fit.forecast(_FAN_DAYS, regressors=regressors), held, ax=ax))
+        page.plot(lambda ax: plots.fan(ahead(_FAN_DAYS), held, ax=ax))
         caption = "The parameters have seen the estimation sample, so there this is no backtest."
         page.plot(plots.value_at_risk, fit, level, weights, side, caption=caption)
 
@@ -53,7 +65,7 @@ def write_fit(
 
     page.heading("Estimates")
     page.add(estimates(fit) + lines(summary.remarks(fit)))
-    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS and fit._problem.realized is None:
+    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS and fit.problem.realized is None:
         page.plot(plots.news_impact, fit)
 
     page.heading("Residuals")
@@ -64,32 +76,32 @@ def write_fit(
         lambda: _residual_tables(fit),
         "Approximate p-values. A small one points to something that the model misses.",
     )
-    _add_model(page, fit.model, fit.method)
+    _add_model(page, fit.specification, fit.estimate.method)
     page.write(path)
 
 
-def write_backtest(test: Backtest, path: Path) -> None:
+def write_backtest_page(test: TrackRecord, path: Path) -> None:
     """Write a backtest's page."""
-    history, series = test._history, list(test._days.columns)
-    page = Document(f"Backtest of {history.model.name}: {listed(series, 6)}")
-    page.add(lines([*test._facts(), describe_portfolio(test._design.weights, "long", series)]))
+    model, series = test.sample.specification, list(test.sample.returns)
+    page = Document(f"Backtest of {model.name}: {listed(series, 6)}")
+    page.add(lines([*test.facts, describe_portfolio(test.design.weights, "long", series)]))
     if len(failed := test.windows[test.windows["status"] != "ok"]):
         first = f"The first, at {describe_label(failed.index[0])}: {failed['message'].iloc[0]}"
         page.add(tag("p", f"{len(failed)} windows failed. {first}", "alarm"))
-    for caution in (*test._gaps(), history.model._dynamics.assumption):
+    for caution in (*test.gaps, model.dynamics.traits.assumption):
         page.add(tag("p", caution, "alarm"))
 
     page.heading("Tests and losses")
     page.attempt(
-        test._table_html,
+        lambda: backtest_table(test),
         "A small p-value rejects: the rate of violations (kupiec), their independence, both "
         "(christoffersen), their unpredictability (dq), or the expected shortfall (es). Lower "
         "losses and a higher log score are better.",
     )
     page.heading("VaR against what happened")
-    for horizon, level, side in test.summary().index:
+    for horizon, level, side in summarise(test).index:
         page.plot(plots.value_at_risk, test, level, side=side, horizon=horizon)
-    _add_model(page, history.model, history.method)
+    _add_model(page, model, test.method)
     page.write(path)
 
 
@@ -97,16 +109,16 @@ def _risk_table(risk: pd.DataFrame) -> str:
     return table(risk.dropna(axis=1, how="all").rename_axis(index=None, columns="horizon"))
 
 
-def _residual_tables(fit: Fit) -> str:
-    p_values = fit.residual_tests()["p_value"].rename_axis([None, None])
+def _residual_tables(fit: FitRecord) -> str:
+    p_values = residual_tests(fit, 10)["p_value"].rename_axis([None, None])
     joint = p_values.index.get_level_values(0).str.startswith("portmanteau")
     return "".join(
         table(part.unstack(0)) for part in (p_values[~joint], p_values[joint]) if len(part)
     )
 
 
-def _add_model(page: Document, model: Model, method: str) -> None:
+def _add_model(page: Document, model: Specification, method: str) -> None:
     page.heading("Model")
-    page.add(tag("p", ", ".join(f"{key}={value!r}" for key, value in model.options.items())))
-    if method not in ("ml", "two-step", "em", "fixed"):  # these use no priors
+    page.add(tag("p", model.options_text))
+    if ORIGINS[method].uses_priors:
         page.add(lines(f"{name} ~ {prior}" for name, prior in model.priors.items()))

@@ -1,0 +1,46 @@
+from . import datasets, plots
+from .api.backtests import Backtest, backtest
+from .api.custom_model import custom
+from .api.fit import Fit
+from .api.forecast import Forecast
+from .api.making import GAS, load, model
+from .api.model import Model
+from .distributions.prior import Prior
+from .errors import ConvergenceWarning, DataError, SlowPathWarning, SpecError
+from .evaluation.correlation_forecasts import correlation_errors
+from .evaluation.criteria import compare, likelihood_ratio
+from .evaluation.cross_validation import leave_future_out
+from .io.catalogue import named_models
+from .io.files import read_returns
+from .io.intraday import realized_covariance
+from .io.realized_files import read_realized
+from .io.weights import read_weights
+
+__version__: str
+__all__ = [
+    "GAS",
+    "Backtest",
+    "ConvergenceWarning",
+    "DataError",
+    "Fit",
+    "Forecast",
+    "Model",
+    "Prior",
+    "SlowPathWarning",
+    "SpecError",
+    "backtest",
+    "compare",
+    "correlation_errors",
+    "custom",
+    "datasets",
+    "leave_future_out",
+    "likelihood_ratio",
+    "load",
+    "model",
+    "named_models",
+    "plots",
+    "read_realized",
+    "read_returns",
+    "read_weights",
+    "realized_covariance",
+]

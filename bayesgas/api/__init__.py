@@ -1,0 +1,1 @@
+"""The public classes. They hold a record, document it, and delegate."""

@@ -1,0 +1,184 @@
+"""Backtests: running one, and its result."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from bayesgas.api.model import Model
+from bayesgas.evaluation.backtesting import verdicts
+from bayesgas.evaluation.backtesting.running import checked_design, run_backtest
+from bayesgas.evaluation.backtesting.track_record import TrackRecord
+from bayesgas.evaluation.backtesting.windows import Design, Job
+from bayesgas.evaluation.refitting import History
+from bayesgas.io.returns import Returns
+from bayesgas.reports.markup import backtest_fragment
+from bayesgas.risk.portfolio import Weights
+from bayesgas.support.handles import Handle, record_field, unwrap
+
+
+class Backtest(Handle[TrackRecord]):
+    """The result of `backtest`.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        By target date, the last day of the horizon. ``origin`` is the last day seen. ``realized``
+        is the position's return, summed over the horizon; ``violation`` says that it lost more than
+        ``var``. ``log_score`` is the log predictive density of all the day's returns, at horizon 1.
+        ``status`` is ``ok``, ``carried`` (an earlier window's parameters) or ``failed``.
+    windows : DataFrame
+        Each refit's status, and why it failed, by the last day of its sample.
+    """
+
+    forecasts = record_field("forecasts")
+    windows = record_field("windows")
+
+    def __repr__(self) -> str:
+        return verdicts.describe_backtest(self._record)
+
+    def _repr_html_(self) -> str:
+        return backtest_fragment(self._record)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page: the tests, and each case's VaR with its violations.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
+        from bayesgas.reports.pages import write_backtest_page  # Matplotlib is slow to load
+
+        write_backtest_page(self._record, Path(path))
+
+    def summary(self) -> pd.DataFrame:
+        """Test the forecasts and average their losses.
+
+        Returns
+        -------
+        DataFrame
+            By horizon, level and side. docs/comparison.md explains the columns.
+        """
+        return verdicts.summarise(self._record)
+
+    def diebold_mariano(self, other: Self, loss: str = "fz") -> pd.DataFrame:
+        """Test whether two backtests' mean losses differ, on the forecasts that both made.
+
+        Parameters
+        ----------
+        other : Backtest
+            Of the same portfolio.
+        loss : {"fz", "quantile", "log_score"}
+            For the log score, the loss is its negative.
+
+        Returns
+        -------
+        DataFrame
+            By horizon, level and side. A negative ``difference`` favours this backtest.
+        """
+        rival = unwrap(other, TrackRecord, "other must be a backtest")
+        return verdicts.compare_losses(self._record, rival, loss)
+
+    def minimum_variance_weights(self) -> pd.DataFrame:
+        """Give each day's portfolio of least forecast variance, at the point estimates.
+
+        Returns
+        -------
+        DataFrame
+            Weights that sum to one, with short sales allowed.
+        """
+        return self._record.least_variance.copy()
+
+    def minimum_variance(self, realized: object = None) -> pd.DataFrame:
+        """Say how the portfolios of `minimum_variance_weights` did (Janus et al., section 4.3).
+
+        Parameters
+        ----------
+        realized : DataArray or array, optional
+            Realized covariances for all the days of the data; by default the model's own, if any.
+
+        Returns
+        -------
+        DataFrame
+            Each day's ``return`` and, given realized covariances, its ex-post ``volatility``.
+        """
+        return verdicts.minimum_variance(self._record, realized)
+
+
+def backtest(
+    model: Model,
+    y: Returns,
+    *,
+    window: int = 1500,
+    refit_every: int = 25,
+    expanding: bool = False,
+    method: str = "ml",
+    level: float | Sequence[float] = 0.01,
+    horizon: int | Sequence[int] = 1,
+    side: str | Sequence[str] = "long",
+    weights: Weights = None,
+    warm_start: bool = True,
+    paths: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: bool = True,
+    realized: object = None,
+    regressors: Returns | None = None,
+    **options: Any,
+) -> Backtest:
+    """Forecast VaR and expected shortfall through the data, from the past alone.
+
+    Parameters
+    ----------
+    model : Model
+    y : DataFrame, Series or array
+        Returns.
+    window : int
+        The days in each fit, or with `expanding` in the first.
+    refit_every : int
+        The days between refits, through which the filter runs on.
+    expanding : bool
+        Whether every fit begins on the first day.
+    method : str
+        As in `Model.fit`. A posterior lends 400 of its draws.
+    level, horizon, side : one value or several
+        As in `Forecast.risk`. Every combination is forecast, with returns summed over the horizon.
+    weights : mapping, sequence or str, optional
+        The portfolio; equal by default.
+    warm_start : bool
+        Whether searches may also begin at the first window's estimates.
+    paths : int, optional
+        Simulated paths, where there is no exact result: 10,000, or 100 over the smallest level.
+    seed : int
+        What is fitted or simulated from n days of data has this seed plus n.
+    jobs : int, optional
+        Windows to run at once; by default one for each core. It does not change the result.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers run the windows.
+    checkpoint : path, optional
+        A folder that keeps finished windows. The same call resumes from it.
+    progress : bool
+        Whether to show progress.
+    realized, regressors, **options
+        As in `Model.fit`. Regressors are taken as known over the whole horizon.
+
+    Returns
+    -------
+    Backtest
+
+    Warns
+    -----
+    ConvergenceWarning
+        If any window failed, or days were left without a forecast.
+    """
+    history = History.of(model, y, realized, regressors, method, seed, options)
+    cases: Any = horizon, level, side, (), paths
+    design = checked_design(
+        history, Design(window, refit_every, expanding, warm_start, *cases), weights
+    )
+    return Backtest(run_backtest(Job(history, design), jobs, scheduler, checkpoint, progress))

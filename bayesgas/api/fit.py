@@ -1,0 +1,465 @@
+"""A fitted model, as users meet it."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesgas.api.forecast import Forecast
+from bayesgas.errors import SpecError, require_count
+from bayesgas.evaluation.residuals import residual_tests
+from bayesgas.io.returns import Returns
+from bayesgas.reports.markup import fit_fragment
+from bayesgas.results import likelihood, saving
+from bayesgas.results.derived import derived_table
+from bayesgas.results.fitting import updated
+from bayesgas.results.paths import filtered_path, impact_curves, standardized_residuals
+from bayesgas.results.record import FitRecord
+from bayesgas.results.simulation import replicate, simulate_sample
+from bayesgas.results.summary import covariance_table, describe, parameter_table
+from bayesgas.risk.in_sample import daily_risk, transforms
+from bayesgas.risk.portfolio import Weights
+from bayesgas.risk.predictive import predict
+from bayesgas.risk.projection import projected_correlation
+from bayesgas.support.handles import Handle, record_field
+from bayesgas.support.limits import MOST_DRAWS, MOST_PATHS
+
+
+class Fit(Handle[FitRecord]):
+    """A model with its data and parameters, whichever method found them.
+
+    `Model.fit`, `Model.fix` and `load` make one. Printing it gives a full report.
+
+    Attributes
+    ----------
+    model : Model
+    seed : int
+        The seed of the draws, and the default seed of forecasts and simulations.
+    """
+
+    seed = record_field("seed")
+
+    def __init__(self, record: FitRecord, model: Any) -> None:
+        super().__init__(record)
+        self.model = model
+
+    def __repr__(self) -> str:
+        return describe(self._record)
+
+    def _repr_html_(self) -> str:
+        return fit_fragment(self._record)
+
+    @property
+    def method(self) -> str:
+        """The inference method, or ``"fixed"`` for given parameters."""
+        return self._record.estimate.method
+
+    @property
+    def engine(self) -> str:
+        """The engine that runs the likelihood: ``"fast"`` or ``"scan"``."""
+        return self._record.problem.filter.engine
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The returns, with any that `update` added."""
+        return self._record.problem.returns.copy()
+
+    @property
+    def nobs(self) -> int:
+        """The number of days on which the parameters were estimated."""
+        return self._record.problem.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether every convergence check passed. `messages` says which did not."""
+        return self._record.converged
+
+    @property
+    def messages(self) -> list[str]:
+        """Failed checks and other cautions, in plain words."""
+        return self._record.messages
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """``max_r_hat``, ``min_ess``, ``divergences`` and ``pareto_k``, where they apply."""
+        return dict(self._record.estimate.diagnostics)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates; for a posterior, its mean."""
+        estimate, labels = self._record.estimate, self._record.problem.labels
+        return pd.Series(estimate.point, labels, name="params", copy=True)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        """Hessian (two-step: sandwich) standard errors; a posterior's deviations; NaN if fixed."""
+        errors = next(iter(self._record.estimate.errors.values()), np.nan)
+        return pd.Series(errors, self._record.problem.labels, name="std_errors")
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the estimation sample: at `params`, or a posterior's maximum."""
+        return self._record.estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Targeted moments are not counted as parameters."""
+        return self._record.aic
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with `nobs` days. Targeted moments are not counted."""
+        return self._record.bic
+
+    @property
+    def pointwise_loglik(self) -> pd.Series:
+        """The log-density of each day's returns given the days before, at `params`."""
+        return pd.Series(self._record.filtered("loglik"), self.data.index, name="loglik")
+
+    @property
+    def component_loglik(self) -> pd.DataFrame:
+        """`pointwise_loglik` split into the columns ``returns`` and ``realized``, as modelled."""
+        return likelihood.component_loglik(self._record)
+
+    def log_likelihood(self, *components: str) -> xr.DataArray:
+        """Give each draw's log-density of each day of the estimation sample, as ArviZ wants it.
+
+        Parameters
+        ----------
+        *components : {"returns", "realized"}
+            The parts to add up; by default all.
+
+        Returns
+        -------
+        DataArray
+            By chain, draw and time.
+        """
+        return likelihood.log_likelihood(self._record, components)
+
+    @property
+    def pair_status(self) -> pd.Series:
+        """How each pair of a sequential fit ended: ``dynamic``, ``constant`` or ``fallback``."""
+        if not (statuses := self._record.estimate.statuses):
+            raise SpecError('Only scc and scc-sic, by "ml" or "stagewise", have a status by pair.')
+        return pd.Series(statuses, self._record.problem.coordinates["pair"], name="status")
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The fit for ArviZ: ``posterior`` and ``sample_stats`` if any, ``estimate``, the data."""
+        return xr.DataTree.from_dict(saving.arviz_groups(self._record))
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate the parameters.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the interval between ``lower`` and ``upper``: equal-tailed for a
+            posterior, else the estimate plus or minus a multiple of the Hessian standard error.
+
+        Returns
+        -------
+        DataFrame
+            For a posterior: mean, sd, the interval and, from MCMC, effective sample sizes and
+            R-hat. Else: the estimate, the three kinds of standard error and the interval.
+        """
+        return parameter_table(self._record.problem, self._record.estimate, interval)
+
+    def derived(self, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate functions of the parameters, such as persistence and half-life.
+
+        Parameters
+        ----------
+        interval : float
+            The probability of the credible interval.
+
+        Returns
+        -------
+        DataFrame
+            Median, lower and upper for a posterior; else the value at `params` and its standard
+            error. A long-run variance that has no formula is simulated, and has no standard error.
+        """
+        return derived_table(self._record.problem, self._record.estimate, interval, self.seed)
+
+    def param_covariance(self, kind: str | None = None) -> pd.DataFrame:
+        """Give the covariance matrix of the estimates.
+
+        Parameters
+        ----------
+        kind : {"hessian", "opg", "sandwich", "posterior"}, optional
+            By default the kind behind `std_errors`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return covariance_table(self._record, kind)
+
+    def volatility(self, interval: float | None = None) -> xr.DataArray:
+        """Give the filtered standard deviations. The one dated t uses data up to t - 1.
+
+        Parameters
+        ----------
+        interval : float, optional
+            If given, a leading ``band`` dimension holds the credible interval of that
+            probability and the median, over all draws. Else the path is at `params`.
+
+        Returns
+        -------
+        DataArray
+            By time and series.
+        """
+        return filtered_path(self._record, "volatility", interval)
+
+    def correlation(self, interval: float | None = None) -> xr.DataArray:
+        """Give the filtered correlations, by time, series and series2; see `volatility`."""
+        return filtered_path(self._record, "correlation", interval)
+
+    def covariance(self, interval: float | None = None) -> xr.DataArray:
+        """Give the filtered covariances, by time, series and series2; see `volatility`."""
+        return filtered_path(self._record, "covariance", interval)
+
+    def standardized_residuals(self, decorrelate: bool = False) -> pd.DataFrame:
+        """Give the returns less their mean, over their volatility, at `params`.
+
+        Parameters
+        ----------
+        decorrelate : bool
+            Whether to divide by the covariance's Cholesky factor instead, which also takes out
+            the correlations, in column order or a sequential model's own.
+
+        Returns
+        -------
+        DataFrame
+        """
+        if not decorrelate:
+            return standardized_residuals(self._record)
+        return pd.DataFrame(self._record.filtered("innovation"), *self.data.axes)
+
+    def pit(self) -> pd.DataFrame:
+        """Give each return's probability integral transform, at `params`: uniform if all is well.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return transforms(self._record)
+
+    def residual_tests(self, lags: int = 10) -> pd.DataFrame:
+        """Test the standardised residuals for what the model should have removed.
+
+        Parameters
+        ----------
+        lags : int
+            For the Ljung-Box, ARCH-LM and portmanteau tests.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p_value``, by test and series. See docs/comparison.md.
+        """
+        return residual_tests(self._record, lags)
+
+    def risk(
+        self,
+        level: float = 0.01,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """Compute the one-day VaR and expected shortfall of each day in the data.
+
+        A day's figures use the returns before it, but parameters estimated on the whole sample.
+
+        Parameters
+        ----------
+        level, weights, side, interval
+            As in `Forecast.risk`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Forecast.risk`, by date. A posterior lends 400 of its draws.
+        """
+        return daily_risk(self._record, level, weights, side, interval)
+
+    def news_impact(
+        self, shocks: ArrayLike | None = None, interval: float | None = None
+    ) -> xr.DataArray:
+        """Give tomorrow's variance as a function of today's shock.
+
+        Today's state is the first day's, whose variance is close to the sample's. Each series is
+        shocked alone, with the others at their mean and regressors at their average.
+
+        Parameters
+        ----------
+        shocks : array, optional
+            Errors in sample standard deviations; by default 101 values from -5 to 5.
+        interval : float, optional
+            As in `volatility`.
+
+        Returns
+        -------
+        DataArray
+            By shock and series.
+        """
+        return impact_curves(self._record, shocks, interval)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        seed: int | None = None,
+        paths: int | None = None,
+        regressors: Returns | None = None,
+    ) -> Forecast:
+        """Forecast the days after the last observation.
+
+        Parameters
+        ----------
+        horizon : int
+            How many days ahead.
+        seed : int, optional
+            Seeds the simulation; by default the fit's seed.
+        paths : int, optional
+            Simulated paths, where there is no exact result: 100,000, or 20,000 above 8 series.
+        regressors : DataFrame, optional
+            Their values on the days ahead, if the model has any. Of dated rows, the first after
+            the last observation are used.
+
+        Returns
+        -------
+        Forecast
+        """
+        return Forecast(predict(self._record, horizon, seed, paths, regressors))
+
+    def projected_correlation(self, horizon: int) -> xr.DataArray:
+        """Forecast correlations quickly, at `params`, by the model's forecasting recursion.
+
+        It is Palandri's appendix B.3 for scc, and Engle and Sheppard's approximation for DCC.
+        A model without one averages 200 paths. `Forecast.correlation` needs no approximation.
+
+        Parameters
+        ----------
+        horizon : int
+            How many days after the last observation.
+
+        Returns
+        -------
+        DataArray
+            By horizon, series and series2.
+        """
+        return projected_correlation(self._record, horizon)
+
+    def update(
+        self, new_rows: Returns, *, realized: object = None, regressors: Returns | None = None
+    ) -> "Fit":
+        """Carry the filter through later returns, without estimating again.
+
+        Parameters
+        ----------
+        new_rows : DataFrame, Series or array
+            Returns after the last one, in the same units.
+        realized, regressors : optional
+            Their values on those days, if the model uses them.
+
+        Returns
+        -------
+        Fit
+            A new fit. Parameters, draws, targets, `loglik`, `aic` and `bic` stay as they were.
+        """
+        return Fit(updated(self._record, new_rows, realized, regressors), self.model)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        seed: int | None = None,
+        regressors: Returns | None = None,
+        realized: bool = False,
+    ) -> Any:
+        """Simulate returns at `params`, from the fit's first state and with its targets.
+
+        Parameters
+        ----------
+        n : int
+            How many days.
+        seed : int, optional
+            Seeds the simulation; by default the fit's seed.
+        regressors : DataFrame, optional
+            Their values on the n days, if the model has any.
+        realized : bool
+            Whether to return the simulated realized matrices too, as a second result.
+
+        Returns
+        -------
+        DataFrame
+        """
+        require_count("n", n, most=MOST_PATHS)
+        fit, problem = self._record, self._record.problem
+        extra = problem.regressors_for(regressors, pd.RangeIndex(n), "the simulated days")
+        return simulate_sample(
+            fit.simulator(extra, seed), fit.first_point, problem.series, realized
+        )
+
+    def posterior_predictive(self, draws: int = 200, *, seed: int | None = None) -> xr.DataTree:
+        """Simulate whole samples like the data, each from one parameter draw.
+
+        Parameters
+        ----------
+        draws : int
+            How many samples. A fit without draws uses `params` for all.
+        seed : int, optional
+            Seeds the simulation; by default the fit's seed.
+
+        Returns
+        -------
+        DataTree
+            ArviZ groups ``posterior``, ``posterior_predictive`` and ``observed_data``.
+        """
+        require_count("draws", draws, most=MOST_DRAWS)
+        fit, available = self._record, self._record.estimate.flat_draws
+        chosen = available[np.arange(draws) * len(available) // draws]
+        return replicate(
+            fit.problem, chosen, fit.simulator(fit.problem.regressors, seed), "posterior"
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Save the model, the data and the results as NetCDF, for `load`.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. If saving fails, a file already there stays whole.
+        """
+        saving.write_fit(self._record, path)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        level: float = 0.01,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        regressors: Returns | None = None,
+    ) -> None:
+        """Write one self-contained HTML page: risk, estimates, paths and diagnostics.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        level, weights, side
+            As in `Forecast.risk`.
+        regressors : DataFrame, optional
+            Their values on the next day, if the model has any.
+        """
+        from bayesgas.reports.pages import write_fit_page  # Matplotlib is slow to load
+
+        write_fit_page(self._record, Path(path), level, weights, side, regressors)

@@ -1,0 +1,95 @@
+"""Makes models, from their parts, by name or from a file; and opens saved fits."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+from bayesgas.api.fit import Fit
+from bayesgas.api.model import Model
+from bayesgas.dynamics.families import make_dynamics
+from bayesgas.io.catalogue import read_specification
+from bayesgas.modelling.specification import specify, with_overrides
+from bayesgas.results.saving import read_fit
+
+
+class GAS(Model):
+    """The multivariate score-driven model of Creal, Koopman and Lucas (2010).
+
+    Parameters
+    ----------
+    dist : {"t", "normal", "ghst", "vg", "nig", "gh"}
+        The distribution of the returns.
+    variance : {"level", "log"}
+        Whether the recursion is in the variances or their logarithms.
+    correlation : {"q", "hypersphere"}
+        Whether it is in a matrix rescaled to correlations, as in DCC, or in angles.
+    score : {"own", "normal"}
+        Whether it follows the score of `dist`, or the normal's whatever `dist` is.
+    mean : str
+        ``"constant"``, ``"zero"``, or an ARMA order for each series, like ``"arma(1,1)"``.
+    targeting : bool
+        Whether the long-run state is the sample covariance, or estimated.
+    priors : dict, optional
+        Replacements for default priors: `Prior` objects, their printed form, or PyMC ``.dist()``.
+    **options
+        `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic` and `leverage`: see docs/models.md.
+    """
+
+    def __init__(
+        self,
+        dist: str = "t",
+        *,
+        variance: str = "level",
+        correlation: str = "q",
+        score: str = "own",
+        mean: str = "constant",
+        targeting: bool = True,
+        priors: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> None:
+        chosen = {"dist": dist, "variance": variance, "correlation": correlation, "score": score}
+        dynamics = make_dynamics("gas", chosen | {"mean": mean, "targeting": targeting} | options)
+        super().__init__(specify("GAS", "gas", dynamics, priors))
+
+
+def model(name: str | PathLike[str], **options: Any) -> Model:
+    """Make a named model, or one described in a TOML file.
+
+    Parameters
+    ----------
+    name : str or path
+        A name from `named_models`, or the path of a TOML file.
+    **options
+        Override the file's options. ``priors={...}`` replaces the priors that it names.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> model("t-gas-l", mean="zero").options["variance"]
+    'log'
+    """
+    return Model(with_overrides(read_specification(name), options))
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote. The file holds data only, and no code is run.
+
+    Parameters
+    ----------
+    path : path
+        The NetCDF file.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the file is missing, damaged, not a fit, or from a later release.
+    """
+    record = read_fit(path)
+    return Fit(record, Model(record.specification))

@@ -1,0 +1,258 @@
+"""A model, as users meet it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from bayesgas.api.fit import Fit
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.simulator import Simulator
+from bayesgas.errors import require_count, require_flag
+from bayesgas.inference.methods import checked_options
+from bayesgas.inference.procedures import Request
+from bayesgas.inference.pymc_model import build_model, draw_prior
+from bayesgas.io.returns import Returns
+from bayesgas.modelling.given_values import Given
+from bayesgas.modelling.sample import Sample
+from bayesgas.modelling.specification import Specification
+from bayesgas.results.fitting import estimated, fixed
+from bayesgas.results.record import FitRecord
+from bayesgas.results.simulation import replicate, simulate_given
+from bayesgas.support.handles import Handle, record_field
+from bayesgas.support.limits import MOST_DRAWS, settle_seed
+
+
+class Model(Handle[Specification]):
+    """A volatility model with its priors. Make one with `model`, `GAS` or `custom`.
+
+    Attributes
+    ----------
+    name : str
+        What summaries call it.
+    """
+
+    name = record_field("name")
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each parameter."""
+        return dict(self._record.priors)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The choices that define the model, as keywords of `model`."""
+        return self._record.options
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.priors), default=0)
+        priors = [f"  {name:<{width}} ~ {prior}" for name, prior in self.priors.items()]
+        return "\n".join([f"{self.name}({self._record.options_text})", *priors])
+
+    def fit(
+        self,
+        y: Returns,
+        *,
+        method: str = "mcmc",
+        seed: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        polish: bool | None = None,
+        progress: bool = True,
+        engine: str = "fast",
+        realized: object = None,
+        regressors: Returns | None = None,
+        missing: str = "error",
+    ) -> Fit:
+        """Estimate the parameters.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns in any units, one row a day, oldest first.
+        method : {"mcmc", "laplace", "ml", "map", "two-step", "em", "stagewise"}
+            NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode;
+            for conditional correlations, ML of the margins and then of the rest; for
+            generalized hyperbolic models in the scale form, EM; for sequential correlations,
+            draws of each margin and pair given the earlier estimates.
+        seed : int, optional
+            Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
+        draws : int, optional
+            Draws for each chain (750), or in all for ``"laplace"`` (2000) and
+            ``"stagewise"`` (400).
+        tune, chains : int, optional
+            Warm-up iterations (300) and chains (4) of ``"mcmc"``.
+        cores : int, optional
+            Threads for ``"mcmc"``, ``"laplace"`` and sequential fits (all). They do not change
+            the result.
+        target_accept : float, optional
+            NUTS's acceptance target (0.85; 0.55 for an asymmetric scc). Raise it against
+            divergences.
+        polish : bool, optional
+            Whether ``"em"`` finishes by direct maximisation (no).
+        progress : bool
+            Whether to show progress.
+        engine : {"fast", "scan"}
+            ``"scan"`` is PyTensor's stock back end: the same numbers, far more slowly.
+        realized : DataArray or array, optional
+            Realized covariances (T, k, k), for models that use them, in the returns' units squared.
+        regressors : DataFrame, optional
+            The columns that the model's `mean_regressors` and `variance_regressors` name. The
+            row dated t enters the mean and the variance of day t.
+        missing : {"error", "drop"}
+            What to do with a day on which a return is NaN. An empty first row is always trimmed.
+
+        Returns
+        -------
+        Fit
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the fit did not converge.
+        """
+        options = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "polish": polish}
+        given = checked_options(
+            self._record.dynamics, method, options | {"target_accept": target_accept}
+        )
+        require_flag("progress", progress)
+        request = Request(method, settle_seed(seed), progress, given)
+        sample = Sample.of(self._record, y, realized, regressors, missing, estimating=True)
+        return self._fit_of(estimated(sample, engine, request))
+
+    def fix(
+        self,
+        y: Returns,
+        params: Given,
+        *,
+        engine: str = "fast",
+        realized: object = None,
+        regressors: Returns | None = None,
+        missing: str = "error",
+    ) -> Fit:
+        """Filter returns at given parameter values.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns. Targets and the first state come from them, as in `fit`.
+        params : dict or Series
+            A value for every parameter: one number for all its entries, a list in column order,
+            a dict by series, or a fit's `params`.
+        engine, realized, regressors, missing
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+        """
+        sample = Sample.of(self._record, y, realized, regressors, missing)
+        return self._fit_of(fixed(sample, engine, params))
+
+    def simulate(
+        self,
+        params: Given,
+        n: int,
+        *,
+        seed: int | None = None,
+        covariance: Any = None,
+        regressors: Returns | None = None,
+        realized: bool = False,
+    ) -> Any:
+        """Simulate returns, starting from the long-run covariance or from `covariance`.
+
+        Parameters
+        ----------
+        params : dict or Series
+            As in `fix`. The series' names or number are read from them.
+        n : int
+            How many days.
+        seed : int, optional
+            Seeds the simulation.
+        covariance : DataFrame or array, optional
+            What stands in for the sample covariance that a model starts from or targets. By
+            default it is the long-run covariance that the parameters imply, or else the identity;
+            scc starts uncorrelated, so drop its first days.
+            `Fit.simulate` uses the fit's own.
+        regressors : DataFrame, optional
+            Their values on the n days.
+        realized : bool
+            Whether to return the simulated realized matrices too, as a second result.
+
+        Returns
+        -------
+        DataFrame
+            One row a day and one column a series.
+        """
+        return simulate_given(self._record, params, n, seed, covariance, regressors, realized)
+
+    def prior_predictive(
+        self,
+        y: Returns,
+        draws: int = 200,
+        *,
+        seed: int | None = None,
+        realized: object = None,
+        regressors: Returns | None = None,
+        missing: str = "error",
+    ) -> xr.DataTree:
+        """Draw parameters from the prior, and a sample like `y` for each.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns, which lend their length, labels, scale and targets.
+        draws : int
+            How many samples.
+        seed : int, optional
+            Seeds the simulation.
+        realized, regressors, missing
+            As in `fit`.
+
+        Returns
+        -------
+        DataTree
+            ArviZ groups ``prior``, ``prior_predictive`` and ``observed_data``.
+        """
+        require_count("draws", draws, most=MOST_DRAWS)
+        problem = Sample.of(self._record, y, realized, regressors, missing).pose("fast")
+        simulator = Simulator(problem.filter, problem.regressors, settle_seed(seed))
+        drawn = draw_prior(problem.filter, self.priors, problem.targets, draws, simulator.seed)
+        return replicate(problem, drawn, simulator, "prior")
+
+    def to_pymc(
+        self,
+        y: Returns,
+        *,
+        variables: Mapping[str, Any] | None = None,
+        engine: str = "fast",
+        realized: object = None,
+        regressors: Returns | None = None,
+        missing: str = "error",
+    ) -> Any:
+        """Build the PyMC model, to extend or to pass to `pm.sample` or `pm.find_MAP`.
+
+        Inside a ``with pm.Model()`` block it adds to that model.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            Returns. They become the observed variable ``returns``.
+        variables : dict, optional
+            Your own PyMC variables or constants, to stand in for the parameters of those names.
+        engine, realized, regressors, missing
+            As in `fit`.
+
+        Returns
+        -------
+        pymc.Model
+        """
+        problem = Sample.of(self._record, y, realized, regressors, missing).pose(engine)
+        return build_model(problem, self.priors, variables or {})
+
+    def _fit_of(self, record: FitRecord) -> Fit:
+        unchanged = record.specification == self._record
+        return Fit(record, self if unchanged else Model(record.specification))

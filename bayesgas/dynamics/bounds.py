@@ -1,0 +1,57 @@
+"""Whether parameter values lie inside a model's bounds and meet its conditions."""
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayesgas.distributions.parameter import Values
+from bayesgas.dynamics.filter import Filter
+from bayesgas.engine import Tensors
+from bayesgas.errors import SpecError
+from bayesgas.support.types import Array
+
+# An estimate on a bound that depends on other parameters can be past it by rounding.
+_ROUNDING = 1e-12
+
+
+def _bounds(filter_: Filter, par: Values) -> Tensors:
+    ends: dict[str, Tensors] = {"lower": {}, "upper": {}}
+    for row in filter_.table:
+        value = par[row.name]
+        count = filter_.shape(row.dims)[-1] if row.is_lagged else 0
+        entries = [value[..., lag] for lag in range(count)] or [value]
+        pairs = [row.bounds(par, entries[:lag]) for lag in range(len(entries))]
+        for end, found in zip(ends.values(), zip(*pairs, strict=True), strict=True):
+            filled = [pt.zeros_like(entries[0]) + bound for bound in found]
+            end[row.name] = pt.stack(filled, axis=-1) if count else filled[0]
+    return {name: filter_.parameters.pack_tensors(end) for name, end in ends.items()}
+
+
+def _conditions(filter_: Filter, par: Values) -> Tensors:
+    return {text: pt.all(m > 0) for text, m in filter_.dynamics.conditions(par, filter_.k).items()}
+
+
+def meet_conditions(filter_: Filter, draws: Array, targets: Array) -> NDArray[np.bool_]:
+    """Mark the rows of packed parameters that meet all of the model's conditions."""
+    met = filter_.evaluate(_conditions, draws, targets, None)
+    return np.all([np.ones(len(draws)), *met.values()], axis=0)
+
+
+def check_bounds(filter_: Filter, point: Array, targets: Array, labels: list[str]) -> None:
+    """Refuse packed parameters that the model does not allow."""
+    ends = filter_.evaluate(_bounds, point[None], targets, None)
+    # Fixed bounds first: a dependent bound means nothing while its inputs are out of range.
+    for row in sorted(filter_.table, key=lambda row: callable(row.lower) or callable(row.upper)):
+        low_slack, high_slack = (_ROUNDING * callable(end) for end in (row.lower, row.upper))
+        for index in range(len(point))[filter_.parameters.slices[row.name]]:
+            value, lower, upper = point[index], ends["lower"][0, index], ends["upper"][0, index]
+            inside = lower - low_slack <= value <= upper + high_slack
+            if not (inside and np.isfinite(value)) or (row.strict and value in (lower, upper)):
+                given = " given the other parameters" if low_slack or high_slack else ""
+                raise SpecError(
+                    f"{labels[index]} = {value:g} is outside its range: it must be a number "
+                    f"{'strictly ' * row.strict}between {lower:g} and {upper:g}{given}."
+                )
+    for requirement, met in filter_.evaluate(_conditions, point[None], targets, None).items():
+        if not met[0]:
+            raise SpecError(f"These parameters are not allowed: {requirement}.")

@@ -1,0 +1,148 @@
+"""What every model family writes: a parameter table and one step. See also `abilities`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesgas.distributions.interfaces import Conditional, Innovation
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.dynamics.parts.mean import Mean
+from bayesgas.engine import Tensors
+from bayesgas.support.limits import SeriesLimit
+from bayesgas.support.types import Array
+
+Coordinates = dict[str, list[str]]
+# Each quantity's dims and symbolic value.
+Derived = dict[str, tuple[tuple[str, ...], Any]]
+
+
+@dataclass(frozen=True)
+class Average:
+    """Means over the estimation sample that depend on the parameters, found in a first pass.
+
+    `step` maps state, row and `p` to the next state and the terms. `assumed` gives the means that
+    the model itself implies, for simulating without data.
+    """
+
+    start: Callable[[Values], Tensors]
+    step: Callable[[Tensors, Tensors, Values], tuple[Tensors, Tensors]]
+    assumed: Callable[[Values], Tensors]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """Facts about a model that change a message or a setting, but never its recursion.
+
+    Attributes
+    ----------
+    assumption
+        What forecasts of the returns assume beyond the model, if anything.
+    caveat
+        What a reader of any estimate of this model should know.
+    finite_forecasts
+        Whether the expected covariance exists beyond the next day.
+    simulated_long_run
+        Whether there is a long-run variance to report that `derived` has no formula for.
+    uses_sample_covariance
+        Whether the recursion starts from, or reverts to, the sample covariance.
+    fixed_decay
+        Whether the variances move whatever the parameters are.
+    jumps
+        Whether the likelihood is discontinuous in the parameters.
+    example_size
+        A number of series for which the model has every one of its parameters.
+    """
+
+    assumption: str = ""
+    caveat: str = ""
+    finite_forecasts: bool = True
+    simulated_long_run: bool = False
+    uses_sample_covariance: bool = True
+    fixed_decay: bool = False
+    jumps: bool = False
+    example_size: int = 2
+
+
+class Dynamics(ABC):
+    """A recursion for the distribution of returns.
+
+    A family is a frozen dataclass whose fields are the model's options; equal options share
+    compiled code. In the symbolic methods `par` holds the parameters, targets, constants and
+    averages by name, and `row` holds the day's ``returns``, and ``regressors`` or ``realized``.
+    """
+
+    limit: ClassVar[SeriesLimit] = SeriesLimit()
+
+    @property
+    @abstractmethod
+    def innovation(self) -> Innovation:
+        """Give the distribution of the whitened returns."""
+
+    @property
+    @abstractmethod
+    def location(self) -> Mean:
+        """Give the model of the returns' mean."""
+
+    @abstractmethod
+    def parameters(self, k: int) -> list[Parameter]:
+        """List the parameters for k series."""
+
+    @abstractmethod
+    def start(self, par: Values, k: int) -> Tensors:
+        """Give the state for the first day."""
+
+    @abstractmethod
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        """Give the distribution of the day's returns."""
+
+    @abstractmethod
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        """Give the next day's state, once the day's row is seen."""
+
+    @property
+    def traits(self) -> Traits:
+        """Give what sets the model apart from the usual one."""
+        return Traits()
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """Name the columns of a row's ``regressors``."""
+        return ()
+
+    def check_size(self, k: int) -> None:  # noqa: B027
+        """Refuse a number of series that the model is not for."""
+
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        """Compute the sample moments that a fit freezes. `extras` is the rest of the rows."""
+        centre = returns.mean(axis=0) if self.location.has_constant else np.zeros(returns.shape[1])
+        errors = returns - centre
+        covariance = errors.T @ errors / len(errors)
+        found = {"centre": centre, "variance": covariance.diagonal(), "covariance": covariance}
+        if self.regressors:
+            found["regressor_mean"] = extras.mean(axis=0)
+            found["regressor_size"] = np.sqrt((extras**2).mean(axis=0))
+        return found | {"days": np.array(float(len(errors)))}
+
+    def constants(self, par: Values, k: int) -> Tensors:
+        """Give functions of the parameters that are too costly to redo for every path."""
+        return {}
+
+    def averages(self, k: int) -> list[Average]:
+        """List the first passes, in order; each sees the results of those before it."""
+        return []
+
+    def conditions(self, par: Values, k: int) -> Tensors:
+        """Give what must be positive, beyond the bounds; each under its requirement in words."""
+        return {}
+
+    def derived(self, par: Values, k: int) -> Derived:
+        """Give functions of the parameters that are worth reporting."""
+        return {}
+
+    def coordinates(self, series: Sequence[str]) -> Coordinates:
+        """Label the entries along each dimension that a parameter may have."""
+        pairs = [f"{name}:{other}" for row, name in enumerate(series) for other in series[:row]]
+        return {"series": list(series), "pair": pairs} | self.location.coordinates()

@@ -1,0 +1,1 @@
+"""Conditional correlations over univariate margins."""

@@ -1,0 +1,208 @@
+"""Constant and dynamic conditional correlations over univariate margins.
+
+Bollerslev (1990), Engle (2002), and Cappiello, Engle and Sheppard (2006).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+import scipy.linalg
+
+from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.hyperbolic import Hyperbolic
+from bayesgas.distributions.interfaces import Conditional, Innovation
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.abilities import Expects, HasMargins
+from bayesgas.dynamics.core import Average, Derived, Dynamics, Traits
+from bayesgas.dynamics.parts.lags import half_life
+from bayesgas.dynamics.parts.links import (
+    LONG_RUN_PARTIAL,
+    QCorrelation,
+    correlation_of,
+    from_partial_correlations,
+    lower_outer,
+    symmetric,
+)
+from bayesgas.dynamics.parts.mean import BY_SERIES
+from bayesgas.dynamics.univariate.margins import Margins
+from bayesgas.dynamics.univariate.one_series import WithMargins
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, SpecError, require_choice
+from bayesgas.support.limits import HUNDREDS, SeriesLimit
+from bayesgas.support.types import Array
+
+_REACTION = Prior("Beta", alpha=1.5, beta=40)
+_PROXY_WEIGHT = 0.06
+# Margins that need nothing of the distribution but its variance.
+_PLAIN = ("garch", "igarch", "riskmetrics", "figarch")
+
+
+def _expected_falls(correlation: Any, library: Any, k: int) -> Any:
+    """Give E[min(u, 0) min(u, 0)'] for elliptical u with unit variances."""
+    rho = correlation * (1 - np.eye(k))
+    cross = (rho * (np.pi / 2 + library.arcsin(rho)) + library.sqrt(1 - rho**2)) / (2 * np.pi)
+    return cross * (1 - np.eye(k)) + np.eye(k) / 2
+
+
+@dataclass(frozen=True)
+class ConditionalCorrelation(WithMargins, HasMargins, Expects):
+    """Margins that share a recursion, joined by a matrix Q that is rescaled to correlations."""
+
+    limit = SeriesLimit(300, HUNDREDS)
+    expected = "correlation"
+
+    correlation: str = "dcc"
+    long_run: str | None = None
+
+    def __post_init__(self) -> None:
+        self.settle(("normal", "t", "ghst"))
+        self.each_series  # noqa: B018
+        if self.dist == "ghst" and (self.volatility not in _PLAIN or self._asymmetric):
+            raise SpecError(f'dist="ghst" is for ccc and dcc with the margins {", ".join(_PLAIN)}.')
+        require_choice("correlation", self.correlation, ("ccc", "dcc", "adcc"))
+        if self.long_run is None:
+            object.__setattr__(self, "long_run", "returns" if self.targeting else "residuals")
+        require_choice("long_run", self.long_run, ("residuals", "returns", "estimated"))
+
+    @property
+    def margin(self) -> Dynamics:
+        return self.alone("normal" if self.dist == "normal" else "t")
+
+    @property
+    def innovation(self) -> Innovation:
+        return Hyperbolic("ghst") if self.dist == "ghst" else ELLIPTICAL[self.dist]
+
+    @cached_property
+    def each_series(self) -> Margins:
+        return self.make_margins(ELLIPTICAL["normal" if self.dist == "normal" else "t"], BY_SERIES)
+
+    @property
+    def traits(self) -> Traits:
+        caveat = (
+            "The correlations are sample moments, and no interval carries their uncertainty. "
+            'With long_run="estimated" they are parameters.'
+        )
+        applies = self.correlation == "ccc" and self.long_run != "estimated"
+        return replace(super().traits, caveat=caveat if applies else "")
+
+    @property
+    def _asymmetric(self) -> bool:
+        return self.correlation == "adcc"
+
+    def check_size(self, k: int) -> None:
+        if k < 2:
+            raise DataError(f"{self.correlation} needs two series or more. Use {self.volatility}.")
+
+    def parameters(self, k: int) -> list[Parameter]:
+        def used(par: Values) -> Any:
+            return par["alpha_corr"] + (
+                par["fall_weight"] * par["gamma_corr"] if self._asymmetric else 0
+            )
+
+        alpha = Parameter("alpha_corr", _REACTION, (0.004, 0.03, 0.001), (), 0, 1)
+        gamma = replace(
+            alpha, name="gamma_corr", upper=lambda par: (1 - par["alpha_corr"]) / par["fall_weight"]
+        )
+        prior = Prior("Beta", alpha=10, beta=1)
+        beta = Parameter("beta_corr", prior, (0.97, 0.85, 0.5), (), 0, lambda par: 1 - used(par))
+        own = {"ccc": [], "dcc": [alpha, beta], "adcc": [alpha, gamma, beta]}[self.correlation]
+        own += [LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
+        return self.each_series.parameters() + own + self.innovation.parameters()
+
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        found = super().targets(returns, extras)
+        if self._asymmetric:
+            found["fall_weight"] = np.array(self._fall_weight(returns - found["centre"]))
+        return found
+
+    def _fall_weight(self, errors: Array) -> float:
+        """Give the largest eigenvalue of the falls' moments relative to the shocks'.
+
+        It bounds gamma, so it must be known before the margins are: a moving average stands in.
+        """
+        k, squares = errors.shape[1], np.vstack([(errors**2).mean(axis=0), errors[:-1] ** 2])
+        if self.long_run == "residuals":
+            variances = pd.DataFrame(squares).ewm(alpha=_PROXY_WEIGHT, adjust=False).mean()
+            shocks = errors / np.sqrt(variances.to_numpy() + _PROXY_WEIGHT * squares[0])
+            moments, falls = shocks.T @ shocks, np.minimum(shocks, 0).T @ np.minimum(shocks, 0)
+        else:
+            moments = correlation_of(errors.T @ errors, np)
+            falls = _expected_falls(moments, np, k)
+        return float(scipy.linalg.eigvalsh(falls, moments)[-1])
+
+    def constants(self, par: Values, k: int) -> Tensors:
+        own = {} if self.long_run == "residuals" else self._implied_moments(par, k)
+        return super().constants(par, k) | own
+
+    def averages(self, k: int) -> list[Average]:
+        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
+            margins = self.each_series.predict(state, row, par, k)
+            following = self.each_series.update(state, margins.mean, row, par)
+            return following, self._products(margins.scaled(row["returns"]), k)
+
+        own = Average(
+            partial(self.each_series.start, k=k), step, partial(self._implied_moments, k=k)
+        )
+        return super().averages(k) + ([own] if self.long_run == "residuals" else [])
+
+    def start(self, par: Values, k: int) -> Tensors:
+        return self.each_series.start(par, k) | (
+            {} if self.correlation == "ccc" else {"q": par["shocks"]}
+        )
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        margins = self.each_series.predict(state, row, par, k)
+        core, factor, roots = QCorrelation().matrices(state.get("q", par["shocks"]), k)
+        return Conditional(margins.mean, margins.inverse_scale * roots, core, factor)
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        following = self.each_series.update(state, now.mean, row, par)
+        if self.correlation == "ccc":
+            return following
+        today = self._products(
+            self.each_series.predict(state, row, par, k).scaled(row["returns"]), k
+        )
+        q = (1 - par["alpha_corr"] - par["beta_corr"]) * par["shocks"] + par["alpha_corr"] * today[
+            "shocks"
+        ]
+        if self._asymmetric:
+            q = q + par["gamma_corr"] * (today["falls"] - par["falls"])
+        return following | {"q": q + par["beta_corr"] * state["q"]}
+
+    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        if self.correlation == "ccc":
+            return state
+        # Engle and Sheppard's approximation: the shocks' expected products are Q.
+        return state | {"q": par["shocks"] + self._persistence(par) * (state["q"] - par["shocks"])}
+
+    def _persistence(self, par: Values) -> Any:
+        falls = par["fall_weight"] * par["gamma_corr"] if self._asymmetric else 0
+        return par["alpha_corr"] + par["beta_corr"] + falls
+
+    def derived(self, par: Values, k: int) -> Derived:
+        found = self.each_series.derived(par)
+        if self.correlation != "ccc":
+            persistence = self._persistence(par)
+            found["persistence_corr"] = ((), persistence)
+            found["half_life_corr"] = ((), half_life(persistence))
+        if self.long_run != "estimated":  # a sample moment, whose uncertainty is not measured
+            return found
+        long_run = correlation_of(symmetric(par["shocks"], k), pt)
+        return found | {"long_run_corr": (("pair",), long_run[np.tril_indices(k, -1)])}
+
+    def _products(self, shocks: Any, k: int) -> Tensors:
+        falls = {"falls": lower_outer(pt.minimum(shocks, 0), k)} if self._asymmetric else {}
+        return {"shocks": lower_outer(shocks, k)} | falls
+
+    def _implied_moments(self, par: Values, k: int) -> Tensors:
+        if self.long_run == "estimated":
+            correlation = from_partial_correlations(par["long_run_pcorr"], k)
+        else:
+            correlation = correlation_of(par["covariance"], pt)
+        falls = {"falls": _expected_falls(correlation, pt, k)} if self._asymmetric else {}
+        return {n: m[np.tril_indices(k)] for n, m in ({"shocks": correlation} | falls).items()}

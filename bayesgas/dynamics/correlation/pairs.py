@@ -1,0 +1,302 @@
+"""Recursions for the Fisher transform, chi, of one correlation (Palandri, 2009, section 5.1).
+
+They work elementwise, so the same code runs one pair alone and all pairs together.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.elliptical import Normal
+from bayesgas.distributions.interfaces import Conditional, Innovation
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.core import Average, Coordinates, Derived, Dynamics
+from bayesgas.dynamics.parts.lags import (
+    add_by_lag,
+    by_lag,
+    first_carry,
+    lag_dims,
+    lag_labels,
+    next_carry,
+)
+from bayesgas.dynamics.parts.links import correlation_of, unit_rows
+from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
+from bayesgas.engine import Tensors
+from bayesgas.support.types import Array
+
+BY_PAIR = ("pair",)
+_SMALL = Prior("Normal", mu=0, sigma=0.1)
+# With less smoothing, the realized correlation is within rounding of plus or minus one.
+_LEAST_SMOOTHING = 0.05
+# A normal score is unbounded, and one outlier could send the correlation to one for good.
+_LARGEST_SCORE = 10
+
+
+def pair_targets(correlation: Array) -> dict[str, Array]:
+    """Give where chi starts and rests, and the share of days on which both series fall."""
+    chi = np.arctanh(correlation)
+    return {"first": chi, "resting": chi, "falls": 0.25 + np.arcsin(correlation) / (2 * np.pi)}
+
+
+def cosine_and_sine(chi: Any) -> tuple[Any, Any]:
+    """Give the correlation, and the root of one less its square."""
+    grown = pt.exp(chi)
+    sine = 2 * grown / (grown**2 + 1)
+    return 1 - sine / grown, sine
+
+
+@dataclass(frozen=True)
+class ConstantPair:
+    """chi = omega. The state's ``chi1`` is the day's chi."""
+
+    intercept_unit: ClassVar[float] = 1.0
+
+    def intercept(self) -> Parameter:
+        """Describe omega, measured from the value that keeps chi where it starts."""
+        starts = tuple(
+            lambda targets, room=1 - start: room * targets["first"]
+            for start in self.start_persistences()
+        )
+        return Parameter(
+            "omega",
+            Prior("Normal", mu=0, sigma=1, relative=True),
+            starts,
+            BY_PAIR,
+            unit=lambda par: self.intercept_unit,
+            origin=lambda par: (1 - self.persistence(par)) * par["first"],
+        )
+
+    def start_persistences(self) -> list[float]:
+        """Give the persistence at each start of a search."""
+        return [0.0]
+
+    def coefficients(self) -> list[Parameter]:
+        """List the parameters other than omega."""
+        return []
+
+    def coordinates(self) -> Coordinates:
+        """Label the lag axes."""
+        return {}
+
+    def persistence(self, par: Values) -> Any:
+        """Give the rate at which forecasts of chi decay."""
+        return 0.0
+
+    def averages(self) -> list[Average]:
+        """List the passes over one pair's shocks that targeting needs."""
+        return []
+
+    def targeted_intercept(self, par: Values) -> Any:
+        """Give the omega at which chi's mean is its target."""
+        return (1 - self.persistence(par)) * par["resting"]
+
+    def start(self, par: Values) -> Tensors:
+        """Give the first day's state."""
+        return {"chi1": par["omega"]}
+
+    def update(self, state: Tensors, earlier: Any, later: Any, par: Values) -> Tensors:
+        """Give the next day's state from the two series' standardised shocks."""
+        return {"chi1": par["omega"]}
+
+    def project(self, state: Tensors, par: Values) -> Tensors:
+        """Give the expectation of the next day's state, as in appendix B.3."""
+        return {"chi1": par["resting"] + self.persistence(par) * (state["chi1"] - par["resting"])}
+
+
+@dataclass(frozen=True)
+class ScorePair(ConstantPair):
+    """chi follows the bivariate normal score, scaled by its inverse information and capped."""
+
+    intercept_unit = 0.1
+    deltas: ClassVar[tuple[float, ...]] = (0.98, 0.85)
+
+    def start_persistences(self) -> list[float]:
+        return list(self.deltas)
+
+    def coefficients(self) -> list[Parameter]:
+        return [
+            Parameter("delta", Prior("Beta", alpha=10, beta=1), self.deltas, BY_PAIR, 0, 1),
+            Parameter("theta", Prior("Beta", alpha=1.5, beta=40), (0.01, 0.02), BY_PAIR, 0, 1),
+        ]
+
+    def persistence(self, par: Values) -> Any:
+        return par["delta"]
+
+    def start(self, par: Values) -> Tensors:
+        return {"chi1": par["omega"] + par["delta"] * par["first"]}
+
+    def update(self, state: Tensors, earlier: Any, later: Any, par: Values) -> Tensors:
+        rho, sine = cosine_and_sine(state["chi1"])
+        score = earlier * later - rho - rho * (earlier**2 + later**2 - 2) / (1 + rho**2)
+        step = score / pt.sqrt(sine**4 + (score / _LARGEST_SCORE) ** 2)
+        return {"chi1": par["omega"] + par["delta"] * state["chi1"] + par["theta"] * step}
+
+
+@dataclass(frozen=True)
+class Acc(ConstantPair):
+    """ACC(p, q): chi follows psi, the Fisher transform of an exponentially smoothed correlation."""
+
+    intercept_unit = 0.1
+    # Each start's delta, theta and alpha.
+    starts: ClassVar[tuple[tuple[float, float, float], ...]] = (
+        (0.9, 0.05, 0.95),
+        (0.98, 0.005, 0.6),
+        (0.4, 0.05, 0.8),
+    )
+
+    p: int
+    q: int
+    asymmetric: bool
+
+    def start_persistences(self) -> list[float]:
+        return [delta + theta for delta, theta, _ in self.starts]
+
+    def coefficients(self) -> list[Parameter]:
+        deltas, thetas, alphas = zip(*self.starts, strict=True)
+        own, news = BY_PAIR + lag_dims("pair_p", self.p), BY_PAIR + lag_dims("pair_q", self.q)
+
+        # The paper's condition alone lets delta reach one while negative slopes offset it. chi is
+        # then a random walk on real data, whose psi does not follow chi. So no slope is negative.
+        def theta_room(par: Values) -> Any:
+            return 1.0 - sum(by_lag(par, "delta", self.p)) - sum(par["earlier"])
+
+        def beta_floor(par: Values) -> Any:
+            return -by_lag(par, "theta", self.q)[len(par["earlier"])]
+
+        def beta_room(par: Values) -> Any:
+            # The root of (rest + beta falls)^2 + beta^2 falls (1 - falls) = 1.
+            rest = sum(by_lag(par, "delta", self.p)) + sum(by_lag(par, "theta", self.q))
+            return pt.sqrt(rest**2 + (1 - rest**2) / par["falls"]) - rest - sum(par["earlier"])
+
+        delta = Parameter(
+            "delta",
+            Prior("Beta", alpha=3, beta=1),
+            tuple(start / self.p for start in deltas),
+            own,
+            0,
+            lambda par: 1.0 - sum(par["earlier"]),
+        )
+        theta = Parameter(
+            "theta",
+            _SMALL,
+            tuple(start / self.q for start in thetas),
+            news,
+            0,
+            theta_room,
+        )
+        beta = Parameter("beta", _SMALL, (0.0,), news, beta_floor, beta_room)
+        smoothing = Prior("Beta", alpha=6, beta=1.5)
+        alpha = Parameter("alpha", smoothing, alphas, BY_PAIR, _LEAST_SMOOTHING, 1)
+        return [delta, theta, beta, alpha] if self.asymmetric else [delta, theta, alpha]
+
+    def coordinates(self) -> Coordinates:
+        return lag_labels(pair_p=self.p, pair_q=self.q)
+
+    def persistence(self, par: Values) -> Any:
+        return sum(self._loadings(par))
+
+    def averages(self) -> list[Average]:
+        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
+            following, psi, fell = self._realize(state, row["returns"][:1], row["returns"][1:], par)
+            return following, {"mean_psi": psi, "mean_falls_psi": fell * psi}
+
+        def assumed(par: Values) -> Tensors:
+            return {"mean_psi": par["resting"], "mean_falls_psi": par["falls"] * par["resting"]}
+
+        return [Average(self._first_moments, step, assumed)]
+
+    def targeted_intercept(self, par: Values) -> Any:
+        delta, theta = sum(by_lag(par, "delta", self.p)), sum(by_lag(par, "theta", self.q))
+        news = theta * par["mean_psi"] + sum(self._betas(par)) * par["mean_falls_psi"]
+        return (1 - delta) * par["resting"] - news
+
+    def start(self, par: Values) -> Tensors:
+        carry = first_carry("chi", [loading * par["first"] for loading in self._loadings(par)])
+        return carry | {"chi1": carry["chi1"] + par["omega"]} | self._first_moments(par)
+
+    def update(self, state: Tensors, earlier: Any, later: Any, par: Values) -> Tensors:
+        moments, psi, fell = self._realize(state, earlier, later, par)
+        own = [delta * state["chi1"] for delta in by_lag(par, "delta", self.p)]
+        news = [slope * psi for slope in self._slopes(par, fell)]
+        return next_carry("chi", state, add_by_lag([par["omega"]], own, news)) | moments
+
+    def project(self, state: Tensors, par: Values) -> Tensors:
+        # Deviations from rest decay by the loadings. What past days carry is taken as it is.
+        terms = [loading * state["chi1"] for loading in self._loadings(par)]
+        intercept = (1 - self.persistence(par)) * par["resting"]
+        return next_carry("chi", state, add_by_lag([intercept], terms))
+
+    def _betas(self, par: Values) -> list[Any]:
+        return by_lag(par, "beta", self.q) if self.asymmetric else []
+
+    def _slopes(self, par: Values, fell: Any) -> list[Any]:
+        return add_by_lag(by_lag(par, "theta", self.q), [beta * fell for beta in self._betas(par)])
+
+    def _loadings(self, par: Values) -> list[Any]:
+        return add_by_lag(by_lag(par, "delta", self.p), self._slopes(par, par["falls"]))
+
+    def _first_moments(self, par: Values) -> Tensors:
+        ones = pt.ones_like(par["first"])
+        return {"earlier": ones, "later": ones, "product": cosine_and_sine(par["first"])[0]}
+
+    def _realize(
+        self, state: Tensors, earlier: Any, later: Any, par: Values
+    ) -> tuple[Tensors, Any, Any]:
+        """Give the smoothed moments with today's shocks, their psi, and whether both fell."""
+        today = {"earlier": earlier**2, "later": later**2, "product": earlier * later}
+        moments = {name: new + par["alpha"] * (state[name] - new) for name, new in today.items()}
+        root, product = pt.sqrt(moments["earlier"] * moments["later"]), moments["product"]
+        fell = pt.switch(pt.maximum(earlier, later) < 0, 1.0, 0.0)
+        return moments, pt.log((root + product) / (root - product)) / 2, fell
+
+
+@dataclass(frozen=True)
+class Pair(Dynamics):
+    """One step of the sequence: two series with unit variances, under the normal likelihood."""
+
+    recursion: ConstantPair
+    targeting: bool
+
+    @property
+    def innovation(self) -> Innovation:
+        return Normal()
+
+    @cached_property
+    def location(self) -> Mean:
+        return parse_mean("zero", BY_SERIES)
+
+    def parameters(self, k: int) -> list[Parameter]:
+        intercept = [] if self.targeting else [self.recursion.intercept()]
+        return intercept + self.recursion.coefficients()
+
+    def coordinates(self, series: Any) -> Coordinates:
+        return super().coordinates(series) | self.recursion.coordinates()
+
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        correlation = correlation_of(returns.T @ returns, np)[1, :1]
+        return pair_targets(correlation) | {"days": np.array(float(len(returns)))}
+
+    def averages(self, k: int) -> list[Average]:
+        return self.recursion.averages() if self.targeting else []
+
+    def _with_intercept(self, par: Values) -> Values:
+        """Add omega, if it is targeted."""
+        return {**par, "omega": self.recursion.targeted_intercept(par)} if self.targeting else par
+
+    def start(self, par: Values, k: int) -> Tensors:
+        return self.recursion.start(self._with_intercept(par))
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        factor, _ = unit_rows(*cosine_and_sine(state["chi1"]), k)
+        return Conditional(pt.zeros(k), pt.ones(k), pt.dot(factor, factor.T), factor)
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        shocks = row["returns"]
+        return self.recursion.update(state, shocks[:1], shocks[1:], self._with_intercept(par))
+
+    def derived(self, par: Values, k: int) -> Derived:
+        return {"omega": (BY_PAIR, self._with_intercept(par)["omega"])}

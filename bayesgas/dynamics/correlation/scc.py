@@ -1,0 +1,220 @@
+"""Sequential conditional correlations (Palandri, 2009).
+
+The product of the K matrices is the correlation matrix's Cholesky factor: entry (j, i) is the
+partial correlation of series i and j, times the sines of j's earlier partial correlations.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.interfaces import Conditional, Innovation
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.dynamics.abilities import Expects, PairByPair
+from bayesgas.dynamics.core import Coordinates, Derived, Dynamics, Traits
+from bayesgas.dynamics.correlation.pairs import (
+    BY_PAIR,
+    Acc,
+    ConstantPair,
+    Pair,
+    ScorePair,
+    cosine_and_sine,
+    pair_targets,
+)
+from bayesgas.dynamics.parts.links import partial_correlations, unit_rows
+from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS
+from bayesgas.dynamics.parts.renaming import Renaming
+from bayesgas.dynamics.univariate.margins import Margins
+from bayesgas.dynamics.univariate.one_series import WithMargins
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, SpecError, require_choice, require_count, require_flag
+from bayesgas.support.limits import THOUSANDS, SeriesLimit
+from bayesgas.support.types import Array
+
+_ACC_DEFAULTS = {"pair_p": 1, "pair_q": 1, "asymmetric": True}
+_ACC_CAVEAT = (
+    "A pair's delta and alpha are hard to tell apart, and its standard errors are too "
+    "small: in simulations, 5% tests rejected the truth 11% to 33% of the time."
+)
+_PAIR_NAMES = frozenset(("omega", "delta", "theta", "beta", "alpha"))
+
+
+@dataclass(frozen=True)
+class _InOrder(Conditional):
+    """`factor` is triangular with the series in `order`; all else is in column order."""
+
+    order: Any = None
+
+    @property
+    def volatility(self) -> Any:
+        return 1 / self.inverse_scale
+
+    @property
+    def root(self) -> Any:
+        back = np.argsort(self.order)
+        return self.factor[back][:, back] / self.inverse_scale[:, None]
+
+    def ordered_innovations(self, returns: Any) -> Any:
+        return pt.linalg.solve_triangular(self.factor, self.scaled(returns)[self.order], lower=True)
+
+    def whiten(self, returns: Any) -> Any:
+        return self.ordered_innovations(returns)[np.argsort(self.order)]
+
+    def colour(self, innovations: Any) -> Any:
+        shocks = pt.dot(self.factor, innovations[self.order])[np.argsort(self.order)]
+        return self.mean + shocks / self.inverse_scale
+
+
+@dataclass(frozen=True)
+class Sequential(WithMargins, PairByPair, Expects):
+    """Margins that share a recursion, and one recursion for each partial correlation.
+
+    `order` is a rule, or the series' names or column numbers. A filter needs the numbers.
+    """
+
+    limit = SeriesLimit(500, THOUSANDS)
+    expected = "correlation"
+    anchors: ClassVar[dict[str, str]] = {"resting": "chi1"}
+
+    pair: str = "acc"
+    pair_p: int | None = None
+    pair_q: int | None = None
+    asymmetric: bool | None = None
+    pair_targeting: bool = True
+    selection: str = "none"
+    order: Any = "correlation"
+
+    def __post_init__(self) -> None:
+        self.settle(("normal", "t"))
+        self.each_series  # noqa: B018
+        require_choice("pair", self.pair, ("acc", "gas", "constant"))
+        require_choice("selection", self.selection, ("none", "sic"))
+        require_flag("pair_targeting", self.pair_targeting)
+        for option, default in _ACC_DEFAULTS.items():
+            if self.pair != "acc" and getattr(self, option) is not None:
+                raise SpecError(f'{option} is for pair="acc".')
+            if self.pair == "acc" and getattr(self, option) is None:
+                object.__setattr__(self, option, default)
+        if self.pair == "acc":
+            require_count("pair_p", self.pair_p, 1, MOST_LAGS)
+            require_count("pair_q", self.pair_q, 1, MOST_LAGS)
+            require_flag("asymmetric", self.asymmetric)
+        if self.pair == "constant" and self.selection == "sic":
+            raise SpecError('selection="sic" needs a dynamic pair model to choose against.')
+        if isinstance(self.order, str) or not isinstance(self.order, Collection):
+            if self.order not in ("correlation", "given"):
+                raise SpecError(
+                    f'order must be "correlation", "given" or a list like ["KO", "IBM"], '
+                    f"not {self.order!r}."
+                )
+        else:
+            entries = (each.item() if isinstance(each, np.generic) else each for each in self.order)
+            object.__setattr__(self, "order", tuple(entries))
+
+    @cached_property
+    def pairs(self) -> ConstantPair:
+        """Give the recursion of each partial correlation."""
+        if self.pair_p and self.pair_q:
+            return Acc(self.pair_p, self.pair_q, bool(self.asymmetric))
+        return ScorePair() if self.pair == "gas" else ConstantPair()
+
+    @cached_property
+    def each_series(self) -> Margins:
+        margins = self.make_margins(ELLIPTICAL[self.dist], BY_SERIES)
+        names = _PAIR_NAMES | {row.name for row in margins.recursion.parameters()}
+        return replace(margins, renaming=Renaming("margin_", names))
+
+    @property
+    def innovation(self) -> Innovation:
+        return ELLIPTICAL[self.dist]
+
+    @property
+    def margin_names(self) -> dict[str, str]:
+        return {name: self.each_series.renaming.outer(name) for name in super().margin_names}
+
+    @property
+    def margin(self) -> Dynamics:
+        return self.alone(self.dist)
+
+    @property
+    def traits(self) -> Traits:
+        caveat = _ACC_CAVEAT if self.pair == "acc" else ""
+        return replace(super().traits, caveat=caveat, jumps=bool(self.asymmetric))
+
+    def pair_model(self, targeting: bool) -> Dynamics:
+        return Pair(self.pairs, targeting)
+
+    def check_size(self, k: int) -> None:
+        if k < 2:
+            raise DataError(f"scc needs two series or more. Use {self.volatility}.")
+
+    def arranged(
+        self, series: Sequence[str], returns: Array | None, given: Mapping[str, Any]
+    ) -> Dynamics:
+        series, k, labels = list(series), len(series), given.get("omega")
+        if self.order == "correlation" and isinstance(labels, dict) and labels:
+            before = [sum(f"{name}:{other}" in labels for other in series) for name in series]
+            order = np.argsort(before, kind="stable").tolist()
+        elif self.order == "correlation" and returns is not None:
+            totals = (np.corrcoef(returns, rowvar=False) ** 2).sum(axis=0)
+            # Rounded, so that a tie, as between two series, keeps the columns' order.
+            order = np.argsort(-totals.round(10), kind="stable").tolist()
+        elif isinstance(self.order, str):
+            order = list(range(k))
+        else:
+            by_name = all(str(name) in series for name in self.order)
+            order = [series.index(str(name)) if by_name else name for name in self.order]
+            if len(order) != k or set(order) != set(range(k)):
+                raise SpecError(f"order must name each of {series} once, not {list(self.order)}.")
+        return replace(self, order=tuple(order))
+
+    def named(self, series: Sequence[str]) -> Dynamics:
+        return replace(self, order=tuple(series[column] for column in self.order))
+
+    def parameters(self, k: int) -> list[Parameter]:
+        own = [self.pairs.intercept(), *self.pairs.coefficients()]
+        return self.each_series.parameters() + own + self.innovation.parameters()
+
+    def coordinates(self, series: Any) -> Coordinates:
+        in_order = super().coordinates([series[column] for column in self.order])
+        return in_order | {"series": list(series)} | self.pairs.coordinates()
+
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        found = super().targets(returns, extras)
+        covariance = found.pop("covariance")[np.ix_(self.order, self.order)]
+        return found | pair_targets(partial_correlations(covariance))
+
+    def start(self, par: Values, k: int) -> Tensors:
+        return self.each_series.start(par, k) | self.pairs.start(par)
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        margins = self.each_series.predict(state, row, par, k)
+        factor, _ = unit_rows(*cosine_and_sine(state["chi1"]), k)
+        order = np.array(self.order)
+        rows = factor[np.argsort(order)]
+        return _InOrder(
+            margins.mean, margins.inverse_scale, pt.dot(rows, rows.T), factor, order=order
+        )
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        assert isinstance(now, _InOrder)
+        # Equation 3 for all pairs at once: what is left of series j before i is taken out.
+        z = now.ordered_innovations(row["returns"])
+        _, lengths = unit_rows(*cosine_and_sine(state["chi1"]), k)
+        left, below = pt.cumsum((now.factor * z)[:, ::-1], axis=1)[:, ::-1], np.tril_indices(k, -1)
+        own = self.pairs.update(state, z[below[1]], left[below] / lengths[below], par)
+        return self.each_series.update(state, now.mean, row, par) | own
+
+    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        return state | self.pairs.project(state, par)
+
+    def derived(self, par: Values, k: int) -> Derived:
+        found = self.each_series.derived(par)
+        if self.pair == "constant":
+            return found
+        return found | {"persistence_corr": (BY_PAIR, self.pairs.persistence(par))}

@@ -1,0 +1,1 @@
+"""Recursions in the covariance matrix itself."""

@@ -1,0 +1,226 @@
+"""The BEKK model, in its scalar, diagonal and full forms."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.interfaces import Conditional
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.abilities import Expects, Rests
+from bayesgas.dynamics.core import Coordinates, Derived
+from bayesgas.dynamics.normal_or_t import NormalOrT
+from bayesgas.dynamics.parts.lags import (
+    add_by_lag,
+    by_lag,
+    first_carry,
+    half_life,
+    lag_dims,
+    lag_labels,
+    next_carry,
+)
+from bayesgas.dynamics.parts.links import correlation_of, symmetric
+from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, require_choice, require_count, require_flag
+from bayesgas.support.limits import HUNDREDS, SeriesLimit
+
+_START_NEWS, _START_MEMORY = (0.03, 0.08, 0.008), (0.96, 0.85, 0.988)
+_MOST_FULL_SERIES = 8
+
+
+@dataclass(frozen=True)
+class Bekk(NormalOrT, Expects, Rests):
+    """H[t] = C C' + sum of A' e e' A + sum of B' H B over lags (Engle and Kroner, 1995).
+
+    In the scalar form alpha and beta stand for the squares of A and B.
+    """
+
+    limit = SeriesLimit(200, HUNDREDS)
+
+    dist: str = "normal"
+    form: str = "full"
+    p: int = 1
+    q: int = 1
+    targeting: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("form", self.form, ("scalar", "diagonal", "full"))
+        require_count("p", self.p, 0, MOST_LAGS)
+        require_count("q", self.q, 1, MOST_LAGS)
+        require_flag("targeting", self.targeting)
+
+    @property
+    def _orders(self) -> dict[str, int]:
+        news, memory = ("alpha", "beta") if self.form == "scalar" else ("A", "B")
+        return {news: self.q, memory: self.p}
+
+    def check_size(self, k: int) -> None:
+        if self.form == "full" and k > _MOST_FULL_SERIES:
+            raise DataError(
+                f"The full BEKK model takes at most {_MOST_FULL_SERIES} series, and there are "
+                f"{k}. Use diagonal-bekk, scalar-bekk or dcc."
+            )
+
+    def coordinates(self, series: Any) -> Coordinates:
+        return super().coordinates(series) | {"series2": list(series)} | lag_labels(**self._orders)
+
+    def parameters(self, k: int) -> list[Parameter]:
+        table = self.location.parameters() + ([] if self.targeting else _intercept_table(k))
+        table += [
+            self._coefficient(name, order, k) for name, order in self._orders.items() if order
+        ]
+        return table + self.innovation.parameters()
+
+    def _coefficient(self, name: str, order: int, k: int) -> Parameter:
+        news = next(iter(self._orders))
+        shares = [start / order for start in (_START_NEWS if name == news else _START_MEMORY)]
+        lags, power = lag_dims(name, order), 1 if self.form == "scalar" else 2
+        if self.form == "full":
+            identity = np.eye(k).reshape(k, k, *[1] * len(lags))
+            starts: Any = tuple(math.sqrt(share) * identity for share in shares)
+            prior = Prior("Normal", mu=0, sigma=0.5 if name == news else 1, relative=True)
+            dims = ("series", "series2", *lags)
+            return Parameter(
+                name, prior, starts, dims, unit=lambda par: _spreads(par) / _spreads(par)[:, None]
+            )
+
+        def upper(par: Values) -> Any:
+            used = par["earlier"] + ([] if name == news else by_lag(par, news, self.q))
+            return (1 - sum(term**power for term in used)) ** (1 / power)
+
+        shapes = (power, 8) if name == news else (10 * power, 1)
+        prior = Prior("Beta", alpha=shapes[0], beta=shapes[1])
+        dims = BY_SERIES + lags if self.form == "diagonal" else lags
+        return Parameter(name, prior, tuple(s ** (1 / power) for s in shares), dims, 0, upper)
+
+    def constants(self, par: Values, k: int) -> Tensors:
+        if self.targeting:
+            intercept = par["covariance"] - self._carried(par["covariance"], par)
+        else:
+            root = pt.diag(par["C_diag"])
+            root = root[np.tril_indices(k, -1)].set(par["C_lower"]) if k > 1 else root
+            intercept = pt.dot(root, root.T)
+        return {"intercept": intercept[np.tril_indices(k)]}
+
+    def conditions(self, par: Values, k: int) -> Tensors:
+        found = super().conditions(par, k)
+        if self.targeting and self.form != "scalar":
+            needs = "the intercept that targeting implies must be positive definite"
+            found[needs] = _definiteness(symmetric(par["intercept"], k))
+        elif self.form == "full":
+            found["A and B must be stationary"] = _definiteness(self._long_run(par, k))
+        return found
+
+    def start(self, par: Values, k: int) -> Tensors:
+        terms = self._terms(par["covariance"], par["covariance"], par, k)
+        return self.location.start(k) | first_carry("covariance", terms)
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        return self.with_covariance(par["intercept"] + state["covariance1"], state, row, par, k)
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        error = row["returns"] - now.mean
+        terms = self._terms(pt.outer(error, error), now.core, par, k)
+        return self.location.update(state, now.mean, row, par) | next_carry(
+            "covariance", state, terms
+        )
+
+    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        return state | next_carry("covariance", state, self._terms(now.core, now.core, par, k))
+
+    def resting_covariance(self, par: Values, k: int) -> Any:
+        return None if self.targeting else self._long_run(par, k)
+
+    def derived(self, par: Values, k: int) -> Derived:
+        long_run = par["covariance"] if self.targeting else self._long_run(par, k)
+        found: Derived = {}
+        if self.form != "full" and max(self.p, self.q) == 1:
+            persistence = pt.diagonal(self._carried(pt.as_tensor(np.eye(k)), par))
+            found = {
+                "persistence": (BY_SERIES, persistence),
+                "half_life": (BY_SERIES, half_life(persistence)),
+            }
+        found["long_run_var"] = (BY_SERIES, pt.diagonal(long_run))
+        if k > 1 and not self.targeting:
+            found["long_run_corr"] = (
+                ("pair",),
+                correlation_of(long_run, pt)[np.tril_indices(k, -1)],
+            )
+        return found
+
+    def _sandwiches(self, name: str, matrix: Any, par: Values) -> list[Any]:
+        coefficients = by_lag(par, name, self._orders[name])
+        if self.form == "full":
+            return [pt.dot(c.T, pt.dot(matrix, c)) for c in coefficients]
+        return [(c if self.form == "scalar" else pt.outer(c, c)) * matrix for c in coefficients]
+
+    def _terms(self, products: Any, covariance: Any, par: Values, k: int) -> list[Any]:
+        news, memory = self._orders
+        terms = add_by_lag(
+            self._sandwiches(news, products, par), self._sandwiches(memory, covariance, par)
+        )
+        return [term[np.tril_indices(k)] for term in terms]
+
+    def _carried(self, covariance: Any, par: Values) -> Any:
+        """Give what a lasting covariance is expected to pass on."""
+        return sum(
+            term for name in self._orders for term in self._sandwiches(name, covariance, par)
+        )
+
+    def _long_run(self, par: Values, k: int) -> Any:
+        if self.form != "full":
+            return symmetric(par["intercept"], k) / (
+                1 - self._carried(pt.as_tensor(np.ones((k, k))), par)
+            )
+        # In units of the series, by normal equations: the engine's solver does not pivot.
+        rows, columns = triangle = np.tril_indices(k)
+        units = (_spreads(par)[rows] * _spreads(par)[columns])[:, None]
+        passed = 0
+        for name, order in self._orders.items():
+            for c in by_lag(par, name, order):
+                straight = c[rows][:, rows] * c[columns][:, columns]
+                passed += (
+                    straight
+                    + (rows != columns)[:, None] * c[columns][:, rows] * c[rows][:, columns]
+                )
+        system = np.eye(len(triangle[0])) - (passed * units).T / units
+        right = pt.dot(system.T, par["intercept"] / units[:, 0])
+        return symmetric(
+            pt.linalg.solve(pt.dot(system.T, system), right, assume_a="pos") * units[:, 0], k
+        )
+
+
+def _spreads(par: Values) -> Any:
+    return pt.sqrt(par["variance"])
+
+
+def _definiteness(matrix: Any) -> Any:
+    return pt.diagonal(pt.linalg.cholesky(matrix))
+
+
+def _intercept_table(k: int) -> list[Parameter]:
+    def starts(entries: Any) -> Any:
+        shares = [
+            1 - news - memory for news, memory in zip(_START_NEWS, _START_MEMORY, strict=True)
+        ]
+        return tuple(
+            lambda t, s=s: np.linalg.cholesky(s * t["covariance"])[entries] for s in shares
+        )
+
+    below = np.tril_indices(k, -1)
+    positive, free = (
+        Prior("HalfNormal", sigma=0.5, relative=True),
+        Prior("Normal", mu=0, sigma=0.5, relative=True),
+    )
+    diagonal = Parameter(
+        "C_diag", positive, starts(np.diag_indices(k)), BY_SERIES, 0, strict=True, unit=_spreads
+    )
+    lower = Parameter(
+        "C_lower", free, starts(below), ("pair",), unit=lambda par: _spreads(par)[below[0]]
+    )
+    return [diagonal, lower] if k > 1 else [diagonal]

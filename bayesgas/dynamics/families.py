@@ -1,0 +1,38 @@
+"""The register of model families. Model files and saved fits name them by these keys."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from bayesgas.dynamics.core import Dynamics
+from bayesgas.errors import require_choice
+
+# Named as text, so that a family takes one line, and is imported only when it is used.
+FAMILIES = {
+    "gas": "gas.multivariate:ScoreDriven",
+    "univariate": "univariate.one_series:Univariate",
+    "conditional-correlation": "correlation.dcc:ConditionalCorrelation",
+    "bekk": "covariance.bekk:Bekk",
+    "ewma": "covariance.ewma:Ewma",
+    "gas-copula": "gas.copula:Copula",
+    "gas-factor": "gas.factors:CommonFactors",
+    "gas-deco": "gas.equicorrelation:Equicorrelation",
+    "heavy": "realized.heavy:Heavy",
+    "hjk": "realized.heavy:Hjk",
+    "caw": "realized.caw:Caw",
+    "realized-ewma": "realized.caw:RealizedEwma",
+    "sequential": "correlation.scc:Sequential",
+}
+
+
+def make_dynamics(family: str, options: Mapping[str, Any]) -> Dynamics:
+    """Make a family's dynamics, refusing options that it does not have."""
+    require_choice("family", family, FAMILIES)
+    kind = resolve_name(f"bayesgas.dynamics.{FAMILIES[family]}")
+    for option in options:
+        require_choice("option", option, [*(field.name for field in fields(kind)), "priors"])
+    # NumPy's scalars become Python's, which can be saved.
+    return kind(**{n: v.item() if isinstance(v, np.generic) else v for n, v in options.items()})

@@ -1,0 +1,1 @@
+"""Multivariate score-driven (GAS) models."""

@@ -1,0 +1,199 @@
+"""Student t and Gaussian copulas with score-driven correlations (Creal et al., section 3.3)."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.copula_parts import BySeries, CopulaInnovation, Uniform
+from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions.interfaces import Conditional, log_product
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.dynamics.abilities import HasMargins
+from bayesgas.dynamics.core import Average, Derived, Dynamics
+from bayesgas.dynamics.gas.multivariate import ScoreDriven
+from bayesgas.dynamics.parts.links import (
+    LONG_RUN_PARTIAL,
+    correlation_of,
+    from_partial_correlations,
+    lower_outer,
+    symmetric,
+)
+from bayesgas.dynamics.parts.mean import BY_SERIES
+from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
+from bayesgas.dynamics.univariate.one_series import WithMargins
+from bayesgas.dynamics.univariate.options import INNOVATIONS
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, SpecError, require_choice
+from bayesgas.support.limits import HUNDREDS, SeriesLimit
+from bayesgas.support.types import Array
+
+
+@dataclass(frozen=True)
+class _Joined(Conditional):
+    """Returns whose margins map, through normal scores, to one elliptical vector."""
+
+    inner: Any = None
+    margins: Any = None
+    marginal: Any = None
+    joining: Any = None
+    par: Any = None
+
+    def latent(self, returns: Any) -> Any:
+        """Map returns to the elliptical vector."""
+        return _to_latent(self.margins.scaled(returns), self.marginal, self.joining, self.par)
+
+    def normal_score(self, returns: Any) -> Any:
+        return self.marginal.to_score(self.margins.scaled(returns), self.par)
+
+    def scaled(self, returns: Any) -> Any:
+        return self.inner.scaled(self.latent(returns))
+
+    def colour(self, innovations: Any) -> Any:
+        scores = self.joining.to_score(self.inner.colour(innovations), self.par)
+        return self.mean + self.marginal.from_score(scores, self.par) / self.margins.inverse_scale
+
+    def log_volume(self, returns: Any, k: int) -> Any:
+        stretch = self.joining.log_pdf(self.latent(returns), self.par)
+        stretch -= self.marginal.log_pdf(self.margins.scaled(returns), self.par)
+        return (
+            self.inner.log_volume(returns, k)
+            + stretch.sum()
+            - log_product(self.margins.inverse_scale, k)
+        )
+
+
+def _to_latent(z: Any, marginal: Any, joining: Any, par: Values) -> Any:
+    return joining.from_score(marginal.to_score(z, par), par)
+
+
+@dataclass(frozen=True)
+class Copula(WithMargins, HasMargins):
+    """`dist` is the copula's, `margin_dist` the margins', unless `margins="uniform"`."""
+
+    limit = SeriesLimit(100, HUNDREDS)
+
+    dist: str = "t"
+    margin_dist: str = "t"
+    margins: str = "model"
+    correlation: str = "q"
+    long_run: str = "residuals"
+
+    def __post_init__(self) -> None:
+        require_choice("dist", self.dist, ELLIPTICAL)
+        require_choice("margin_dist", self.margin_dist, INNOVATIONS)
+        require_choice("margins", self.margins, ("model", "uniform"))
+        require_choice("long_run", self.long_run, ("residuals", "estimated"))
+        self._inner  # noqa: B018
+        if not self._is_uniform:
+            self.settle(ELLIPTICAL)
+            self.each_series  # noqa: B018
+            return
+        for field in fields(self):
+            own = field.name in ("dist", "margins", "correlation", "long_run")
+            if not own and (getattr(self, field.name) or field.default) != field.default:
+                raise SpecError(f'With margins="uniform" there is no option {field.name}.')
+        for option in ("mean_regressors", "variance_regressors"):
+            object.__setattr__(self, option, ())
+
+    @property
+    def _is_uniform(self) -> bool:
+        return self.margins == "uniform"
+
+    @cached_property
+    def _inner(self) -> ScoreDriven:
+        return ScoreDriven(self.dist, "log", self.correlation, mean="zero", dynamic="correlation")
+
+    @property
+    def innovation(self) -> Any:
+        return CopulaInnovation(ELLIPTICAL[self.dist])
+
+    @cached_property
+    def each_series(self) -> Margins | UniformMargins:
+        return UniformMargins() if self._is_uniform else self.make_margins(self._law, BY_SERIES)
+
+    @property
+    def margin(self) -> Dynamics | None:
+        return None if self._is_uniform else self.alone(self.margin_dist)
+
+    @property
+    def margin_names(self) -> dict[str, str]:
+        shapes = INNOVATIONS[self.margin_dist].parameters()
+        return super().margin_names | {row.name: f"{row.name}_margin" for row in shapes}
+
+    def check_size(self, k: int) -> None:
+        if k < 2:
+            raise DataError("A copula needs two series or more.")
+
+    def check_returns(self, returns: Array) -> None:
+        inside = (returns > 0) & (returns < 1)
+        if self._is_uniform and not inside.all():
+            row, column = np.argwhere(~inside)[0]
+            raise DataError(
+                f"Uniforms lie strictly between 0 and 1, but row {row + 1} of column {column + 1} "
+                f"is {returns[row, column]:g}."
+            )
+        if not self._is_uniform and inside.all() and len(returns) > 50:
+            raise DataError(
+                'These look like uniforms, not returns. Make the model with margins="uniform".'
+            )
+
+    def parameters(self, k: int) -> list[Parameter]:
+        shapes = [] if self._is_uniform else self._law.parameters()
+        long_run = [LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
+        return [*self.each_series.parameters(), *shapes, *self._inner.parameters(k), *long_run]
+
+    def constants(self, par: Values, k: int) -> Tensors:
+        found = super().constants(par, k)
+        if self.long_run == "estimated":
+            found["latent"] = from_partial_correlations(par["long_run_pcorr"], k)[
+                np.tril_indices(k)
+            ]
+        return found
+
+    def averages(self, k: int) -> list[Average]:
+        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
+            margins = self.each_series.predict(state, row, par, k)
+            latent = _to_latent(
+                margins.scaled(row["returns"]), self._law, ELLIPTICAL[self.dist], par
+            )
+            following = self.each_series.update(state, margins.mean, row, par)
+            return following, {"latent": lower_outer(latent, k)}
+
+        def assumed(par: Values) -> Tensors:
+            return {"latent": correlation_of(par["covariance"], pt)[np.tril_indices(k)]}
+
+        own = Average(lambda par: self.each_series.start(par, k), step, assumed)
+        return super().averages(k) + ([own] if self.long_run == "residuals" else [])
+
+    def start(self, par: Values, k: int) -> Tensors:
+        return self.each_series.start(par, k) | self._inner.start(self._unit(par, k), k)
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        margins = self.each_series.predict(state, row, par, k)
+        inner = self._inner.predict(state, row, self._unit(par, k), k)
+        shared = margins.mean, margins.inverse_scale * inner.inverse_scale, inner.core, inner.factor
+        return _Joined(*shared, None, inner, margins, self._law, ELLIPTICAL[self.dist], par)
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        assert isinstance(now, _Joined)
+        latent = {"returns": now.latent(row["returns"])}
+        following = self._inner.update(state, now.inner, latent, self._unit(par, k), k)
+        return self.each_series.update(state, now.mean, row, par) | following
+
+    def derived(self, par: Values, k: int) -> Derived:
+        return self.each_series.derived(par) | self._inner.derived(self._unit(par, k), k)
+
+    @property
+    def _law(self) -> Any:
+        return Uniform() if self._is_uniform else BySeries(INNOVATIONS[self.margin_dist])
+
+    def _unit(self, par: Values, k: int) -> Values:
+        """Give the inner model unit variances, and the latent vector's correlations to target."""
+        return {
+            **par,
+            "variance": pt.as_tensor(np.ones(k)),
+            "covariance": symmetric(par["latent"], k),
+        }

@@ -1,0 +1,130 @@
+"""Score-driven log variances with one correlation for all pairs, at O(k) work a day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.interfaces import Conditional, log_product
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.dynamics.core import Derived
+from bayesgas.dynamics.normal_or_t import NormalOrT
+from bayesgas.dynamics.parts.autoregression import Autoregression
+from bayesgas.dynamics.parts.links import correlation_of
+from bayesgas.dynamics.parts.mean import BY_SERIES
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, require_choice
+from bayesgas.support.limits import SeriesLimit
+from bayesgas.support.types import Array
+
+_CORRELATION = Autoregression("correlation", "_corr")
+
+
+@dataclass(frozen=True)
+class _Equicorrelated(Conditional):
+    """The core has two eigenvalues: `common` along the ones, and `own` across them.
+
+    `factor` is its symmetric root. The matrices are only computed if they are recorded.
+    """
+
+    common: Any = None
+    own: Any = None
+
+    def power(self, vector: Any, exponent: float) -> Any:
+        """Multiply by a power of the core."""
+        average = vector.mean()
+        return self.common**exponent * average + self.own**exponent * (vector - average)
+
+    @property
+    def volatility(self) -> Any:
+        return 1 / self.inverse_scale
+
+    @property
+    def invalid(self) -> Any:
+        return pt.isnan(self.own * self.inverse_scale.sum())
+
+    def whiten(self, returns: Any) -> Any:
+        return self.power(self.scaled(returns), -0.5)
+
+    def colour(self, innovations: Any) -> Any:
+        return self.mean + self.power(innovations, 0.5) / self.inverse_scale
+
+    def log_volume(self, returns: Any, k: int) -> Any:
+        return (pt.log(self.common) + (k - 1) * pt.log(self.own)) / 2 - log_product(
+            self.inverse_scale, k
+        )
+
+
+@dataclass(frozen=True)
+class Equicorrelation(NormalOrT):
+    """The correlation's factor is the log ratio of the two eigenvalues, so it is always valid."""
+
+    limit = SeriesLimit(is_linear=True)
+
+    coefficients: str = "series"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("coefficients", self.coefficients, ("series", "block"))
+
+    @property
+    def _variance(self) -> Autoregression:
+        return Autoregression("variance", "", BY_SERIES if self.coefficients == "series" else ())
+
+    def check_size(self, k: int) -> None:
+        if k < 2:
+            raise DataError("An equicorrelation needs two series or more. Use t-gas-l.")
+
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        found, k = super().targets(returns, extras), returns.shape[1]
+        total = correlation_of(found.pop("covariance"), np).sum()
+        return found | {"correlation": np.array((total - k) / (k * (k - 1)))}
+
+    def parameters(self, k: int) -> list[Parameter]:
+        own = self._variance.parameters() + _CORRELATION.parameters()
+        return self.location.parameters() + own + self.innovation.parameters()
+
+    def start(self, par: Values, k: int) -> Tensors:
+        return self.location.start(k) | self._variance.start(k) | _CORRELATION.start(1)
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        target = (1 + (k - 1) * par["correlation"]) / (1 - par["correlation"])
+        ratio = target * pt.exp(_CORRELATION.deviation(state)[0])
+        own = k / (ratio + k - 1)
+        common, identity = ratio * own, np.eye(k)
+        core = own * identity + (common - own) / k
+        factor = pt.sqrt(own) * identity + (pt.sqrt(common) - pt.sqrt(own)) / k
+        inverse_scale = pt.exp(-self._variance.deviation(state) / 2) / pt.sqrt(par["variance"])
+        mean = self.location.predict(state, row, par, k)
+        return _Equicorrelated(mean, inverse_scale, core, factor, common=common, own=own)
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        assert isinstance(now, _Equicorrelated)
+        common, own, rho = now.common, now.own, 1 - now.own
+        shocks = now.scaled(row["returns"])
+        pulls = now.power(shocks, -1)
+        weight = self.innovation.weight(now.whiten(row["returns"]), par, k)
+        g = self.innovation.information_factor(par, k)
+        # Traces of R^-1 dR and of its square, for a change in the correlation.
+        first, second = (
+            (k - 1) * (1 / common - 1 / own),
+            (k - 1) * ((k - 1) / common**2 + 1 / own**2),
+        )
+        scores = (weight * shocks * pulls - 1) / 2
+        rho_score = (weight * (pulls.sum() ** 2 - pt.sum(pulls**2)) - first) / 2
+        # The variances' information is a multiple of I plus one of 1 1', so their deviations from
+        # the average step separate, and two equations remain for that average and the correlation.
+        apart = g / 4 * (1 + 1 / own - rho / common)
+        together = apart + k * ((g - 1) - g * rho**2 / (common * own)) / 4
+        cross = first * (g / (2 * k) + (g - 1) / 4)
+        of_rho = g / 2 * second + (g - 1) / 4 * first**2
+        average = scores.mean()
+        rho_step = (rho_score - k * cross * average / together) / (of_rho - k * cross**2 / together)
+        steps = (scores - average) / apart + (average - cross * rho_step) / together
+        following = self._variance.update(state, steps, par)
+        following |= _CORRELATION.update(state, rho_step * ((k - 1) / common + 1 / own), par)
+        return self.location.update(state, now.mean, row, par) | following
+
+    def derived(self, par: Values, k: int) -> Derived:
+        return self._variance.derived(par) | _CORRELATION.derived(par)

@@ -1,0 +1,316 @@
+"""The multivariate GAS model of Creal, Koopman and Lucas (2010), and its GH extension."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.elliptical import ELLIPTICAL, Normal
+from bayesgas.distributions.hyperbolic import FrozenMixture, Hyperbolic
+from bayesgas.distributions.interfaces import Conditional, ScoreFamily
+from bayesgas.distributions.mixing import KINDS
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.abilities import HasCompleteData
+from bayesgas.dynamics.core import Coordinates, Derived, Dynamics, Traits
+from bayesgas.dynamics.parts.autoregression import Autoregression
+from bayesgas.dynamics.parts.lags import by_lag
+from bayesgas.dynamics.parts.links import (
+    CORRELATION_LINKS,
+    LONG_RUN_PARTIAL,
+    VARIANCE_LINKS,
+    correlation_of,
+    from_partial_correlations,
+)
+from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS, Mean, parse_mean
+from bayesgas.dynamics.parts.scaling import (
+    SCALINGS,
+    hold_variances,
+    scaled_step,
+    variance_directions,
+)
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError, SpecError, require_choice, require_count, require_flag
+from bayesgas.support.limits import HUNDREDS, SeriesLimit
+
+# Other scalings than the inverse have no O(k^3) form.
+_MOST_SERIES_WITH_FULL_INFORMATION = 10
+
+_LONG_RUN_VARIANCE = Parameter(
+    "long_run_var",
+    Prior("LogNormal", mu=0, sigma=1, relative=True),
+    (lambda targets: targets["variance"],),
+    BY_SERIES,
+    lower=0,
+    strict=True,
+    unit=lambda par: par["variance"],
+)
+
+
+@dataclass(frozen=True)
+class ScoreDriven(Dynamics, HasCompleteData):
+    """Variances and correlations that follow the scaled score of the day's log-density."""
+
+    limit = SeriesLimit(100, HUNDREDS)
+
+    dist: str = "t"
+    variance: str = "level"
+    correlation: str = "q"
+    score: str = "own"
+    mean: str = "constant"
+    targeting: bool = True
+    form: str = "covariance"
+    p: int = 1
+    q: int = 1
+    scaling: str = "inverse"
+    coefficients: str = "series"
+    dynamic: str = "both"
+    leverage: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("dist", self.dist, [*ELLIPTICAL, *KINDS])
+        require_choice("variance", self.variance, VARIANCE_LINKS)
+        require_choice("correlation", self.correlation, CORRELATION_LINKS)
+        require_choice("score", self.score, ("own", "normal"))
+        require_choice("form", self.form, ("covariance", "scale"))
+        require_choice("scaling", self.scaling, SCALINGS)
+        require_choice("coefficients", self.coefficients, ("series", "scalar", "block", "factor"))
+        require_choice("dynamic", self.dynamic, ("both", "variance", "correlation"))
+        for order in ("p", "q"):
+            require_count(order, getattr(self, order), 1, MOST_LAGS)
+        for flag in ("targeting", "leverage"):
+            require_flag(flag, getattr(self, flag))
+        self.location  # noqa: B018
+        self._check_combination()
+
+    def _check_combination(self) -> None:
+        if self.form == "scale" and self.dist not in KINDS:
+            raise SpecError(f'form="scale" is for the distributions {", ".join(KINDS)}.')
+        if self.leverage and self.dynamic == "correlation":
+            raise SpecError(
+                'leverage acts on the variances, which dynamic="correlation" holds fixed.'
+            )
+        unbounded = {
+            f"dist={self.dist!r}": self.dist in KINDS,
+            f"scaling={self.scaling!r}": self.scaling != "inverse",
+            'dynamic="variance"': self.dynamic == "variance",
+            "p above q": self.p > self.q,
+        }
+        for option, chosen in unbounded.items():
+            if chosen and self._has_levels:
+                raise SpecError(
+                    f'With {option}, variances in levels can turn negative. Use variance="log".'
+                )
+
+    @cached_property
+    def innovation(self) -> ScoreFamily:
+        return ELLIPTICAL.get(self.dist) or Hyperbolic(self.dist, self.form == "covariance")
+
+    @cached_property
+    def location(self) -> Mean:
+        return parse_mean(self.mean, BY_SERIES)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(uses_sample_covariance=self.targeting)
+
+    def complete_data(self) -> Dynamics | None:
+        if self.dist not in KINDS:
+            return None
+        if self.form != "scale" or self.score != "own":
+            raise SpecError(
+                "EM is defined on the scale-matrix form with its own score. Make the model with "
+                'form="scale", or use method="ml".'
+            )
+        return _GivenWeights(**asdict(self))
+
+    def check_size(self, k: int) -> None:
+        if k == 1 and self.dynamic == "correlation":
+            raise DataError('With one series there is nothing for dynamic="correlation" to move.')
+        if k > _MOST_SERIES_WITH_FULL_INFORMATION and self.scaling != "inverse":
+            raise DataError(
+                f"scaling={self.scaling!r} takes at most {_MOST_SERIES_WITH_FULL_INFORMATION} "
+                f'series, and there are {k}. Use scaling="inverse".'
+            )
+
+    def coordinates(self, series: Any) -> Coordinates:
+        entries = [
+            f"{name}:{other}" for row, name in enumerate(series) for other in series[: row + 1]
+        ]
+        found = super().coordinates(series) | {"entry": entries}
+        for process in self._autoregressions(2).values():
+            found |= process.coordinates()
+        return found
+
+    def parameters(self, k: int) -> list[Parameter]:
+        table, parts = self.location.parameters(), self._autoregressions(k)
+        for name, process in parts.items():
+            if name == "variance" and self._has_levels:
+                table += process.parameters(lambda par: self._largest_fall(par, k))
+            elif name == "variance" or process.suffix or "variance" not in parts:
+                table += process.parameters()
+        if self.leverage:
+            table.append(self._leverage_parameter(parts["variance"], k))
+        table += self.innovation.parameters()
+        if not self.targeting:
+            table += [_LONG_RUN_VARIANCE, LONG_RUN_PARTIAL] if k > 1 else [_LONG_RUN_VARIANCE]
+        return table
+
+    def conditions(self, par: Values, k: int) -> Tensors:
+        found = self.location.conditions(par)
+        for process in self._autoregressions(k).values():
+            found |= process.conditions(par)
+        return found
+
+    def start(self, par: Values, k: int) -> Tensors:
+        state = self.location.start(k)
+        for name, process in self._autoregressions(k).items():
+            state |= process.start(k if name == "variance" else self._link.size(k))
+        return state
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        mean, factors = self.location.predict(state, row, par, k), self._factors(state, par, k)
+        inverse_scale = VARIANCE_LINKS[self.variance].inverse_scale(factors["variance"])
+        core = factor = pt.as_tensor(np.eye(1))
+        if k > 1:
+            core, factor, roots = self._link.matrices(factors["correlation"], k)
+            inverse_scale = inverse_scale * roots
+        return Conditional(mean, inverse_scale, core, factor, self.innovation.covariance(par, k))
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        factors, returns = self._factors(state, par, k), row["returns"]
+        closed_form = self.scaling == "inverse" and self.dynamic != "variance"
+        steps = (self._closed_form_steps if closed_form else self._projected_steps)(
+            factors, now, returns, par, k
+        )
+        following = self.location.update(state, now.mean, row, par)
+        for name, process in self._autoregressions(k).items():
+            tilted = name == "variance" and self.leverage
+            extra = (
+                par["leverage"] * self._tilt(factors[name], now, returns, par, k) if tilted else 0
+            )
+            following |= process.update(state, steps[name], par, extra)
+        return following
+
+    def derived(self, par: Values, k: int) -> Derived:
+        found: Derived = {}
+        for name, process in self._autoregressions(k).items():
+            if name == "variance":
+                found["omega"] = (
+                    BY_SERIES,
+                    (1 - process.persistence(par)) * self._long_run(par, k)[name],
+                )
+            found |= process.derived(par)
+        if k > 1 and not self.targeting:
+            below = np.tril_indices(k, -1)
+            found["long_run_corr"] = (("pair",), self._long_run_correlation(par, k)[below])
+        return found
+
+    @property
+    def _driver(self) -> ScoreFamily:
+        return self.innovation if self.score == "own" else Normal()
+
+    @property
+    def _link(self) -> Any:
+        return CORRELATION_LINKS[self.correlation]
+
+    @property
+    def _has_levels(self) -> bool:
+        return self.variance == "level" and self.dynamic != "correlation"
+
+    def _autoregressions(self, k: int) -> dict[str, Autoregression]:
+        parts = {}
+        if self.dynamic != "correlation":
+            dims = BY_SERIES if self.coefficients in ("series", "factor") else ()
+            parts["variance"] = Autoregression("variance", "", dims, self.p, self.q)
+        if self.dynamic != "variance" and k > 1:
+            suffix = "" if self.coefficients == "scalar" else "_corr"
+            dims = (self._link.axis,) if self.coefficients == "factor" else ()
+            parts["correlation"] = Autoregression("correlation", suffix, dims, self.p, self.q)
+        return parts
+
+    def _largest_fall(self, par: Values, k: int) -> Any:
+        """Give the most that the scaled score can take off a variance, as a multiple of it."""
+        return 1 + (k + 2) * self._driver.inverse_degrees(par)
+
+    def _leverage_parameter(self, process: Autoregression, k: int) -> Parameter:
+        free = Parameter("leverage", Prior("Normal", mu=0, sigma=0.1), (0.0,), process.dims, -1, 1)
+
+        def reaction(par: Values) -> Any:
+            return by_lag(par, "A", self.p)[0]
+
+        return (
+            replace(free, lower=lambda par: -reaction(par), upper=reaction)
+            if self._has_levels
+            else free
+        )
+
+    def _tilt(self, factors: Any, now: Conditional, returns: Any, par: Values, k: int) -> Any:
+        """Give the weighted squared shock's part of the step, negated for a rise."""
+        scaled, weight = now.scaled(returns), self._driver.weight(now.whiten(returns), par, k)
+        signed = -scaled * abs(scaled) / pt.diagonal(now.core)
+        growth = weight / self._driver.information_factor(par, k) * signed
+        return VARIANCE_LINKS[self.variance].step(factors, growth)
+
+    def _closed_form_steps(
+        self, factors: Tensors, now: Conditional, returns: Any, par: Values, k: int
+    ) -> Tensors:
+        score = self._driver.scaled_score(now, returns, par, k)
+        if self.dynamic == "correlation":
+            change = hold_variances(score, now.core, self._driver.inverse_degrees(par))
+            return {"correlation": self._link.step(factors["correlation"], change, k)}
+        growth = pt.diagonal(score) / pt.diagonal(now.core)
+        steps = {"variance": VARIANCE_LINKS[self.variance].step(factors["variance"], growth)}
+        if k > 1:
+            change = score - now.core * (growth[:, None] / 2 + growth / 2)
+            steps["correlation"] = self._link.step(factors["correlation"], change, k)
+        return steps
+
+    def _projected_steps(
+        self, factors: Tensors, now: Conditional, returns: Any, par: Values, k: int
+    ) -> Tensors:
+        moving, parts, size = self._autoregressions(k), [], 0
+        if "variance" in moving:
+            parts, size = [variance_directions(now.core, pt.as_tensor(np.eye(k)))], k
+        if "correlation" in moving:
+            parts.append(self._link.directions(factors["correlation"], k))
+        total = size + self._link.size(k) if "correlation" in moving else size
+        score = self._driver.whitened_score(now.whiten(returns), par, k)
+        degrees = self._driver.inverse_degrees(par)
+        step = scaled_step(
+            pt.concatenate(parts), now.factor, score, degrees, self.scaling, (total, k)
+        )
+        return {"variance": step[:size], "correlation": step[size:]}
+
+    def _factors(self, state: Tensors, par: Values, k: int) -> Tensors:
+        moving = {
+            name: process.deviation(state) for name, process in self._autoregressions(k).items()
+        }
+        return {name: level + moving.get(name, 0) for name, level in self._long_run(par, k).items()}
+
+    def _long_run(self, par: Values, k: int) -> Tensors:
+        variance = par["variance"] if self.targeting else par["long_run_var"]
+        levels = {"variance": VARIANCE_LINKS[self.variance].factors(variance)}
+        if k > 1:
+            levels["correlation"] = self._link.factors(self._long_run_correlation(par, k), k)
+        return levels
+
+    def _long_run_correlation(self, par: Values, k: int) -> Any:
+        if self.targeting:
+            return correlation_of(par["covariance"], pt)
+        return from_partial_correlations(par["long_run_pcorr"], k)
+
+
+@dataclass(frozen=True)
+class _GivenWeights(ScoreDriven):
+    """The objective of EM's first M-step: equations A17 to A19 of Zhang et al. (2011)."""
+
+    @cached_property
+    def innovation(self) -> ScoreFamily:
+        return FrozenMixture()
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return ("inverse_mixing", "mixing", "inverse_degrees")

@@ -1,0 +1,1 @@
+"""What the families are built from: means, lags, links and scaled scores."""

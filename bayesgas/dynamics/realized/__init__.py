@@ -1,0 +1,1 @@
+"""Models of returns and realized covariances together."""

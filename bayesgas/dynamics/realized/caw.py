@@ -1,0 +1,81 @@
+"""Recursions that are linear in the realized matrices: CAW, and their moving average."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bayesgas.distributions.interfaces import Conditional
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.abilities import Expects
+from bayesgas.dynamics.core import Derived, Traits
+from bayesgas.dynamics.parts.lags import half_life
+from bayesgas.dynamics.realized.base import REACTION_PRIOR, RETURNS_ALONE, RealizedRecursion
+from bayesgas.engine import Tensors
+from bayesgas.errors import require_probability
+from bayesgas.support.limits import SeriesLimit
+
+
+@dataclass(frozen=True)
+class Caw(RealizedRecursion, Expects):
+    """The conditional autoregressive Wishart model of Golosnoy, Gribisch and Liesenfeld (2012)."""
+
+    limit = SeriesLimit(200, RETURNS_ALONE)
+    dist = "normal"
+    measure = "wishart"
+    mean = "zero"
+    scale = False
+    describes_returns = False
+    traits = Traits(
+        assumption="caw has no model of the returns. VaR and simulated returns take them to be "
+        "normal with mean zero and the expected realized covariance, which understates fat tails."
+    )
+
+    def own_parameters(self) -> list[Parameter]:
+        return [
+            Parameter("alpha", REACTION_PRIOR, (0.25, 0.45, 0.1), (), 0, 1),
+            Parameter(
+                "beta",
+                Prior("Beta", alpha=3, beta=1),
+                (0.73, 0.5, 0.89),
+                (),
+                0,
+                lambda par: 1 - par["alpha"],
+            ),
+        ]
+
+    def advance(self, triangle: Any, now: Conditional, row: Values, par: Values, k: int) -> Any:
+        intercept = (1 - par["alpha"] - par["beta"]) * self.resting(par, k)
+        return intercept + par["alpha"] * row["realized"] + par["beta"] * triangle
+
+    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        return {"matrix": self.advance(state["matrix"], now, {"realized": state["matrix"]}, par, k)}
+
+    def derived(self, par: Values, k: int) -> Derived:
+        persistence = par["alpha"] + par["beta"]
+        return {"persistence": ((), persistence), "half_life": ((), half_life(persistence))}
+
+
+@dataclass(frozen=True)
+class RealizedEwma(RealizedRecursion, Expects):
+    """A moving average of the realized matrices; only the distributions are estimated."""
+
+    limit = SeriesLimit(200, RETURNS_ALONE)
+
+    decay: float = 0.96
+    dist: str = "t"
+    measure: str = "matrix-f"
+    mean: str = "zero"
+    scale: bool = False
+
+    def __post_init__(self) -> None:
+        require_probability("decay", self.decay)
+        super().__post_init__()
+
+    def own_parameters(self) -> list[Parameter]:
+        return []
+
+    def advance(self, triangle: Any, now: Conditional, row: Values, par: Values, k: int) -> Any:
+        return self.decay * triangle + (1 - self.decay) * row["realized"]
+
+    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        return state

@@ -1,0 +1,118 @@
+"""Recursions in a power of the volatility: APARCH and TARCH."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pytensor.tensor as pt
+
+from bayesgas.distributions.parameter import Formula, Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.parts.lags import by_lag, lag_dims
+from bayesgas.dynamics.parts.mean import sample_variance
+from bayesgas.dynamics.univariate.garch import ALPHA_PRIOR
+from bayesgas.dynamics.univariate.volatility import START_LOADINGS, Day, Volatility
+from bayesgas.engine import Tensors
+
+_LOWEST_POWER, _HIGHEST_POWER = 0.1, 5.0
+
+
+@dataclass(frozen=True)
+class Tarch(Volatility):
+    """Zakoian (1994): the level is the volatility, and the news alpha (|e| - gamma e)."""
+
+    has_averages = True
+    level_is_variance = False
+    start_power: ClassVar[float] = 1.0
+
+    def power(self, par: Values) -> Any:
+        """Give the power of the volatility that the recursion is in."""
+        return 1
+
+    def to_level(self, variance: Any, par: Values) -> Any:
+        return variance ** (self.power(par) / 2)
+
+    def inverse_scale(self, level: Any, par: Values) -> Any:
+        return level ** (-1 / self.power(par))
+
+    def start_intercept(self, share: float) -> Formula:
+        return lambda targets: share * sample_variance(targets, self.dims) ** (self.start_power / 2)
+
+    def news_parameters(self) -> list[Parameter]:
+        def room(par: Values) -> Any:
+            sizes, earlier = self._expected_sizes(par), par["earlier"]
+            used = sum(alpha * size for alpha, size in zip(earlier, sizes, strict=False))
+            return (1 - used) / sizes[len(earlier)]
+
+        gamma_dims = self.dims + lag_dims("gamma", self.q)
+        return [
+            self.lagged("alpha", self.q, ALPHA_PRIOR, START_LOADINGS, 0.0, self.cap(room)),
+            Parameter("gamma", Prior("Normal", mu=0, sigma=0.7), (0.2,), gamma_dims, -1, 1),
+        ]
+
+    def news(self, day: Day, par: Values) -> list[Any]:
+        return self._times_alpha(self._sizes(day.error, par), par)
+
+    def loadings(self, par: Values) -> list[Any]:
+        return self._times_alpha(self._expected_sizes(par), par)
+
+    @property
+    def has_long_run_formula(self) -> bool:
+        return (self.p, self.q, self.regression.names) == (1, 1, ())
+
+    def long_run_variance(self, par: Values) -> Any:
+        # The volatility is omega + c times the day before's; `first` and `second` are c's moments.
+        below, above = self.innovation.half_moments(2, par)
+        squares = par["alpha"] ** 2 * (
+            below * (1 + par["gamma"]) ** 2 + above * (1 - par["gamma"]) ** 2
+        )
+        first = self.persistence(par)
+        second = squares + par["beta"] * (2 * first - par["beta"])
+        variance = par["omega"] ** 2 * (1 + first) / ((1 - first) * (1 - second))
+        return pt.switch(second < 1, variance, math.inf)
+
+    def averaged(self, error: Any, par: Values) -> Tensors:
+        return {"presample_sizes": pt.stack(self._sizes(error, par))}
+
+    def presample_news(self, level: Any, par: Values) -> list[Any]:
+        return self._times_alpha([par["presample_sizes"][lag] for lag in range(self.q)], par)
+
+    def _times_alpha(self, sizes: list[Any], par: Values) -> list[Any]:
+        return [a * size for a, size in zip(by_lag(par, "alpha", self.q), sizes, strict=True)]
+
+    def _sizes(self, error: Any, par: Values) -> list[Any]:
+        # The floor keeps the slope in the power finite on a day whose error is exactly zero.
+        tilted = [abs(error) - gamma * error for gamma in by_lag(par, "gamma", self.q)]
+        return [(size + 1e-300) ** self.power(par) for size in tilted]
+
+    def _expected_sizes(self, par: Values) -> list[Any]:
+        power = self.power(par)
+        below, above = self.innovation.half_moments(power, par)
+        gammas = by_lag(par, "gamma", self.q)
+        return [below * (1 + gamma) ** power + above * (1 - gamma) ** power for gamma in gammas]
+
+
+@dataclass(frozen=True)
+class Aparch(Tarch):
+    """Ding, Granger and Engle (1993): TARCH in an estimated power, delta."""
+
+    start_power: ClassVar[float] = 1.4
+
+    def power(self, par: Values) -> Any:
+        return par["delta"]
+
+    @property
+    def has_long_run_formula(self) -> bool:
+        return False
+
+    def parameters(self) -> list[Parameter]:
+        def upper(par: Values) -> Any:  # stationarity needs the moment of order delta
+            return pt.minimum(_HIGHEST_POWER, self.innovation.moment_limit(par))
+
+        bounded = self.stationary and not self.innovation.has_all_moments
+        prior = Prior("LogNormal", mu=0.3, sigma=0.5)
+        limits = _LOWEST_POWER, upper if bounded else _HIGHEST_POWER
+        return [
+            *super().parameters(),
+            Parameter("delta", prior, (self.start_power,), self.dims, *limits),
+        ]

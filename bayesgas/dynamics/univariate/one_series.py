@@ -1,0 +1,110 @@
+"""The model of one series, and what it shares with the models that join several."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+from bayesgas.distributions.interfaces import Conditional, Innovation
+from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.dynamics.abilities import ChecksValues, Expects, Rests
+from bayesgas.dynamics.core import Average, Coordinates, Derived, Dynamics, Traits
+from bayesgas.dynamics.parts.mean import Mean
+from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
+from bayesgas.dynamics.univariate.options import INNOVATIONS, MarginOptions
+from bayesgas.engine import Tensors
+from bayesgas.errors import DataError
+from bayesgas.support.types import Array
+
+
+class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
+    """A model that holds `Margins`, and leaves to them whatever it has nothing to add to."""
+
+    @property
+    @abstractmethod
+    def each_series(self) -> Margins | UniformMargins:
+        """Give the margins."""
+
+    @property
+    def location(self) -> Mean:
+        return self.each_series.location
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return self.mean_regressors + self.variance_regressors
+
+    @property
+    def traits(self) -> Traits:
+        return self.each_series.traits
+
+    def alone(self, dist: str) -> "Univariate":
+        """Give the model of one series with the same options."""
+        options = {field.name: getattr(self, field.name) for field in fields(MarginOptions)}
+        return Univariate(**dict[str, Any](options, dist=dist))
+
+    def check_regressors(self, regressors: Array) -> None:
+        self.each_series.check_regressors(regressors)
+
+    def coordinates(self, series: Sequence[str]) -> Coordinates:
+        return super().coordinates(series) | self.each_series.coordinates()
+
+    def constants(self, par: Values, k: int) -> Tensors:
+        return self.each_series.constants(par, k)
+
+    def conditions(self, par: Values, k: int) -> Tensors:
+        return self.each_series.conditions(par)
+
+    def averages(self, k: int) -> list[Average]:
+        return self.each_series.averages(k)
+
+    def resting_covariance(self, par: Values, k: int) -> Any:
+        return self.each_series.resting_covariance(par, k)
+
+
+@dataclass(frozen=True)
+class Univariate(WithMargins, Expects):
+    """One series."""
+
+    def __post_init__(self) -> None:
+        self.settle(INNOVATIONS)
+        self.each_series  # noqa: B018
+
+    @cached_property
+    def each_series(self) -> Margins:
+        return self.make_margins(INNOVATIONS[self.dist], ())
+
+    @property
+    def innovation(self) -> Innovation:
+        return INNOVATIONS[self.dist]
+
+    @property
+    def expected(self) -> str | None:
+        return "covariance" if self.each_series.recursion.level_is_variance else None
+
+    def check_size(self, k: int) -> None:
+        if k > 1:
+            raise DataError(
+                f"{self.volatility} is for one series, and there are {k}. Choose a column, or "
+                f'use model("dcc", volatility="{self.volatility}").'
+            )
+
+    def parameters(self, k: int) -> list[Parameter]:
+        return self.each_series.parameters() + self.innovation.parameters()
+
+    def start(self, par: Values, k: int) -> Tensors:
+        return self.each_series.start(par, k)
+
+    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
+        return self.each_series.predict(state, row, par, k)
+
+    def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        return self.each_series.update(state, now.mean, row, par)
+
+    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
+        recursion = self.each_series.recursion
+        return state | recursion.expect(state, recursion.level(state, row, par), par)
+
+    def derived(self, par: Values, k: int) -> Derived:
+        of_shape = {name: ((), value) for name, value in self.innovation.derived(par).items()}
+        return self.each_series.derived(par) | of_shape

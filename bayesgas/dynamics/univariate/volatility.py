@@ -1,0 +1,228 @@
+"""What the variance recursions share: an intercept, news, lagged levels and their constraints.
+
+Each works in a *level*: the variance, a power of it, or its logarithm.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayesgas.distributions.interfaces import ScaleFamily
+from bayesgas.distributions.parameter import Bound, Formula, Parameter, Values
+from bayesgas.distributions.prior import Prior
+from bayesgas.dynamics.parts.lags import (
+    NEARLY_ONE,
+    add_by_lag,
+    by_lag,
+    first_carry,
+    half_life,
+    lag_dims,
+    lag_labels,
+    next_carry,
+)
+from bayesgas.dynamics.parts.mean import Regression, sample_variance
+from bayesgas.engine import Tensors
+
+# Searches begin at these loadings on the news, and these persistences.
+START_LOADINGS = (0.06, 0.15, 0.02, 0.1)
+START_PERSISTENCES = (0.98, 0.9, 0.995, 0.4)
+
+
+@dataclass(frozen=True)
+class Day:
+    """One day's level, error and standardised error."""
+
+    level: Any
+    error: Any
+    z: Any
+
+
+@dataclass(frozen=True)
+class Volatility(ABC):
+    """level[t] = omega + regressors + sum over lags of news[t - j] + beta[j] level[t - j].
+
+    `p` counts the lagged levels and `q` the lags of news, as in Bollerslev (1986).
+    """
+
+    # The options that a subclass takes, with their defaults.
+    options: ClassVar[dict[str, Any]] = {"p": 1, "q": 1, "targeting": False, "stationary": True}
+    fewest_lags: ClassVar[dict[str, int]] = {"p": 0, "q": 1}
+    # Whether `averaged` gives any terms.
+    has_averages: ClassVar[bool] = False
+    level_is_variance: ClassVar[bool] = True
+    level_is_positive: ClassVar[bool] = True
+
+    innovation: ScaleFamily
+    dims: tuple[str, ...]
+    regression: Regression
+    p: int = 1
+    q: int = 1
+    targeting: bool = False
+    stationary: bool = False
+    leverage: bool = False
+    decay: float = math.nan
+    truncation: int = 0
+
+    @abstractmethod
+    def news_parameters(self) -> list[Parameter]:
+        """List the parameters of the news terms."""
+
+    @abstractmethod
+    def news(self, day: Day, par: Values) -> list[Any]:
+        """Give what the day adds to each later day."""
+
+    @abstractmethod
+    def loadings(self, par: Values) -> list[Any]:
+        """Give the expected news of each lag, as a multiple of the level."""
+
+    def to_level(self, variance: Any, par: Values) -> Any:
+        """Convert a variance."""
+        return variance
+
+    def inverse_scale(self, level: Any, par: Values) -> Any:
+        """Give one over the volatility."""
+        return 1 / pt.sqrt(level)
+
+    @property
+    def has_finite_forecasts(self) -> bool:
+        """Say whether the expected variance exists beyond the next day."""
+        return True
+
+    def parameters(self) -> list[Parameter]:
+        """List all its parameters."""
+        table = [] if self.targeting else [self.intercept_parameter()]
+        table += self.news_parameters() + self.memory_parameters()
+        return table + ([self.regression_parameter()] if self.regression.names else [])
+
+    def coordinates(self) -> dict[str, list[str]]:
+        """Label its axes."""
+        return lag_labels(alpha=self.q, gamma=self.q, beta=self.p) | self.regression.coordinates()
+
+    def constants(self, par: Values, k: int) -> Tensors:
+        """Give costly functions of the parameters."""
+        if not self.targeting:
+            return {}
+        target = self.to_level(sample_variance(par, self.dims), par)
+        shift = self.regression.effect(par, par, "regressor_mean")
+        return {"omega": target * (1 - self.persistence(par)) - shift}
+
+    def conditions(self, par: Values) -> Tensors:
+        """Give requirements beyond the bounds."""
+        return {}
+
+    def averaged(self, error: Any, par: Values) -> Tensors:
+        """Give the terms whose sample means `start` needs."""
+        return {}
+
+    def start(self, variance: Any, par: Values) -> Tensors:
+        """Give the first state, from the variance before the sample."""
+        level = self.to_level(variance, par)
+        return first_carry("level", self._with_memory(self.presample_news(level, par), level, par))
+
+    def presample_news(self, level: Any, par: Values) -> list[Any]:
+        """Give the news of the days before the sample."""
+        return self.expected_news(level, par)
+
+    def expected_news(self, level: Any, par: Values) -> list[Any]:
+        """Give the expectation of `news`."""
+        return [loading * level for loading in self.loadings(par)]
+
+    def level(self, state: Tensors, row: Values, par: Values) -> Any:
+        """Give the day's level."""
+        return par["omega"] + self.regression.effect(par, row) + state["level1"]
+
+    def update(self, state: Tensors, day: Day, par: Values) -> Tensors:
+        """Give the next state."""
+        return next_carry("level", state, self._with_memory(self.news(day, par), day.level, par))
+
+    def expect(self, state: Tensors, level: Any, par: Values) -> Tensors:
+        """Give the next state's expectation."""
+        return next_carry(
+            "level", state, self._with_memory(self.expected_news(level, par), level, par)
+        )
+
+    def betas(self, par: Values) -> list[Any]:
+        """Give the coefficients of the lagged levels."""
+        return by_lag(par, "beta", self.p)
+
+    def persistence(self, par: Values) -> Any:
+        """Give the share of a lasting rise in the level that is expected to carry on."""
+        return sum(self.loadings(par)) + sum(self.betas(par))
+
+    def half_life(self, par: Values) -> Any:
+        """Give the days in which a deviation of the level halves, if it fades by a fixed share."""
+        return half_life(self.persistence(par)) if max(self.p, self.q) == 1 else None
+
+    @property
+    def has_long_run_formula(self) -> bool:
+        """Say whether `long_run_variance` is exact."""
+        return self.level_is_variance
+
+    def long_run_variance(self, par: Values) -> Any:
+        """Give the unconditional variance."""
+        return self.resting_variance(par)
+
+    def resting_intercept(self, par: Values) -> Any:
+        """Give the intercept with the regressors at their average."""
+        return par["omega"] + self.regression.effect(par, par, "regressor_mean")
+
+    def resting_variance(self, par: Values) -> Any:
+        """Give the variance at the level's long-run mean; infinite if there is none."""
+        intercept, persistence = self.resting_intercept(par), self.persistence(par)
+        variance = self.inverse_scale(intercept / (1 - persistence), par) ** -2
+        return pt.switch(persistence < NEARLY_ONE, variance, np.inf)
+
+    def derived(self, par: Values) -> Tensors:
+        """Give what it reports besides persistence, half-life and long-run variance."""
+        return {"omega": par["omega"]} if self.targeting else {}
+
+    def intercept_parameter(self) -> Parameter:
+        """Describe omega."""
+        starts = tuple(self.start_intercept(1 - rest) for rest in START_PERSISTENCES)
+        prior = Prior("HalfNormal", sigma=0.5, relative=True)
+        return Parameter("omega", prior, starts, self.dims, lower=0, unit=self._level_unit)
+
+    def start_intercept(self, share: float) -> Formula:
+        """Give a starting omega: a share of the level of the sample variance."""
+        return lambda targets: share * sample_variance(targets, self.dims)
+
+    def regression_parameter(self) -> Parameter:
+        """Describe the coefficients of the regressors."""
+        regression, share = self.regression, self.start_intercept(1e-3)
+        return Parameter(
+            regression.parameter,
+            Prior("HalfNormal", sigma=0.5, relative=True),
+            (lambda t: np.asarray(share(t))[..., None] / regression.own(t["regressor_size"]),),
+            (*self.dims, regression.axis),
+            lower=0,
+            unit=lambda par: regression.unit(par, self._level_unit(par)),
+        )
+
+    def memory_parameters(self) -> list[Parameter]:
+        """Describe beta, which takes what persistence the news leaves."""
+        pairs = zip(START_PERSISTENCES, START_LOADINGS, strict=True)
+        starts = [total - loading for total, loading in pairs]
+        upper = self.cap(lambda par: 1 - sum(self.loadings(par)) - sum(par["earlier"]))
+        prior = Prior("Beta", alpha=3, beta=1)
+        return [self.lagged("beta", self.p, prior, starts, 0.0, upper)] if self.p else []
+
+    def lagged(
+        self, name: str, order: int, prior: Prior, starts: Any, lower: Bound, upper: Bound
+    ) -> Parameter:
+        """Describe a parameter with one entry a lag; `starts` are of their sum."""
+        shares = tuple(start / order for start in starts)
+        return Parameter(name, prior, shares, self.dims + lag_dims(name, order), lower, upper)
+
+    def cap(self, room: Formula) -> Bound:
+        """Give an upper bound that only stationarity asks for."""
+        return room if self.stationary else math.inf
+
+    def _level_unit(self, par: Values) -> Any:
+        return self.to_level(sample_variance(par, self.dims), par)
+
+    def _with_memory(self, news: list[Any], level: Any, par: Values) -> list[Any]:
+        return add_by_lag(news, [beta * level for beta in self.betas(par)])

@@ -1,0 +1,152 @@
+"""Checks a backtest's options, and runs its windows."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from bayesgas.dynamics.abilities import margin_of
+from bayesgas.errors import (
+    ConvergenceWarning,
+    DataError,
+    SpecError,
+    require_count,
+    require_flag,
+    warn,
+)
+from bayesgas.evaluation.backtesting.checkpoint import Checkpoint
+from bayesgas.evaluation.backtesting.track_record import TrackRecord, assemble
+from bayesgas.evaluation.backtesting.windows import Design, Job, Outcome
+from bayesgas.evaluation.refitting import History
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.measures import tail_probability
+from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.support.limits import MOST_HORIZON, MOST_PATHS
+from bayesgas.support.progress import bar, status
+
+_FEWEST_PATHS, _TAIL_PATHS = 10_000, 100
+_CONNECTION_SECONDS = 10
+
+
+def checked_design(history: History, given: Design, weights: Weights) -> Design:
+    """Refuse a design that cannot be run. Give it with its cases in order, and its weights."""
+    require_flag("expanding", given.expanding)
+    require_flag("warm_start", given.warm_start)
+    horizons, sides = _several("horizon", given.horizons), _several("side", given.sides)
+    levels = tuple(sorted({tail_probability(each) for each in _several("level", given.levels)}))
+    fewest = max(_FEWEST_PATHS, math.ceil(_TAIL_PATHS / levels[0]))
+    paths = fewest if given.paths is None else given.paths
+    require_count("window", given.window)
+    require_count("refit_every", given.refit_every)
+    require_count("paths", paths, most=MOST_PATHS)
+    for each in horizons:
+        require_count("horizon", each, most=MOST_HORIZON)
+    series, days = list(history.sample.returns.columns), len(history.sample.returns)
+    for each in sides:
+        exposure(weights, each, series)
+    if given.window + max(horizons) > days:
+        raise DataError(
+            f"{days} days leave nothing to forecast {max(horizons)} ahead of a window of "
+            f"{given.window}."
+        )
+    held, horizons = tuple(exposure(weights, "long", series).tolist()), tuple(sorted(horizons))
+    return replace(given, horizons=horizons, levels=levels, sides=sides, weights=held, paths=paths)
+
+
+def run_backtest(
+    job: Job, jobs: int | None, scheduler: str | None, checkpoint: Any, progress: bool
+) -> TrackRecord:
+    """Run every window, and warn of those that failed."""
+    require_flag("progress", progress)
+    require_count("jobs", 1 if jobs is None else jobs)
+    folder = None if checkpoint is None else Checkpoint(Path(checkpoint), job)
+    with _workers(scheduler):
+        job = _warmed(job)
+        outcomes = _run(job, folder, jobs, progress)
+    result = assemble(job, _carry_on(job, outcomes))
+    if failures := [each for each in outcomes if each.status != "ok"]:
+        if len(failures) == len(outcomes):
+            raise DataError(f"Every window failed. The first: {failures[0].message}")
+        message = (
+            f"{len(failures)} of {len(outcomes)} windows failed. The first: {failures[0].message}"
+        )
+        warn(message, ConvergenceWarning)
+    for gap in result.gaps:
+        warn(gap, ConvergenceWarning)
+    return result
+
+
+def _several(name: str, given: Any) -> tuple[Any, ...]:
+    values = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
+    if not len(values):
+        raise SpecError(f"At least one {name} is needed.")
+    return tuple(dict.fromkeys(values))
+
+
+@contextmanager
+def _workers(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SpecError("A scheduler needs Dask: pip install 'bayesgas[dask]'.") from None
+    connect: Any = Client
+    try:
+        client = connect(scheduler, timeout=_CONNECTION_SECONDS)
+    except (OSError, ValueError) as cause:
+        raise SpecError(f"Cannot reach a Dask scheduler at {scheduler}: {cause}") from None
+    with client, joblib.parallel_config("dask"):
+        yield
+
+
+def _warmed(job: Job) -> Job:
+    """Start from the first window's estimates; the last one's would tie results to their order."""
+    if (
+        not job.design.warm_start
+        or margin_of(job.history.sample.specification.dynamics) is not None
+    ):
+        return job  # a model with margins starts from its own two-step estimate
+    first = job.fit(0)
+    return job if isinstance(first, str) else replace(job, start=first.estimate.point)
+
+
+def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) -> list[Outcome]:
+    saved = [folder.read(number) for number in range(job.count)] if folder else []
+    done = {each.number: each for each in saved if each is not None}
+    # The job travels as the function, not as an argument: Dask would scatter an argument to one
+    # worker, and could not recover it if that worker died.
+    tasks = [joblib.delayed(job.__call__)(n) for n in range(job.count) if n not in done]
+    parallel = joblib.Parallel(
+        jobs or -1, prefer="threads", return_as="generator_unordered", batch_size=1
+    )
+    with status("Backtesting", progress) as show:
+        for outcome in parallel(tasks):
+            done[outcome.number] = outcome
+            if folder:
+                folder.write(outcome)
+            show(bar(len(done), job.count, "windows"))
+    return [done[number] for number in range(job.count)]
+
+
+def _carry_on(job: Job, outcomes: list[Outcome]) -> list[Outcome]:
+    """Forecast the days of each failed window with the last good fit, which is made again."""
+    carried, good = [], -1
+    fit: FitRecord | str = ""
+    for outcome in outcomes:
+        if outcome.status == "ok":
+            good, fit = outcome.number, ""
+        elif good >= 0:
+            fit = fit or job.fit(good)
+        carried.append(
+            job.forecast(fit, good, outcome.number, outcome.message)
+            if isinstance(fit, FitRecord)
+            else outcome
+        )
+    return carried

@@ -1,0 +1,166 @@
+"""One window of a backtest: a fit, then forecasts from each day until the next refit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesgas.errors import DataError
+from bayesgas.evaluation.refitting import History
+from bayesgas.results.bands import from_triangle
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.measures import portfolio_mixture, warn_of_assumption
+from bayesgas.risk.predictive import Predictive
+from bayesgas.support.types import Array
+
+RISK_MEASURES = ("var", "es", "var_plugin")
+SIGNS = {"long": 1, "short": -1}
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a backtest forecasts, and from which days. Day n is forecast from the n days before."""
+
+    window: int
+    refit_every: int
+    expanding: bool
+    warm_start: bool
+    horizons: tuple[int, ...]
+    levels: tuple[float, ...]
+    sides: tuple[str, ...]
+    weights: tuple[float, ...]
+    paths: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A window's forecasts. `risk` is by day, horizon, level, side and measure."""
+
+    number: int
+    status: str
+    message: str
+    risk: Array
+    log_score: Array
+    least_variance: Array
+
+
+@dataclass(frozen=True)
+class Job:
+    """Runs any window, in any order and on any worker, with the same result."""
+
+    history: History
+    design: Design
+    start: Array | None = None
+
+    @property
+    def count(self) -> int:
+        """Count the windows."""
+        return len(
+            range(self.design.window, len(self.history.sample.returns), self.design.refit_every)
+        )
+
+    def days(self, number: int) -> range:
+        """Give the days that a window forecasts first. Its sample ends before them."""
+        first = self.design.window + number * self.design.refit_every
+        return range(first, min(first + self.design.refit_every, len(self.history.sample.returns)))
+
+    def fit(self, number: int) -> FitRecord | str:
+        """Estimate on a window, or say why that failed."""
+        stop = self.days(number).start
+        first = 0 if self.design.expanding else stop - self.design.window
+        try:
+            fit = self.history.fit(first, stop, self.start if number else None)
+        except (DataError, np.linalg.LinAlgError) as error:
+            return str(error)
+        return fit if fit.converged else " ".join(fit.estimate.failures)
+
+    def __call__(self, number: int) -> Outcome:
+        fit = self.fit(number)
+        if isinstance(fit, str):
+            return self._blank(number, "failed", fit)
+        return self.forecast(fit, number, number)
+
+    def forecast(self, fit: FitRecord, fitted: int, number: int, message: str = "") -> Outcome:
+        """Forecast one window's days with the fit of that window or of an earlier one."""
+        filter_, days, rows = fit.problem.filter, self.days(number), self.history.rows
+        found = self._blank(number, "ok" if fitted == number else "carried", message)
+        warn_of_assumption(filter_)
+        starts = [fit.estimate.point[None]]
+        starts += [] if not fit.estimate.has_draws else [fit.estimate.thinned()]
+        between = np.vstack([fit.problem.rows, rows(self.days(fitted).start, days.start)])
+        # At the point estimate first, and over the draws last; for ML these are one.
+        positions = [filter_.run(fit.problem.positions(s), between, "loglik")[1] for s in starts]
+        exact = self._closed_form(fit, positions[0])
+        simulated = not exact or self.design.horizons != (1,)
+        length = 1 if simulated else filter_.stretch_length(len(starts[-1]))
+        ahead, wanted = rows(days.start, days.stop), ("mean", "root", "components")
+        runs = [filter_.run_in_stretches(positions[0], ahead, length, *wanted, "covariance")]
+        runs += [filter_.run_in_stretches(each, ahead, length, *wanted) for each in positions[1:]]
+        for first, stretch in zip(
+            range(0, len(days), length), zip(*runs, strict=True), strict=True
+        ):
+            place, by_day = slice(first, first + length), [daily for daily, _ in stretch]
+            if simulated:
+                self._simulate(fit, positions, days[first], found.risk[first])
+            if exact and self.design.horizons[0] == 1:
+                self._next_day(fit, positions, by_day, found.risk[place, 0])
+            covariances = from_triangle(by_day[0]["covariance"][:, 0], filter_.k)
+            found.least_variance[place] = _least_variance(covariances)
+            if (terms := by_day[-1].get("returns")) is not None:
+                found.log_score[place] = np.logaddexp.reduce(terms, axis=1) - np.log(terms.shape[1])
+            positions = [following for _, following in stretch]
+        return found
+
+    def _blank(self, number: int, status: str, message: str) -> Outcome:
+        days, design = len(self.days(number)), self.design
+        cases = len(design.horizons), len(design.levels), len(design.sides), len(RISK_MEASURES)
+        shapes = (days, *cases), (days,), (days, len(design.weights))
+        return Outcome(number, status, message, *(np.full(shape, np.nan) for shape in shapes))
+
+    def _cases(self) -> list[tuple[Any, float, Array]]:
+        """List each level and side: its place, the level, and the amounts held."""
+        return [
+            ((slice(None), row, column), level, SIGNS[side] * np.array(self.design.weights))
+            for row, level in enumerate(self.design.levels)
+            for column, side in enumerate(self.design.sides)
+        ]
+
+    def _closed_form(self, fit: FitRecord, position: Array) -> bool:
+        filter_ = fit.problem.filter
+        direction, par = np.eye(filter_.k)[:1], filter_.parameters_at(position)
+        return filter_.dynamics.innovation.law_of_sum(direction, par) is not None
+
+    def _next_day(
+        self, fit: FitRecord, positions: list[Array], by_day: list[dict[str, Array]], risk: Array
+    ) -> None:
+        for place, level, held in self._cases():
+            laws = [
+                portfolio_mixture(fit.problem.filter, each, day, held)
+                for each, day in zip(positions, by_day, strict=True)
+            ]
+            measures = [law.pooled(level) for law in laws if law is not None]
+            risk[place] = np.column_stack([measures[-1], measures[0][:, 0]])
+
+    def _simulate(self, fit: FitRecord, positions: list[Array], day: int, risk: Array) -> None:
+        history, horizons = self.history, np.array(self.design.horizons)
+        ahead = history.sample.regressors[day : day + horizons[-1]]
+        reached = horizons[horizons <= len(ahead)]
+        simulator, series = fit.simulator(ahead, history.seed + day), fit.problem.series
+        try:
+            forecasts = [
+                Predictive.of(simulator, each, None, series, day, self.design.paths)
+                for each in positions
+            ]
+        except DataError:  # the filter has broken down; the rows stay blank
+            return
+        for place, level, held in self._cases():
+            tables = [each.pooled_risk(level, held)[reached - 1] for each in forecasts]
+            risk[: len(reached)][place] = np.column_stack([tables[-1], tables[0][:, 0]])
+
+
+def _least_variance(covariances: Array) -> Array:
+    """Give the weights, summing to one, of each day's minimum-variance portfolio."""
+    valid = np.isfinite(covariances).all(axis=(1, 2))
+    weights = np.full(covariances.shape[:2], np.nan)
+    weights[valid] = np.linalg.solve(covariances[valid], np.ones(covariances.shape[1]))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

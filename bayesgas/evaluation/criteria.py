@@ -1,0 +1,180 @@
+"""Compares fits to the same data by their predictive densities and their likelihoods."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+from scipy.stats import chi2
+
+from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
+from bayesgas.io.returns import describe_label
+from bayesgas.results.likelihood import component_loglik, log_likelihood
+from bayesgas.results.record import FitRecord
+from bayesgas.support.handles import Held, unwrap
+
+_POSTERIOR_COLUMNS = [
+    *("elpd_loo", "se", "elpd_diff", "dse", "weight", "p_loo", "pareto_k", "doubtful_days"),
+    *("elpd_waic", "p_waic"),
+]
+
+
+def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None) -> pd.DataFrame:
+    """Rank fits by PSIS-LOO, WAIC, AIC and BIC.
+
+    Each day's term is its density given the days before. Leaving a day out removes that term, but
+    its return still drives the later states; `leave_future_out` has no such leak.
+
+    Parameters
+    ----------
+    fits : dict
+        Fits to the same days and series in the same units, by name.
+    component : {"returns", "realized"}, optional
+        The part of the likelihood to compare. By default, all that the models share.
+
+    Returns
+    -------
+    DataFrame
+        Best first: by ``elpd_loo`` if all are posteriors, else by ``bic``, or by ``loglik`` where
+        only part of a likelihood is compared. docs/comparison.md explains the columns.
+    """
+    records = comparable(fits)
+    shared = _shared_components(records, component)
+    table = pd.DataFrame([_likelihood_row(fit, shared) for fit in records.values()], list(fits))
+    posteriors = {name: fit for name, fit in records.items() if fit.estimate.has_draws}
+    table = _posterior_table(posteriors, shared).reindex(table.index).join(table)
+    if not table["converged"].all():
+        names = ", ".join(map(str, table.index[~table["converged"]]))
+        warn(f"Not converged, so in doubt: {names}.", ConvergenceWarning)
+    if (doubtful := table["doubtful_days"] > 0).any():
+        warn(
+            f"For {', '.join(map(str, table.index[doubtful]))}, some days sway the posterior too "
+            "much for importance sampling (see pareto_k), so elpd_loo and WAIC are optimistic.",
+            ConvergenceWarning,
+        )
+    key = next(name for name in ("elpd_loo", "bic", "loglik") if table[name].notna().all())
+    return table.sort_values(key, ascending=key == "bic", kind="stable").rename_axis("model")
+
+
+def comparable(fits: Mapping[str, Held[FitRecord]]) -> dict[str, FitRecord]:
+    """Give the records of fits by name. Refuse any whose estimation samples differ, and say how."""
+    if not isinstance(fits, Mapping) or not fits:
+        raise SpecError('Give the fits by name, like {"gas": fit, "dcc": other}.')
+    records = {n: unwrap(fit, FitRecord, f"{n} must be a fit") for n, fit in fits.items()}
+    (first, ours), *others = (
+        (n, r.problem.returns.iloc[: r.problem.nobs]) for n, r in records.items()
+    )
+    for name, theirs in others:
+        if reason := _difference(ours, theirs):
+            raise DataError(f"{first} and {name} cannot be compared: they differ in {reason}.")
+    return records
+
+
+def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
+    if set(ours.columns) != set(theirs.columns):
+        return f"their series ({', '.join(ours.columns)} against {', '.join(theirs.columns)})"
+    if not ours.index.equals(theirs.index):
+        spans = (f"{len(y)} from {describe_label(y.index[0])}" for y in (ours, theirs))
+        return f"their days ({' against '.join(spans)})"
+    first, second = ours.to_numpy(), theirs[ours.columns].to_numpy()
+    if np.allclose(first, second, rtol=1e-9, atol=1e-9 * first.std()):
+        return ""
+    factors = second.std(axis=0) / first.std(axis=0)
+    if np.allclose(first * factors, second, rtol=1e-6, atol=1e-6 * second.std()):
+        return f"their units, by a factor of {factors[np.abs(np.log(factors)).argmax()]:.4g}"
+    return "the values of their returns"
+
+
+def _shared_components(fits: Mapping[str, FitRecord], wanted: str | None) -> list[str]:
+    """Name the kinds of observation that all the models describe."""
+    owned = [list(component_loglik(fit)) for fit in fits.values()]
+    shared = [name for name in owned[0] if all(name in each for each in owned)]
+    if not shared:
+        raise DataError("One model describes only returns and another only realized covariances.")
+    if wanted is not None:
+        require_choice("shared component", wanted, shared)
+        shared = [wanted]
+    if "realized" in shared:
+        first, *others = (
+            fit.problem.observed()["realized"][: fit.problem.nobs] for fit in fits.values()
+        )
+        for other in others:
+            if not np.allclose(
+                other.sel(series=first.series, series2=first.series2), first, atol=0
+            ):
+                raise DataError("The fits differ in their realized covariances.")
+    return shared
+
+
+def _likelihood_row(fit: FitRecord, shared: list[str]) -> dict[str, Any]:
+    parts = component_loglik(fit).iloc[: fit.problem.nobs]
+    whole = len(shared) == parts.shape[1]
+    return {
+        "loglik": fit.estimate.loglik if whole else parts[shared].to_numpy().sum(),
+        "parameters": fit.estimate.parameter_count,
+        "aic": fit.aic if whole else np.nan,
+        "bic": fit.bic if whole else np.nan,
+        "converged": fit.converged,
+    }
+
+
+def _posterior_table(fits: Mapping[str, FitRecord], shared: list[str]) -> pd.DataFrame:
+    if not fits:
+        return pd.DataFrame(columns=_POSTERIOR_COLUMNS, dtype=float)
+    import arviz_stats  # slow to load
+
+    results, rows = {}, {}
+    for name, fit in fits.items():
+        terms = log_likelihood(fit, shared).drop_vars("time")
+        values = terms.values.reshape(-1, fit.problem.nobs)
+        tree = xr.DataTree.from_dict({"log_likelihood": terms.to_dataset()})
+        efficiency = min(1.0, fit.estimate.diagnostics.get("min_ess", np.inf) / len(values))
+        with warnings.catch_warnings(action="ignore"):  # reported once, for the whole table
+            results[name] = loo = arviz_stats.loo(tree, pointwise=True, reff=efficiency)
+        penalty = values.var(axis=0, ddof=1).sum()
+        rows[name] = {
+            "elpd_loo": loo.elpd,
+            "se": loo.se,
+            "p_loo": loo.p,
+            "pareto_k": float(loo.pareto_k.max()),
+            "doubtful_days": int((loo.pareto_k > loo.good_k).sum()),
+            "elpd_waic": logsumexp(values, axis=0, b=1 / len(values)).sum() - penalty,
+            "p_waic": penalty,
+        }
+    table = pd.DataFrame.from_dict(rows, "index").assign(dse=0.0, weight=1.0)
+    if len(fits) > 1:
+        with warnings.catch_warnings(action="ignore"):
+            table.update(arviz_stats.compare(results, round_to="none")[["dse", "weight"]])
+    return table.assign(elpd_diff=table["elpd_loo"] - table["elpd_loo"].max())[_POSTERIOR_COLUMNS]
+
+
+def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> pd.Series:
+    """Test a model against one that nests it.
+
+    The p-value is the usual chi-square one. It is only a guide where the restriction leaves
+    parameters without effect, as constant correlations do, or where a fit was made in steps.
+
+    Parameters
+    ----------
+    restricted, general : Fit
+        Fits to the same data. That one nests the other is not checked.
+
+    Returns
+    -------
+    Series
+        ``statistic``, ``df`` and ``p_value``.
+    """
+    fits = comparable({"restricted": restricted, "general": general})
+    small, large = (fit.estimate for fit in fits.values())
+    shared = _shared_components(fits, None)
+    if any(component_loglik(fit).shape[1] > len(shared) for fit in fits.values()):
+        raise DataError("One likelihood covers returns or realized matrices that the other lacks.")
+    degrees = large.parameter_count - small.parameter_count
+    if degrees < 1:
+        raise SpecError("The second fit must have more parameters than the first.")
+    statistic = 2 * (large.loglik - small.loglik)
+    found = {"statistic": statistic, "df": degrees, "p_value": chi2.sf(statistic, degrees)}
+    return pd.Series(found, name="likelihood_ratio")

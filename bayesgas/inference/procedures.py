@@ -1,0 +1,147 @@
+"""What each method does, from its start to the notes on its result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bayesgas.dynamics.abilities import PairByPair, margin_of
+from bayesgas.errors import SpecError
+from bayesgas.inference.baseline import advise_simpler, against_constant
+from bayesgas.inference.density import Density
+from bayesgas.inference.em import run_em
+from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.maximum_likelihood import maximise
+from bayesgas.inference.stagewise.stages import estimate_in_stages
+from bayesgas.inference.two_step import estimate_in_two_steps
+from bayesgas.support.progress import status
+
+_STAGEWISE_DRAWS, _MOST_FOR_JOINT = 400, 6
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. `options` are the method's own."""
+
+    method: str
+    seed: int
+    progress: bool
+    options: dict[str, Any]
+
+
+type Procedure = Callable[[Density, Request], Estimate]
+
+
+def by_two_steps(density: Density, request: Request) -> Estimate:
+    """Estimate the margins, and then the rest."""
+    with status("Maximising", request.progress):
+        return against_constant(density, estimate_in_two_steps(density))
+
+
+def by_map(density: Density, request: Request) -> Estimate:
+    """Find the posterior's mode."""
+    with status("Maximising", request.progress):
+        return maximise(_from_margins(density), "map")
+
+
+def by_ml(density: Density, request: Request) -> Estimate:
+    """Find the likelihood's maximum."""
+    with status("Maximising", request.progress):
+        likelihood = replace(_from_margins(density), priors=None)
+        return _vetted(likelihood, maximise(likelihood, "ml"))
+
+
+def by_em(density: Density, request: Request) -> Estimate:
+    """Approach the likelihood's maximum by EM."""
+    with status("Maximising", request.progress) as show:
+        likelihood = replace(density, priors=None)
+        return _vetted(likelihood, run_em(likelihood, show, **request.options))
+
+
+def nuts_draws(density: Density, request: Request) -> Estimate:
+    """Draw by NUTS."""
+    from bayesgas.inference import nuts  # nutpie and ArviZ take seconds to load
+
+    return nuts.sample(density, request.seed, request.progress, **request.options)
+
+
+def laplace_draws(density: Density, request: Request) -> Estimate:
+    """Draw by importance sampling."""
+    from bayesgas.inference import laplace  # ArviZ is slow to load
+
+    with status("Weighting draws", request.progress):
+        return laplace.sample(density, request.seed, **request.options)
+
+
+def posterior(draw: Procedure, density: Density, request: Request) -> Estimate:
+    """Draw from the posterior, and find the maximum too, which AIC and BIC need."""
+    with status("Maximising", request.progress):
+        density = _from_margins(density)
+        likelihood = replace(density, priors=None)
+        maximum = against_constant(density, maximise(likelihood, "ml"))
+        notes = advise_simpler(likelihood, maximum)
+    if not maximum.point.size:
+        return replace(
+            maximum, notes=("The model has no parameters, so there is nothing to draw.",)
+        )
+    if maximum.failures:
+        doubt = "The likelihood's maximum was not reached, so loglik, AIC and BIC are approximate."
+        notes = (doubt, *notes)
+    found = draw(replace(density, jacobian=True), request)
+    return replace(found, loglik=maximum.loglik, notes=notes)
+
+
+def by_stages(density: Density, request: Request) -> Estimate:
+    """Estimate margins and pairs in sequence."""
+    return against_constant(density, _in_stages(density, request, 0))
+
+
+def stagewise_draws(density: Density, request: Request) -> Estimate:
+    """Draw each margin and pair, given the estimates before it."""
+    draws = request.options.get("draws", _STAGEWISE_DRAWS)
+    return against_constant(density, _in_stages(density, request, draws))
+
+
+def map_after_stages(density: Density, request: Request) -> Estimate:
+    """Find the joint posterior's mode, from the sequential estimate."""
+    return maximise(replace(density, start=_joint_start(density, request).point), "map")
+
+
+def posterior_after_stages(draw: Procedure, density: Density, request: Request) -> Estimate:
+    """Draw from the joint posterior, from the sequential estimate."""
+    first = _joint_start(density, request)
+    found = draw(replace(density, start=first.point, jacobian=True), request)
+    notes = ["loglik, AIC and BIC are those of the sequential estimate."]
+    if found.failures and density.filter.dynamics.traits.jumps:
+        notes.append(
+            "The asymmetric term makes this likelihood jump, so a higher target_accept will not "
+            'help. Use method="stagewise", or a model with pair="gas".'
+        )
+    return replace(found, loglik=first.loglik, uncounted=first.uncounted, notes=tuple(notes))
+
+
+def _from_margins(density: Density) -> Density:
+    """Offer the two-step estimate as a start, if there is one."""
+    if margin_of(density.filter.dynamics) is None:
+        return density
+    return replace(density, start=estimate_in_two_steps(density).point)
+
+
+def _vetted(likelihood: Density, maximum: Estimate) -> Estimate:
+    maximum = against_constant(likelihood, maximum)
+    return replace(maximum, notes=maximum.notes + advise_simpler(likelihood, maximum))
+
+
+def _in_stages(density: Density, request: Request, draws: int) -> Estimate:
+    with status("Fitting the margins", request.progress) as show:
+        return estimate_in_stages(density, request.seed, show, draws, request.options.get("cores"))
+
+
+def _joint_start(density: Density, request: Request) -> Estimate:
+    dynamics = density.filter.dynamics
+    assert isinstance(dynamics, PairByPair)
+    if density.filter.k > _MOST_FOR_JOINT or dynamics.selection != "none":
+        raise SpecError(
+            f'method="{request.method}" estimates all pairs jointly, which is for scc with at most '
+            f'{_MOST_FOR_JOINT} series. Use method="stagewise" for draws, or "ml".'
+        )
+    return _in_stages(density, request, 0)

@@ -1,1 +1,0 @@
-"""Estimates sequential conditional correlations one block of parameters at a time."""

@@ -1,0 +1,1 @@
+"""Estimates sequential conditional correlations one fit of parameters at a time."""

@@ -1,0 +1,195 @@
+"""Works from the margins inwards, a stage of pairs at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from bayesgas.dynamics.parts.links import pair_number
+from bayesgas.inference.density import Density, Priors
+from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.stagewise.degrees_of_freedom import fit_degrees, spread_degrees
+from bayesgas.inference.stagewise.pair_fit import PairTask
+from bayesgas.inference.stagewise.plan import Plan
+from bayesgas.inference.stagewise.sandwich import sandwich
+from bayesgas.inference.stagewise.stage_fit import StageFit, fit_margin
+from bayesgas.support.progress import bar
+from bayesgas.support.types import Array
+
+MOST_FOR_SANDWICH = 10
+_LARGEST_PARETO_K, _TOLERATED_SHARE = 0.7, 0.1
+# Threads start at once but share the GIL; a process takes seconds to import and compile.
+_MOST_FOR_THREADS = 40
+
+
+@dataclass(frozen=True)
+class _Result:
+    """What is kept of a fit. Its daily moments are only kept for the sandwich."""
+
+    fitted: StageFit
+    errors: Array
+    draws: Array | None = None
+    pareto_k: float | None = None
+
+
+@dataclass(frozen=True)
+class _Finish:
+    """Completes a fit where it was fitted, so that little has to travel back."""
+
+    keep_moments: bool
+    priors: Priors
+    draws: int
+    seed: tuple[int, int]
+    is_degrees: bool = False
+
+    def __call__(self, fitted: StageFit, density: Density | None) -> _Result:
+        errors = fitted.conditional_errors()[len(fitted.bread) :]
+        result = _Result(
+            fitted if self.keep_moments else replace(fitted, moments=errors[:0]), errors
+        )
+        if not self.draws or not fitted.values.size:
+            return result
+        generator = np.random.default_rng(self.seed)
+        if density is None:  # one well-determined value: a constant correlation, or nu
+            noise = generator.standard_normal((self.draws, 1)) * np.nan_to_num(errors)
+            drawn = spread_degrees(fitted, noise) if self.is_degrees else fitted.values + noise
+            return replace(result, draws=drawn)
+        from bayesgas.inference import laplace  # ArviZ is slow to load
+
+        posterior = replace(density, priors=self.priors, jacobian=True, start=fitted.values)
+        found = laplace.sample(posterior, int(generator.integers(2**62)), self.draws, cores=1)
+        return replace(result, draws=found.flat_draws, pareto_k=found.diagnostics["pareto_k"])
+
+
+def _margin(density: Density, finish: _Finish) -> tuple[_Result, Array]:
+    fitted, shocks = fit_margin(density)
+    return finish(fitted, density), shocks
+
+
+def _pair(task: PairTask, earlier: Array, later: Array, finish: _Finish) -> tuple[_Result, Array]:
+    fitted, left = task.fit(earlier, later)
+    return finish(
+        fitted, task.density(earlier, later) if fitted.status == "dynamic" else None
+    ), left
+
+
+def _run(plan: Plan, seed: int, draws: int, cores: int | None) -> Iterator[_Result]:
+    """Give each fit's result as it comes."""
+    k, priors, outer = plan.k, dict(plan.density.priors or ()), plan.dynamics.margin_names
+    of_margin = tuple(
+        (name, priors[outer.get(name, name)]) for name in plan.margin.parameters.shapes
+    )
+    of_pair = tuple((name, priors[name]) for name in plan.full.parameters.shapes)
+
+    def finish(own: Priors, number: int) -> _Finish:
+        return _Finish(k <= MOST_FOR_SANDWICH and not draws, own, draws, (seed, number))
+
+    shocks = np.empty((k, len(plan.density.rows)))
+    prefer = "threads" if k <= _MOST_FOR_THREADS else "processes"
+    with Parallel(cores or -1, prefer=prefer) as parallel:
+        jobs = [delayed(_margin)(plan.margin_density(n), finish(of_margin, n)) for n in range(k)]
+        for stage in range(k):
+            for series, (result, left) in enumerate(parallel(jobs), stage):
+                shocks[series] = left
+                yield result
+            jobs = [
+                delayed(_pair)(
+                    plan.task(stage, later),
+                    shocks[stage].copy(),
+                    shocks[later].copy(),
+                    finish(of_pair, k + pair_number(stage, later)),
+                )
+                for later in range(stage + 1, k)
+            ]
+    if plan.has_degrees:
+        yield replace(finish((), k * k), is_degrees=True)(fit_degrees(shocks), None)
+
+
+def estimate_in_stages(
+    density: Density, seed: int, show: Callable[[str], None], draws: int, cores: int | None
+) -> Estimate:
+    """Estimate by sequential ML; with `draws`, also draw each fit given the earlier estimates."""
+    plan, results = Plan(density), []
+    for result in _run(plan, seed, draws, cores):
+        results.append(result)
+        show(bar(len(results), len(plan.places), "fits"))
+    fits, k = [result.fitted for result in results], plan.k
+
+    def gathered(parts: list[Array]) -> Array:
+        whole = np.empty((*parts[-1].shape[:-1], density.filter.parameters.size))
+        for part, places in zip(parts, plan.places, strict=True):
+            whole[..., places] = part[..., : len(places)]
+        return whole
+
+    point = gathered([fitted.values for fitted in fits])
+    known = np.where(gathered([fitted.estimated for fitted in fits]) > 0, 1.0, np.nan)
+    by_pair = sorted(zip((pair_number(*pair) for pair in plan.pairs()), fits[k:], strict=False))
+    statuses = tuple(fitted.status for _, fitted in by_pair)
+    joint, rows = density.filter, density.rows
+    pointwise = joint.run(joint.positions(point[None], density.targets, rows), rows, "loglik")[0]
+    order = plan.dynamics.order
+    failed = [str(order[n] + 1) for n in range(k) if fits[n].status == "failed"]
+    failure = (
+        f"The optimiser stopped short of a maximum for the margin of column {', '.join(failed)}."
+    )
+    found = Estimate(
+        "ml",
+        point,
+        float(pointwise["loglik"].sum()),
+        failures=(failure,) if failed else (),
+        notes=(_count_statuses(statuses),),
+        statuses=statuses,
+        uncounted=_uncounted(plan, statuses),
+    )
+    if draws:
+        parts = [np.empty((draws, 0)) if r.draws is None else r.draws for r in results]
+        return _with_draws(
+            found, gathered(parts), [r.pareto_k for r in results if r.pareto_k is not None]
+        )
+    if k <= MOST_FOR_SANDWICH:
+        covariances = {"sandwich": sandwich(plan, fits) * np.outer(known, known)}
+        meaning = "Standard errors carry the errors of all earlier steps."
+    else:
+        covariances = {"conditional": (gathered([r.errors for r in results]) * known) ** 2}
+        meaning = "Standard errors are conditional: each takes the earlier steps as exact."
+    if np.isnan(known).any():
+        meaning += " There are none for what is constant, on a bound or without effect."
+    note = f"Margins and pairs are estimated in sequence. {meaning}"
+    return replace(found, covariances=covariances, notes=(*found.notes, note))
+
+
+def _count_statuses(statuses: tuple[str, ...]) -> str:
+    counts = Counter(statuses)
+    return (
+        f"Pairs: {counts['dynamic']} dynamic, {counts['constant']} constant, and "
+        f"{counts['fallback']} left constant because no better maximum was found."
+    )
+
+
+def _uncounted(plan: Plan, statuses: tuple[str, ...]) -> int:
+    """Count the entries that are no free parameters: targeted, or those of a constant pair."""
+    idle = sum(status != "dynamic" for status in statuses) * (plan.full.parameters.size - 1)
+    return idle + len(statuses) if plan.dynamics.pair_targeting else idle
+
+
+def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estimate:
+    doubtful = sum(not value <= _LARGEST_PARETO_K for value in pareto_ks)
+    doubt = (
+        f"The importance weights of {doubtful} of {len(pareto_ks)} margins and dynamic pairs are "
+        f"unreliable (Pareto k above {_LARGEST_PARETO_K}), so their draws are too alike."
+    )
+    serious = doubtful > _TOLERATED_SHARE * len(pareto_ks)
+    meaning = (
+        "Each margin and pair is drawn by itself, given the earlier steps' estimates. The draws "
+        "leave out how an error in one step moves the later estimates."
+    )
+    return replace(
+        from_draws("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks, default=0.0)}),
+        loglik=found.loglik,
+        failures=(*found.failures, doubt) if serious else found.failures,
+        notes=(*found.notes, meaning, *([doubt] if doubtful and not serious else [])),
+        statuses=found.statuses,
+        uncounted=found.uncounted,
+    )

@@ -1,0 +1,1 @@
+"""A model's specification, and its union with checked data."""

@@ -1,0 +1,189 @@
+"""A model's filter together with its data, and the labels of its parameters."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized
+from bayesgas.dynamics.core import Coordinates, Dynamics
+from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.parts.links import realized_rows
+from bayesgas.errors import SpecError
+from bayesgas.io.checks import warn_of_other_units
+from bayesgas.io.realized_matrices import as_realized
+from bayesgas.io.regressors import as_regressors
+from bayesgas.io.returns import Returns, append_rows, describe_label
+from bayesgas.support.threads import map_chunks
+from bayesgas.support.types import Array
+
+_STRAY_ERRORS = 6
+
+
+def entry_labels(name: str, dims: tuple[str, ...], coordinates: Coordinates) -> list[str]:
+    """Label each entry of a quantity as ArviZ does: ``A[KO]``, ``nu``."""
+    entries = itertools.product(*(coordinates[dim] for dim in dims))
+    return [f"{name}[{', '.join(entry)}]" if dims else name for entry in entries]
+
+
+def parameter_labels(filter_: Filter, coordinates: Coordinates) -> list[str]:
+    """Label each entry of the packed parameters."""
+    return [
+        label for row in filter_.table for label in entry_labels(row.name, row.dims, coordinates)
+    ]
+
+
+def checked_regressors(
+    dynamics: Dynamics, given: Returns | None, index: pd.Index, days: str
+) -> Array:
+    """Line up a model's regressors with some days, and refuse values that it cannot take."""
+    values = as_regressors(given, dynamics.regressors, index, days)
+    if isinstance(dynamics, ChecksValues):
+        dynamics.check_regressors(values)
+    return values
+
+
+def checked_realized(
+    dynamics: Dynamics, given: Any, returns: pd.DataFrame, kept: Any = None
+) -> Array | None:
+    """Line up realized matrices with some returns, for a model that uses them."""
+    if isinstance(dynamics, ObservesRealized):
+        return as_realized(given, returns, kept)
+    if given is not None:
+        raise SpecError("This model does not use realized covariances; heavy-gas-tf does.")
+    return None
+
+
+def extras_of(regressors: Array, realized: Array | None) -> Array:
+    """Give what follows the returns in each row."""
+    return regressors if realized is None else realized_rows(realized)
+
+
+def rows_of(returns: pd.DataFrame, regressors: Array, realized: Array | None) -> Array:
+    """Give data as a filter reads it."""
+    return np.ascontiguousarray(np.hstack([returns.to_numpy(), extras_of(regressors, realized)]))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Returns, regressors or realized matrices, and targets frozen from the first `nobs` rows."""
+
+    filter: Filter
+    returns: pd.DataFrame
+    regressors: Array
+    targets: Array
+    nobs: int
+    realized: Array | None = None
+
+    @cached_property
+    def rows(self) -> Array:
+        """Give the data as the filter reads it."""
+        return rows_of(self.returns, self.regressors, self.realized)
+
+    @cached_property
+    def series(self) -> list[str]:
+        """Name the series."""
+        return list(self.returns.columns)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """Label the parameters' dimensions."""
+        return self.filter.dynamics.coordinates(self.series)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Label each entry of the packed parameters."""
+        return parameter_labels(self.filter, self.coordinates)
+
+    def positions(self, draws: Array) -> Array:
+        """Give the first day's position for each row of packed parameters."""
+        return self.filter.positions(draws, self.targets, self.rows[: self.nobs])
+
+    def final_positions(self, draws: Array) -> Array:
+        """Give the position after the last row, for each row of packed parameters."""
+        return map_chunks(
+            lambda positions: self.filter.run(positions, self.rows, "loglik")[1],
+            self.positions(draws),
+        )
+
+    def pointwise_loglik(self, draws: Array) -> Array:
+        """Give the log-density of each day, for each row of packed parameters."""
+        return self.filter.run(self.positions(draws), self.rows, "loglik")[0]["loglik"]
+
+    def describe_invalid_path(self, pointwise: Array) -> tuple[str, ...]:
+        """Say where a path's log-density first is minus infinity, if anywhere."""
+        if np.isfinite(pointwise).all():
+            return ()
+        day = describe_label(self.returns.index[np.argmin(np.isfinite(pointwise))])
+        return (
+            f"At these parameters the covariance matrix for {day} is not positive definite, so "
+            "the log-likelihood is minus infinity and there are no results from that day on.",
+        )
+
+    def describe_stray_mean(self, point: Array) -> tuple[str, ...]:
+        """Say where an estimated constant mean is far from the sample's."""
+        location, par = self.filter.dynamics.location, self.filter.parameters.unpack(point)
+        if not location.has_constant or location.ar or location.ma:
+            return ()
+        targets = self.filter.targets.unpack(self.targets)
+        errors = np.sqrt(targets["variance"] / self.nobs)
+        stray = np.abs(location.offset(par | targets)) > _STRAY_ERRORS * errors
+        note = (
+            f"The estimated mean of {', '.join(np.array(self.series)[stray])} is more than "
+            f"{_STRAY_ERRORS} standard errors from the sample mean. It is probably making up for "
+            'a flaw in the model, and it shifts VaR. Consider mean="zero".'
+        )
+        return (note,) if stray.any() else ()
+
+    def parameter_dataset(self, packed: Array, batch: tuple[str, ...] = ()) -> xr.Dataset:
+        """Label packed parameters, whose leading axes are `batch`."""
+        values = self.filter.parameters.unpack(packed.copy())
+        return self.dataset(
+            {row.name: (batch + row.dims, values[row.name]) for row in self.filter.table}
+        )
+
+    def dataset(self, variables: Mapping[str, Any]) -> xr.Dataset:
+        """Attach labels to whichever dimensions the variables have; others are numbered."""
+        dataset = xr.Dataset(variables)
+        known: dict[Any, Any] = {**self.coordinates, "time": self.returns.index}
+        return dataset.assign_coords(
+            {dim: (dim, known.get(dim, np.arange(size))) for dim, size in dataset.sizes.items()}
+        )
+
+    def observed(self) -> xr.Dataset:
+        """Give the data as an ArviZ group."""
+        found = {"returns": (("time", "series"), self.returns.to_numpy(copy=True))}
+        if self.realized is None:
+            return self.dataset(found)
+        matrices = {"realized": (("time", "series", "series2"), self.realized.copy())}
+        return self.dataset(found | matrices).assign_coords(series2=self.series)
+
+    def constant(self) -> xr.Dataset:
+        """Give the regressors as an ArviZ group."""
+        names = list(self.filter.dynamics.regressors)
+        values = {"regressors": (("time", "regressor"), self.regressors.copy())}
+        return self.dataset(values).assign_coords(regressor=names)
+
+    def extended(self, new_rows: Returns, regressors: Returns | None, realized: Any) -> "Problem":
+        """Add later days, keeping the targets."""
+        dynamics, returns = self.filter.dynamics, append_rows(self.returns, new_rows)
+        if isinstance(dynamics, ChecksValues):
+            dynamics.check_returns(returns.to_numpy())
+        new = returns.iloc[len(self.returns) :]
+        warn_of_other_units(self.returns.iloc[: self.nobs], new)
+        added = np.vstack(
+            [self.regressors, self.regressors_for(regressors, new.index, "the new rows")]
+        )
+        matrices = checked_realized(dynamics, realized, new)
+        if self.realized is not None and matrices is not None:
+            matrices = np.concatenate([self.realized, matrices])
+        return replace(self, returns=returns, regressors=added, realized=matrices)
+
+    def regressors_for(self, given: Returns | None, index: pd.Index, days: str) -> Array:
+        """Check regressors for other days than the sample's."""
+        return checked_regressors(self.filter.dynamics, given, index, days)

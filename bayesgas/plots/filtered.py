@@ -1,0 +1,94 @@
+"""Filtered volatilities and correlations through time."""
+
+from itertools import combinations
+
+from matplotlib.axes import Axes
+
+from bayesgas.dynamics.parts.links import pair_number
+from bayesgas.errors import SpecError, require_probability
+from bayesgas.plots import style
+from bayesgas.plots.style import Names
+from bayesgas.results.bands import filtered_band
+from bayesgas.results.paths import require_variances
+from bayesgas.results.record import FitRecord
+from bayesgas.support.handles import Held
+
+
+def volatility(
+    fit: Held[FitRecord],
+    series: Names = None,
+    *,
+    interval: float | None = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the filtered volatilities.
+
+    Parameters
+    ----------
+    fit : Fit
+    series : str or list of str, optional
+        By default all. More than six are drawn in grey, with their median and the two extremes.
+    interval : float or None
+        The probability of the credible bands, from 400 draws, for up to six lines.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    fit = style.fit_of(fit)
+    names = style.chosen(fit, series)
+    places = [fit.problem.series.index(name) for name in names]
+    return _path(fit, "volatility", dict(zip(names, places, strict=True)), interval, ax)
+
+
+def correlation(
+    fit: Held[FitRecord],
+    series: Names = None,
+    *,
+    against: str | None = None,
+    interval: float | None = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the filtered correlations of all pairs of some series.
+
+    Parameters
+    ----------
+    fit, series, interval, ax
+        As in `volatility`.
+    against : str, optional
+        Draw only the pairs of this series with the others.
+
+    Returns
+    -------
+    Axes
+    """
+    fit = style.fit_of(fit)
+    names = style.chosen(fit, series) + ([] if against is None else style.chosen(fit, against))
+    places, every = sorted({fit.problem.series.index(n) for n in names}), fit.problem.series
+    if len(places) < 2:
+        raise SpecError("Correlations need two series or more.")
+    pairs = {
+        f"{every[i]}, {every[j]}": pair_number(i, j)
+        for i, j in combinations(places, 2)
+        if against is None or names[-1] in (every[i], every[j])
+    }
+    return _path(fit, "correlation", pairs, interval, ax)
+
+
+def _path(
+    fit: FitRecord, quantity: str, entries: dict[str, int], interval: float | None, ax: Axes | None
+) -> Axes:
+    require_variances(fit)
+    problem, places, band, title = fit.problem, list(entries.values()), None, quantity.capitalize()
+    if interval is not None:
+        require_probability("interval", interval)
+        if len(places) <= style.MOST_LINES and (positions := fit.thinned_positions()) is not None:
+            band = filtered_band(
+                problem.filter, positions, problem.rows, quantity, interval, places
+            )
+            title += f", with {100 * interval:g}% credible bands"
+    ax = style.axes(ax)
+    x, values = style.time_axis(ax, problem.returns.index), fit.filtered(quantity)[:, places]
+    things = "series" if quantity == "volatility" else "pairs"
+    return style.finish(ax, title, style.draw_lines(ax, x, values, list(entries), band, things))

@@ -1,0 +1,126 @@
+"""Forecast fans, and value at risk against what happened."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayesgas.errors import SpecError, require_flag
+from bayesgas.evaluation.backtesting.track_record import TrackRecord
+from bayesgas.plots import style
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.in_sample import daily_risk
+from bayesgas.risk.measures import tail_probability
+from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.risk.predictive import Predictive
+from bayesgas.support.handles import Held, unwrap
+
+_FAN_PATHS, _FAN_SHARES = 10_000, (0.98, 0.9, 0.5)
+
+
+def fan(
+    forecast: Held[Predictive],
+    weights: Weights = None,
+    *,
+    cumulative: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the predictive distribution of a portfolio's return. The lowest edge is the 1% VaR.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        It lends 10,000 simulated paths.
+    weights, cumulative
+        As in `Forecast.risk`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    forecast = unwrap(forecast, Predictive, "This plot takes a forecast, such as fit.forecast(10)")
+    require_flag("cumulative", cumulative)
+    paths = forecast.returns(_FAN_PATHS).values @ exposure(weights, "long", forecast.series)
+    days = np.arange(0 if cumulative else 1, forecast.horizon + 1)
+    if cumulative:
+        paths = np.pad(paths.cumsum(axis=1), ((0, 0), (1, 0)))
+    elif forecast.horizon == 1:  # one day has no width to fill
+        days, paths = np.array([0.9, 1.1]), paths.repeat(2, axis=1)
+    ax, entries = style.axes(ax), dict[str, Any]()
+    for share, opacity in zip(_FAN_SHARES, (0.15, 0.25, 0.45), strict=True):
+        lower, upper = np.nanquantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        entries[f"{share:.0%}"] = ax.fill_between(days, lower, upper, color="C0", alpha=opacity)
+    (entries["Median"],) = ax.plot(days, np.nanmedian(paths, axis=0), color=style.DARK, lw=1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    title = f"Forecast of the portfolio's {'cumulative' if cumulative else 'daily'} return"
+    return style.finish(ax, title, entries, xlabel="Days ahead")
+
+
+def value_at_risk(
+    result: Held[FitRecord] | Held[TrackRecord],
+    level: float | None = None,
+    weights: Weights = None,
+    side: str | None = None,
+    *,
+    horizon: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a position's returns against minus its VaR, and mark the violations.
+
+    Parameters
+    ----------
+    result : Fit or Backtest
+        A fit gives in-sample VaR, with its 95% credible band if it is a posterior.
+    level, side, horizon : optional
+        For a fit, 0.01, long and one day by default. For a backtest, they choose among its cases;
+        by default the first.
+    weights : optional
+        For a fit, as in `Forecast.risk`. A backtest has its own.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    record: Any = unwrap(result, (FitRecord, TrackRecord), "This plot takes a fit or a backtest")
+    level = None if level is None else tail_probability(level)
+    if isinstance(record, FitRecord):
+        if horizon not in (None, 1):
+            raise SpecError("A fit's in-sample VaR is for one day. For more, use backtest.")
+        level, side, horizon = level or 0.01, side or "long", 1
+        realized = record.problem.returns @ exposure(weights, side, record.problem.series)
+        table = daily_risk(record, level, weights, side, 0.95).assign(realized=realized)
+        kind = "in sample"
+    else:
+        if weights is not None:
+            raise SpecError("A backtest's weights were set when it was run.")
+        table, kind = _case(record, horizon=horizon, level=level, side=side), "out of sample"
+        horizon, level, side = table[["horizon", "level", "side"]].iloc[0]
+    ax = style.axes(ax)
+    x, returns = style.time_axis(ax, table.index), table["realized"].to_numpy()
+    broken = -returns > table["var"].to_numpy()
+    entries: dict[str, Any] = {"Return": ax.plot(x, returns, ".", color=style.GREY, ms=2.5)[0]}
+    (entries["VaR"],) = ax.plot(x, -table["var"], color="C0", linewidth=0.9)
+    if "var_lower" in table and table["var_lower"].notna().any():
+        edges = -table["var_upper"], -table["var_lower"]
+        entries["95% band"] = ax.fill_between(x, *edges, color="C0", alpha=0.3, lw=0)
+    (entries["Violation"],) = ax.plot(x[broken], returns[broken], "v", color=style.ALARM, ms=4)
+    if isinstance(record, FitRecord) and (nobs := record.problem.nobs) < len(x):
+        entries["Later days"] = ax.axvspan(x[nobs - 1], x[-1], color="C1", alpha=0.08, lw=0)
+        kind = "in sample and later"
+    expected = table["var"].count() * level
+    title = f"{horizon}-day {100 * level:g}% VaR, {side}, {kind}: "
+    return style.finish(ax, f"{title}{broken.sum()} violations, {expected:.1f} expected", entries)
+
+
+def _case(test: TrackRecord, **wanted: Any) -> pd.DataFrame:
+    table = test.forecasts
+    for name, value in wanted.items():
+        available = table[name].unique().tolist()
+        if value is not None and value not in available:
+            raise SpecError(f"The backtest has no {name} {value!r}. Choose from {available}.")
+        table = table[table[name] == (available[0] if value is None else value)]
+    return table

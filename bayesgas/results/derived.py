@@ -1,0 +1,131 @@
+"""Functions of the parameters, with their uncertainty."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from bayesgas.distributions.parameter import Values
+from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.parts.lags import NEARLY_ONE
+from bayesgas.dynamics.simulator import Simulator
+from bayesgas.engine import Tensors
+from bayesgas.errors import ConvergenceWarning, require_probability, warn
+from bayesgas.inference.estimate import Estimate
+from bayesgas.modelling.problem import Problem, entry_labels
+from bayesgas.support.differences import central_differences
+from bayesgas.support.types import Array
+
+_STEP_IN_ERRORS = 1e-4
+_NO_SPREAD = 1e-8
+_LONG_RUN_DAYS, _LONG_RUN_PATHS, _LONG_RUN_SHARED_PATHS = 4000, 2000, 20
+_LONG_RUN_ERROR = 0.03
+
+
+def _derived(filter_: Filter, par: Values) -> Tensors:
+    found = filter_.dynamics.derived(par, filter_.k)
+    return {" ".join((name, *dims)): value for name, (dims, value) in found.items()}
+
+
+def _derived_values(problem: Problem, draws: Array) -> pd.DataFrame:
+    found = problem.filter.evaluate(_derived, draws, problem.targets, problem.rows[: problem.nobs])
+    labels: list[str] = []
+    for key in found:
+        name, *dims = key.split()
+        labels += entry_labels(name, tuple(dims), problem.coordinates)
+    values = [np.empty((len(draws), 0)), *(part.reshape(len(draws), -1) for part in found.values())]
+    return pd.DataFrame(np.hstack(values), columns=labels)
+
+
+def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
+    # Order statistics, because a half-life may be infinite, which interpolation would spoil.
+    levels = {"median": 0.5, "lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
+    table = values.quantile(list(levels.values()), interpolation="nearest").set_axis(list(levels)).T
+    # What a target fixes is treated as known, and that is not the same as certain.
+    fixed = np.isclose(table["lower"], table["upper"], rtol=_NO_SPREAD, atol=0) & np.isfinite(
+        table["lower"]
+    )
+    table.loc[fixed, ["lower", "upper"]] = np.nan
+    return table
+
+
+def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
+    table = _derived_values(problem, estimate.point[None]).set_axis(["estimate"]).T
+    if not estimate.covariances or not estimate.point.size:
+        return table
+    covariance = next(iter(estimate.covariances.values()))
+    if covariance.ndim == 1:
+        return table
+    held = np.isnan(covariance.diagonal())
+    errors = np.where(held, np.abs(estimate.point) + _NO_SPREAD, np.sqrt(covariance.diagonal()))
+    sizes = np.where(held, _NO_SPREAD, _STEP_IN_ERRORS) * errors
+    values = partial(_derived_values, problem)
+    slopes = central_differences(values, estimate.point, np.eye(len(sizes)), sizes).T
+    with np.errstate(invalid="ignore"):
+        error = np.sqrt(((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1))
+    # No error is known for what rests on a parameter that has none, or what a target fixes.
+    unknown = (slopes[:, held] != 0).any(axis=1) | ~(error > _NO_SPREAD * table["estimate"].abs())
+    return table.assign(std_error=np.where(unknown, np.nan, error))
+
+
+def derived_table(
+    problem: Problem, estimate: Estimate, interval: float, seed: int | None
+) -> pd.DataFrame:
+    """Tabulate the model's derived quantities; without a seed, only those with a formula."""
+    require_probability("interval", interval)
+    posterior = estimate.draws is not None
+    if posterior:
+        table = _quantiles(_derived_values(problem, estimate.flat_draws), interval)
+    else:
+        table = _delta_method(problem, estimate)
+    if seed is None or not problem.filter.dynamics.traits.simulated_long_run:
+        return table
+    point = problem.positions(estimate.point[None])
+    draws = problem.positions(estimate.thinned()) if posterior else None
+    resting = problem.regressors[: problem.nobs].mean(axis=0)
+    labels = [
+        label.replace("persistence", "long_run_var", 1)
+        for label in table.index
+        if label.split("[")[0] == "persistence"
+    ]
+    found = pd.DataFrame(
+        _simulated_long_run(problem.filter, point, draws, resting, seed), columns=labels
+    )
+    # Where the persistence reaches one, a finite average would only reflect the paths' length.
+    chosen = estimate.thinned() if posterior else estimate.point[None]
+    persistence = _derived_values(problem, chosen).filter(regex=r"^persistence(\[|$)").to_numpy()
+    found = found.where(np.abs(persistence) < NEARLY_ONE, np.inf)
+    return pd.concat(
+        [table, _quantiles(found, interval) if posterior else found.set_axis(["estimate"]).T]
+    )
+
+
+def _simulated_long_run(
+    filter_: Filter, point: Array, draws: Array | None, regressors: Array, seed: int
+) -> Array:
+    """Average each variance over the later half of long paths: at the point, or for each draw."""
+    simulator = Simulator(filter_, np.tile(regressors, (_LONG_RUN_DAYS, 1)), seed)
+
+    def by_path(volatilities: Array) -> Array:
+        return np.mean(volatilities[:, _LONG_RUN_DAYS // 2 :] ** 2, axis=1)
+
+    paths = np.concatenate(simulator.pooled(point, _LONG_RUN_PATHS, "volatility", by_path))
+    level = paths.mean(axis=0)[None]
+    error = np.max(paths.std(axis=0) / level) / np.sqrt(len(paths))
+    if not error < _LONG_RUN_ERROR:
+        warn(
+            f"The simulated long-run variance has a Monte Carlo error of {error:.0%} or more: rare "
+            "paths dominate it, so it is probably too low, and may be infinite.",
+            ConvergenceWarning,
+        )
+    if draws is None:
+        return level
+    return level * np.exp(
+        simulator.shifts(
+            draws,
+            point[0],
+            _LONG_RUN_SHARED_PATHS,
+            "volatility",
+            lambda v: np.log(by_path(v).mean(axis=0)),
+        )
+    )

@@ -1,0 +1,59 @@
+"""Makes the record of a fit: by estimating, from given values, or by adding days to another."""
+
+from dataclasses import replace
+
+from bayesgas.dynamics.abilities import PairByPair
+from bayesgas.dynamics.bounds import check_bounds
+from bayesgas.errors import ConvergenceWarning, warn
+from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.methods import run_method
+from bayesgas.inference.procedures import Request
+from bayesgas.io.returns import Returns
+from bayesgas.modelling.given_values import Given, by_name, pack_given
+from bayesgas.modelling.problem import Problem
+from bayesgas.modelling.sample import Sample
+from bayesgas.modelling.specification import Specification
+from bayesgas.results.record import FitRecord
+from bayesgas.support.limits import settle_seed
+
+
+def estimated(sample: Sample, engine: str, request: Request) -> FitRecord:
+    """Estimate, and warn of whatever is in doubt."""
+    problem = sample.pose(engine, estimating=True)
+    found = run_method(problem, sample.specification.priors, request)
+    values = problem.filter.parameters.unpack(found.point)
+    if cautions := problem.filter.dynamics.innovation.cautions(values):
+        warn(" ".join(cautions), ConvergenceWarning)
+    notes = found.notes + cautions + problem.describe_stray_mean(found.point)
+    return _announced(sample.specification, problem, replace(found, notes=notes), request.seed)
+
+
+def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
+    """Filter at given parameter values."""
+    problem = sample.pose(engine, given=by_name(given))
+    point = pack_given(given, problem.filter, problem.coordinates)
+    check_bounds(problem.filter, point, problem.targets, problem.labels)
+    pointwise = problem.pointwise_loglik(point[None])[0]
+    failures = problem.describe_invalid_path(pointwise)
+    found = Estimate("fixed", point, float(pointwise.sum()), failures=failures)
+    return _announced(sample.specification, problem, found, settle_seed(None))
+
+
+def updated(
+    fit: FitRecord, new_rows: Returns, realized: object, regressors: Returns | None
+) -> FitRecord:
+    """Add later days, keeping the estimate and the targets."""
+    problem, estimate = fit.problem.extended(new_rows, regressors, realized), fit.estimate
+    invalid = problem.describe_invalid_path(problem.pointwise_loglik(estimate.point[None])[0])
+    if invalid and invalid[0] not in estimate.failures:
+        warn(invalid[0], ConvergenceWarning)
+        estimate = replace(estimate, failures=estimate.failures + invalid)
+    return replace(fit, problem=problem, estimate=estimate)
+
+
+def _announced(model: Specification, problem: Problem, found: Estimate, seed: int) -> FitRecord:
+    if found.failures:
+        warn(" ".join(found.failures), ConvergenceWarning)
+    if isinstance(dynamics := problem.filter.dynamics, PairByPair):
+        model = replace(model, dynamics=dynamics.named(problem.series))
+    return FitRecord(model, problem, found, seed)

@@ -1,0 +1,128 @@
+"""What a saved fit holds. The layout is described in docs/saving.md."""
+
+import json
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.dynamics.abilities import arrange
+from bayesgas.dynamics.filter import filter_for
+from bayesgas.engine import Packing
+from bayesgas.errors import DataError, SpecError
+from bayesgas.inference.estimate import Estimate
+from bayesgas.io.netcdf import decode_index, encode_index, read_tree, write_tree
+from bayesgas.modelling.problem import Problem
+from bayesgas.modelling.specification import from_dict
+from bayesgas.results.record import FitRecord
+from bayesgas.support.types import Array
+from bayesgas.support.version import __version__
+
+
+def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
+    """Give the estimate and the data in ArviZ's groups."""
+    problem, estimate, batch = fit.problem, fit.estimate, ("chain", "draw")
+    groups = {}
+    if estimate.draws is not None:
+        groups["posterior"] = problem.parameter_dataset(estimate.draws, batch)
+    if estimate.sample_stats:
+        stats = {name: (batch, value.copy()) for name, value in estimate.sample_stats.items()}
+        groups["sample_stats"] = problem.dataset(stats)
+    groups["estimate"] = problem.parameter_dataset(estimate.point)
+    if estimate.trace is not None:
+        groups["em"] = problem.dataset({"loglik": (("iteration",), estimate.trace.copy())})
+    if problem.regressors.size:
+        groups["constant_data"] = problem.constant()
+    return groups | {"observed_data": problem.observed()}
+
+
+def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
+    """Write a fit."""
+    problem, estimate = fit.problem, fit.estimate
+    groups = arviz_groups(fit)
+    labels, index_details = encode_index(problem.returns.index)
+    groups |= {n: g.assign_coords(time=labels) for n, g in groups.items() if "time" in g.dims}
+    groups["observed_data"].attrs["index"] = index_details
+    groups["targets"] = xr.Dataset(
+        {
+            name: ([f"{name}_{axis}" for axis in range(value.ndim)], value)
+            for name, value in problem.filter.targets.unpack(problem.targets).items()
+        }
+    )
+    groups["param_covariance"] = xr.Dataset(
+        {kind: (("row", "column")[: m.ndim], m) for kind, m in estimate.covariances.items()},
+        {"row": problem.labels, "column": problem.labels},
+    )
+    details = {
+        "method": estimate.method,
+        "engine": problem.filter.engine,
+        "seed": fit.seed,
+        "nobs": problem.nobs,
+        "loglik": estimate.loglik,
+        "covariances": list(estimate.covariances),
+        "diagnostics": estimate.diagnostics,
+        "problems": estimate.failures,
+        "notes": estimate.notes,
+        "statuses": estimate.statuses,
+        "uncounted": estimate.uncounted,
+    }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs.update(
+        bayesgas_version=__version__,
+        specification=json.dumps(fit.specification.to_dict()),
+        details=json.dumps(details),
+    )
+    write_tree(tree, Path(path))
+
+
+def read_fit(path: str | PathLike[str]) -> FitRecord:
+    """Read a fit."""
+    tree = read_tree(Path(path))
+    try:
+        return _rebuild(tree)
+    except SpecError as cause:
+        raise DataError(f"{path} holds a model that this release does not know: {cause}") from None
+    except (LookupError, ValueError, TypeError, AttributeError) as cause:
+        raise DataError(f"{path} is damaged: {cause}") from None
+
+
+def _rebuild(tree: xr.DataTree) -> FitRecord:
+    model = from_dict(json.loads(tree.attrs["specification"]))
+    details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
+    index = decode_index(observed["time"].values, observed.attrs["index"])
+    returns = pd.DataFrame(observed["returns"].values, index, list(observed.indexes["series"]))
+    dynamics = arrange(model.dynamics, list(returns), None, {})
+    filter_ = filter_for(dynamics, returns.shape[1], details["engine"])
+    regressors = np.empty((len(returns), 0))
+    if dynamics.regressors:
+        regressors = np.asarray(tree["constant_data"]["regressors"])
+    realized = np.asarray(observed["realized"]) if "realized" in observed else None
+    targets = _packed(filter_.targets, tree, "targets")
+    problem = Problem(filter_, returns, regressors, targets, details["nobs"], realized)
+    covariances = (
+        tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)
+    )
+    stats = tree["sample_stats"].to_dataset() if "sample_stats" in tree else xr.Dataset()
+    estimate = Estimate(
+        details["method"],
+        _packed(filter_.parameters, tree, "estimate"),
+        details["loglik"],
+        {kind: covariances[kind].values for kind in details["covariances"]},
+        _packed(filter_.parameters, tree, "posterior") if "posterior" in tree else None,
+        {str(name): values.values for name, values in stats.items()},
+        details["diagnostics"],
+        tuple(details["problems"]),
+        tuple(details["notes"]),
+        np.asarray(tree["em"]["loglik"]) if "em" in tree else None,
+        tuple(details.get("statuses", ())),
+        details.get("uncounted", 0),
+    )
+    return FitRecord(model, problem, estimate, details["seed"])
+
+
+def _packed(packing: Packing, tree: xr.DataTree, group: str) -> Array:
+    dataset = tree[group].to_dataset()
+    batch = tuple(dataset.sizes[dim] for dim in ("chain", "draw") if dim in dataset.sizes)
+    return packing.pack({name: dataset[name].values for name in packing.shapes}, batch)

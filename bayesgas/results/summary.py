@@ -1,0 +1,128 @@
+"""Tables and text that report a fit."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesgas.errors import SpecError, require_choice, require_probability
+from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.methods import ORIGINS
+from bayesgas.io.returns import describe_label, describe_span
+from bayesgas.modelling.problem import Problem
+from bayesgas.results.bands import band
+from bayesgas.results.derived import derived_table
+from bayesgas.results.likelihood import component_loglik
+from bayesgas.results.record import FitRecord
+from bayesgas.support.notices import printable
+
+_WIDTH = 96
+_MOST_ROWS, _FIRST_ROWS = 300, 20
+_FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
+
+
+def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd.DataFrame:
+    """Tabulate the estimates with whatever measures of uncertainty the method gives."""
+    require_probability("interval", interval)
+    errors = estimate.errors
+    if estimate.draws is not None:
+        lower, _, upper = band(estimate.flat_draws, interval)
+        columns = {
+            "mean": estimate.point,
+            "sd": errors["posterior"],
+            "lower": lower,
+            "upper": upper,
+        }
+        if ORIGINS[estimate.method].has_chains:
+            from bayesgas.inference.convergence import chain_statistics  # ArviZ is slow to load
+
+            columns |= chain_statistics(estimate.draws)
+    else:
+        columns = {"estimate": estimate.point} | {f"se_{kind}": se for kind, se in errors.items()}
+        if errors:
+            reach = ndtri((1 + interval) / 2) * next(iter(errors.values()))
+            columns |= {"lower": estimate.point - reach, "upper": estimate.point + reach}
+    return pd.DataFrame(columns, problem.labels)
+
+
+def format_table(table: pd.DataFrame) -> str:
+    """Write a table to four significant digits."""
+    return str(table.to_string(formatters=formatters(table), na_rep="-", col_space=9))
+
+
+def formatters(table: pd.DataFrame) -> dict[str, Any]:
+    """Give a format for each column of floats."""
+    return {name: _FORMATS.get(name, "{:#.4g}").format for name in table.select_dtypes(float)}
+
+
+def describe(fit: FitRecord) -> str:
+    """Write a fit out as text."""
+    parts = ["\n".join(facts(fit))]
+    for table, more in tables(fit):
+        text = f"{format_table(table)}\n{more}" if len(table) else "The model has no parameters."
+        parts.append(text.rstrip("\n"))
+    parts.append("\n".join(textwrap.fill(text, _WIDTH) for text in remarks(fit)))
+    return printable("\n\n".join(parts).rstrip())
+
+
+def facts(fit: FitRecord) -> list[str]:
+    """Say what was fitted to what, and how well."""
+    problem, estimate = fit.problem, fit.estimate
+    index, nobs = problem.returns.index, problem.nobs
+    later = f"; filtered on to {describe_label(index[-1])}" if len(index) > nobs else ""
+    title = ORIGINS[estimate.method].title
+    place = " at the maximum" if estimate.has_draws else ""
+    found = [
+        f"{fit.specification.name}, {title}, {problem.filter.engine} engine",
+        f"{len(problem.series)} series, {nobs} observations, {describe_span(index[:nobs])}{later}",
+        f"Log-likelihood{place} {estimate.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
+    ]
+    if problem.realized is not None:
+        parts = component_loglik(fit).iloc[:nobs].sum().items()
+        found.append("At the estimates: " + ", ".join(f"{name} {part:.2f}" for name, part in parts))
+    return found
+
+
+def tables(fit: FitRecord) -> list[tuple[pd.DataFrame, str]]:
+    """Give the parameters and, for one series, their functions; each with what was cut from it."""
+    table = parameter_table(fit.problem, fit.estimate, 0.95)
+    if len(table) > _MOST_ROWS:
+        more = f"... and {len(table) - _FIRST_ROWS} more rows, which summary() gives."
+        return [(table.head(_FIRST_ROWS), more)]
+    found = [(table, "")]
+    if fit.problem.filter.k == 1:
+        with np.errstate(all="ignore"):  # a failed fit's functions may overflow
+            derived = derived_table(fit.problem, fit.estimate, 0.95, None)
+        if len(derived):
+            found.append((derived, ""))
+    return found
+
+
+def remarks(fit: FitRecord) -> list[str]:
+    """Say how to read the table, and whether to trust it."""
+    has_intervals = fit.estimate.method != "fixed" and fit.estimate.point.size
+    legend = "lower and upper bound a 95% interval." if has_intervals else ""
+    return [text for text in (legend, _verdict(fit.estimate), *fit.messages) if text]
+
+
+def _verdict(estimate: Estimate) -> str:
+    if estimate.failures:
+        return "NOT VALID." if estimate.method == "fixed" else "NOT CONVERGED."
+    if estimate.statuses:  # many searches, which the notes count
+        return "Converged."
+    verdict = ORIGINS[estimate.method].verdict
+    return verdict.format(**estimate.diagnostics) if estimate.point.size else ""
+
+
+def covariance_table(fit: FitRecord, kind: str | None) -> pd.DataFrame:
+    """Label one kind of covariance matrix of the estimates; by default the first."""
+    available, labels = fit.estimate.covariances, fit.problem.labels
+    if not available:
+        raise SpecError("Given parameters have no covariance matrix.")
+    kind = next(iter(available)) if kind is None else kind
+    require_choice(f"covariance for method {fit.estimate.method!r}", kind, available)
+    if available[kind].ndim == 1:
+        raise SpecError(f"Of {len(labels)} parameters only the variances are kept: see std_errors.")
+    return pd.DataFrame(available[kind], labels, labels, copy=True)

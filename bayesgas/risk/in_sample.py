@@ -1,0 +1,64 @@
+"""One-day risk and probability transforms for each day of the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesgas.errors import SpecError, require_probability
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.measures import (
+    RISK_COLUMNS,
+    Mixture,
+    portfolio_mixture,
+    tabulate_risk,
+    tail_probability,
+    warn_of_assumption,
+)
+from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.support.types import Array
+
+
+def daily_risk(
+    fit: FitRecord, level: float, weights: Weights, side: str, interval: float
+) -> pd.DataFrame:
+    """Give a risk table with a row for each day, from the days before it."""
+    problem, filter_ = fit.problem, fit.problem.filter
+    level, held = tail_probability(level), exposure(weights, side, problem.series)
+    require_probability("interval", interval)
+    warn_of_assumption(filter_)
+    draws = fit.thinned_positions()
+    drawn = fit.first_point if draws is None else draws
+    length, stretches = filter_.stretch_length(len(drawn)), []
+
+    def mixtures(positions: Array) -> Iterator[Mixture]:
+        for days, _ in filter_.run_in_stretches(positions, problem.rows, length, "mean", "root"):
+            if (found := portfolio_mixture(filter_, positions, days, held)) is None:
+                raise SpecError("This model's portfolio quantiles have no closed form.")
+            yield found
+
+    for plugin, posterior in zip(mixtures(fit.first_point), mixtures(drawn), strict=True):
+        each = posterior.each(level)
+        spread = None if draws is None else each.swapaxes(0, 1)
+        stretches.append(
+            tabulate_risk(posterior.pooled(level, each), plugin.pooled(level), spread, interval)
+        )
+    return pd.DataFrame(np.concatenate(stretches), problem.returns.index, RISK_COLUMNS)
+
+
+def transforms(fit: FitRecord) -> pd.DataFrame:
+    """Give each return's probability integral transform under its own series' distribution."""
+    filter_, returns = fit.problem.filter, fit.problem.returns
+    warn_of_assumption(filter_)
+    length, values = filter_.stretch_length(1), returns.to_numpy(copy=True)
+    stretches = filter_.run_in_stretches(fit.first_point, fit.problem.rows, length, "mean", "root")
+    for number, (days, _) in enumerate(stretches):
+        part = values[number * length : (number + 1) * length]
+        for series, held in enumerate(np.eye(filter_.k)):
+            if (law := portfolio_mixture(filter_, fit.first_point, days, held)) is None:
+                return pd.DataFrame(
+                    special.ndtr(fit.filtered("normal_score")), returns.index, returns.columns
+                )
+            part[:, [series]] = law.shape.cdf((part[:, [series]] - law.location) / law.scale)
+    return pd.DataFrame(values, returns.index, returns.columns)

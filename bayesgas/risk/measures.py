@@ -1,0 +1,129 @@
+"""Value at risk and expected shortfall, exactly or from simulated losses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from bayesgas.distributions.interfaces import Law
+from bayesgas.dynamics.filter import Filter
+from bayesgas.errors import require_probability, warn
+from bayesgas.results.bands import band
+from bayesgas.support.types import Array
+
+RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
+_TOLERANCE = 1e-10
+
+
+def tail_probability(level: float) -> float:
+    """Read 0.99 as 0.01."""
+    require_probability("level", level)
+    return round(min(level, 1 - level), 15)
+
+
+def warn_of_assumption(filter_: Filter) -> None:
+    """Say what risk figures assume, for a model that does not describe the returns."""
+    if filter_.dynamics.traits.assumption:
+        warn(filter_.dynamics.traits.assumption)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A portfolio's return as an equal mixture, whose last axis runs over parameter draws.
+
+    A draw whose filter has broken down is NaN. The data has ruled it out, so it gets no weight.
+    """
+
+    location: Array
+    scale: Array
+    shape: Law
+
+    def each(self, level: float) -> Array:
+        """Give VaR and expected shortfall of each component, along a new last axis."""
+        quantile = self.shape.quantile(level)
+        standard = (quantile, self.shape.partial_mean(quantile) / level)
+        return np.stack([-(self.location + self.scale * value) for value in standard], axis=-1)
+
+    def pooled(self, level: float, each: Array | None = None) -> Array:
+        """Give VaR and expected shortfall of the mixture, in place of the last axis."""
+        each = self.each(level) if each is None else each
+        if each.shape[-2] == 1:
+            return each[..., 0, :]
+
+        valid = np.isfinite(self.scale)
+        count = np.where(valid.any(axis=-1), valid.sum(axis=-1), np.nan)
+
+        def mean(values: Array) -> Array:
+            return np.asarray(values.sum(axis=-1, where=valid) / count)
+
+        def standardised(quantile: Array) -> Array:
+            return (quantile[..., None] - self.location) / self.scale
+
+        def excess(quantile: Array) -> Array:
+            return np.log(mean(self.shape.cdf(standardised(quantile))) / level)
+
+        # The quantile lies among the components', and the log of a tail is nearly straight.
+        slack, quantiles = 1e-3 * mean(self.scale), -each[..., 0]
+        ends = np.fmin.reduce(quantiles, -1) - slack, np.fmax.reduce(quantiles, -1) + slack
+        quantile = _root(excess, *ends)
+        z = standardised(quantile)
+        below = self.location * self.shape.cdf(z) + self.scale * self.shape.partial_mean(z)
+        return np.stack([-quantile, -mean(below) / level], axis=-1)
+
+
+def _root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
+    """Find the zeros of an elementwise function that only takes whole arrays; NaN if that fails."""
+    trial = np.array(lower)
+
+    def at_some(values: Array, places: Any) -> Array:
+        trial.flat[places] = values
+        return function(trial).flat[places]
+
+    places = np.arange(trial.size).reshape(trial.shape)
+    with np.errstate(divide="ignore"):  # a tail may be empty at the far end
+        found = find_root(at_some, (lower, upper), args=(places,), tolerances={"fatol": _TOLERANCE})
+    return np.where(found.success, found.x, np.nan)
+
+
+def portfolio_mixture(
+    filter_: Filter, positions: Array, day: dict[str, Array], held: Array
+) -> Mixture | None:
+    """Give a portfolio's law from each draw's ``mean`` and ``root``, if it has a closed form."""
+    loadings = held @ day["root"]
+    scale = np.linalg.norm(loadings, axis=-1)
+    parameters = filter_.parameters_at(positions)
+    shape = filter_.dynamics.innovation.law_of_sum(loadings / scale[..., None], parameters)
+    return None if shape is None else Mixture(day["mean"] @ held, scale, shape)
+
+
+def tabulate_risk(predictive: Array, plugin: Array, each: Array | None, interval: float) -> Array:
+    """Arrange measures as `RISK_COLUMNS`. `each` has draws on its first axis, if there are any."""
+    lower, _, upper = [plugin * np.nan] * 3 if each is None else band(each, interval)
+    columns = [part[..., measure] for measure in (0, 1) for part in (predictive, lower, upper)]
+    return np.stack([*columns, plugin[..., 0]], axis=-1)
+
+
+def empirical(losses: Array, level: float, smooth: bool = False) -> Array:
+    """Give VaR and expected shortfall, as two columns, for each column of simulated losses.
+
+    NaN losses are left out, unless they are so many that they could be the whole tail. With
+    `smooth`, VaR averages the losses ranked around the quantile: slightly biased, but free of the
+    jitter that would blur a comparison between parameter values.
+    """
+    measures = np.full((losses.shape[1], 2), np.nan)
+    for index, column in enumerate(losses.T):
+        valid = column[np.isfinite(column)]
+        if len(column) - len(valid) >= level * len(column):
+            continue
+        count = level * len(valid)
+        first = max(0, len(valid) - int(2 * count) - 2)
+        worst = np.sort(np.partition(valid, first)[first:])[::-1]
+        ranks = np.arange(len(worst))
+        nearness = np.maximum(
+            0, 1 - np.abs(ranks + 0.5 - count) / (max(count / 2, 1) if smooth else 1)
+        )
+        shares = np.clip(count - ranks, 0, 1)
+        measures[index] = worst @ nearness / nearness.sum(), worst @ shares / count
+    return measures

@@ -1,0 +1,44 @@
+"""Portfolio weights, however they are given."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesgas.errors import DataError, find_name, require_choice
+from bayesgas.support.notices import listed
+from bayesgas.support.types import Array
+
+type Weights = str | Mapping[str, float] | pd.Series | ArrayLike | None
+
+
+def describe_portfolio(weights: Iterable[float], side: str, series: Sequence[str]) -> str:
+    """Say what is held, given the weights of a long position."""
+    held = [f"{name} {share:g}" for name, share in zip(series, weights, strict=True) if share]
+    return f"{side.capitalize()} portfolio: {listed(held)}"
+
+
+def exposure(weights: Weights, side: str, series: Sequence[str]) -> Array:
+    """Give the amount held of each series: the weights, negated for a short position."""
+    require_choice("side", side, ("long", "short"))
+    if weights is None:
+        weights = np.full(len(series), 1 / len(series))
+    if isinstance(weights, str):
+        weights = {weights: 1.0}
+    if isinstance(weights, Mapping | pd.Series):
+        by_name = {find_name("series in the weights", n, series): v for n, v in weights.items()}
+        if len(by_name) < len(weights):
+            raise DataError("The weights name a series twice.")
+        weights = [by_name.get(name, 0.0) for name in series]
+    try:
+        vector = np.atleast_1d(np.asarray(weights, dtype=float))
+    except (TypeError, ValueError):
+        raise DataError(f"Weights must be numbers, not {weights!r}.") from None
+    if vector.shape != (len(series),):
+        raise DataError(
+            f"There are {vector.size} weights for {len(series)} series ({', '.join(series)})."
+        )
+    if not np.isfinite(vector).all() or not vector.any():
+        raise DataError(f"Weights must be finite and not all zero, not {vector.tolist()}.")
+    return vector if side == "long" else -vector

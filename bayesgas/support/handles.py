@@ -1,0 +1,33 @@
+"""How a public object keeps its plain record out of the users' sight, yet open to the package."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayesgas.errors import SpecError
+
+
+class Handle[R]:
+    """The base of `Model`, `Fit`, `Forecast` and `Backtest`. `unwrap` gives its record."""
+
+    def __init__(self, record: R) -> None:
+        self._record = record
+
+
+type Held[R] = Handle[R] | R
+
+
+def unwrap[R](given: object, kind: type[R] | tuple[type[R], ...], wanted: str) -> R:
+    """Give the record that was passed, bare or in its handle. `wanted` begins the refusal."""
+    record = given._record if isinstance(given, Handle) else given
+    if not isinstance(record, kind):
+        raise SpecError(f"{wanted}, not a {type(given).__name__}.")
+    return record
+
+
+def record_field(name: str) -> Any:
+    """Make an attribute that reads and replaces a field of the record."""
+
+    def write(handle: Handle[Any], value: Any) -> None:
+        handle._record = replace(handle._record, **{name: value})
+
+    return property(lambda handle: getattr(handle._record, name), write)
