@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -43,13 +42,6 @@ def test_labels_survive(index, pair, tmp_path):
     loaded = round_trip(fit, tmp_path)
     pd.testing.assert_frame_equal(loaded.data, y)
     assert loaded.model.fix(y, loaded.params).loglik == fit.loglik
-
-
-def test_a_fit_of_format_version_1_still_opens():
-    fit = bg.load(Path(__file__).parent / "data" / "fit_version_1.nc")
-    assert (fit.model.name, fit.method, fit.nobs) == ("t-gas-l", "mcmc", 250)
-    assert fit.idata["posterior"]["A"].shape == (2, 50, 2)
-    assert fit.forecast().risk().loc[1, "var"] == pytest.approx(0.632834037823, rel=1e-9)
 
 
 def test_a_failed_save_leaves_the_old_file_whole(ml, posterior, tmp_path, monkeypatch):

@@ -1,0 +1,73 @@
+"""Reads the numbers of a saved fit, through the public interface alone."""
+
+import json
+import math
+import warnings
+from functools import cache
+from pathlib import Path
+
+import bayesgas as bg
+
+FITS = Path(__file__).with_name("fits")
+NUMBERS = Path(__file__).with_name("fits.json")
+NEXT_REGRESSORS = {"x": [0.5], "monday": [1.0]}
+# These may change with ArviZ's releases.
+_FROM_ARVIZ = ["ess_bulk", "ess_tail", "r_hat"]
+
+
+@cache
+def load(name):
+    return bg.load(FITS / f"{name}.nc")
+
+
+def _plain(value):
+    """Give strict JSON, with words for what is not a finite number."""
+    return json.loads(json.dumps(value), parse_constant=str)
+
+
+def numbers_of(fit):
+    facts = ("method", "engine", "nobs", "converged", "messages", "diagnostics")
+    found = {
+        "name": fit.model.name,
+        "options": fit.model.options,
+        "priors": {name: repr(prior) for name, prior in fit.model.priors.items()},
+        **{name: getattr(fit, name) for name in (*facts, "seed", "loglik", "aic", "bic")},
+        "days": [len(fit.data), str(fit.data.index[0]), str(fit.data.index[-1])],
+        "series": list(fit.data.columns),
+        "labels": list(fit.params.index),
+        "params": fit.params.to_dict(),
+        "std_errors": fit.std_errors.to_dict(),
+        "summary": fit.summary().drop(columns=_FROM_ARVIZ, errors="ignore").to_dict(),
+        "pointwise_loglik": fit.pointwise_loglik.sum(),
+        "last_covariance": fit.covariance().values[-1].tolist(),
+        "derived": fit.derived().to_dict(),
+    }
+    if "realized" in fit.idata["observed_data"]:
+        found["component_loglik"] = fit.component_loglik.sum().to_dict()
+    if "pair" in fit.model.options:
+        found["pair_status"] = fit.pair_status.to_dict()
+    if "margins" not in fit.model.options:  # a copula's risk is simulated
+        regressors = NEXT_REGRESSORS if "constant_data" in fit.idata else None
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "caw has no model of the returns")
+            found["risk"] = fit.forecast(regressors=regressors).risk().loc[1].to_dict()
+    return _plain(found)
+
+
+def differences(pinned, now, where=""):
+    """List the pinned values that `now` lacks or does not match."""
+    if isinstance(pinned, list) and isinstance(now, list) and len(pinned) == len(now):
+        pinned, now = dict(enumerate(pinned)), dict(enumerate(now))
+    if isinstance(pinned, dict) and isinstance(now, dict):
+        return [
+            line
+            for key, value in pinned.items()
+            for line in differences(value, now.get(key, "absent"), f"{where}/{key}")
+        ]
+    if isinstance(pinned, float) and isinstance(now, float):
+        # These come from finite differences, which magnify rounding.
+        tolerance = 1e-6 if where.startswith("/derived/std_error") else 1e-9
+        same = math.isclose(pinned, now, rel_tol=tolerance, abs_tol=1e-14)
+    else:
+        same = pinned == now
+    return [] if same else [f"{where} was {pinned!r} and is {now!r}"]
