@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesgas as bg
+from tests.oracles.garch_posterior import posterior_moments
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +49,13 @@ def test_posterior_of_ardia_and_hoogerheide(dmbp):
     fit = model.fit(dmbp.iloc[:750], seed=1, draws=2500, target_accept=0.999, progress=False)
     errors = np.array([0.0017, 0.0076, 0.0116, 0.20])
     assert (abs(fit.params - [0.0345, 0.2360, 0.6832, 6.40]) < 2.5 * errors).all(), fit
-    assert (abs(fit.std_errors - [0.0138, 0.0647, 0.0835, 1.52]) < 2.5 * errors).all(), fit
+    # The published chain is worth about 60 draws. A deviation's error is a mean's over root two.
+    assert (abs(fit.std_errors - [0.0138, 0.0647, 0.0835, 1.52]) < 2 * errors / 2**0.5).all(), fit
+    # That is still a fifth, so the literal posterior is the sharp check. Over seeds, the gap varies
+    # by 0.025 deviations in the means and by 2% (nu: 3.3%) in the deviations. Allow four times.
+    means, deviations = posterior_moments(fit.data.to_numpy()[:, 0])
+    assert (abs(fit.params - means) < 0.1 * deviations).all(), fit
+    assert (abs(fit.std_errors / deviations - 1) < [0.08, 0.08, 0.08, 0.13]).all(), fit
 
 
 @pytest.mark.parametrize(
