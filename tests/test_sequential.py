@@ -263,8 +263,20 @@ def test_stagewise_draws_agree_with_the_joint_posterior():
     y = model.simulate(true | {"omega": 0.01, "delta": 0.95, "theta": 0.06}, 2000, seed=1)
     joint = model.fit(y, seed=1, progress=False, target_accept=0.95)
     staged = model.fit(y, method="stagewise", seed=1, draws=1000)
-    assert ((staged.params - joint.params).abs() < 1.5 * joint.std_errors).all()
-    np.testing.assert_allclose(staged.std_errors, joint.std_errors, rtol=0.35)
+    # Over seeds, gaps vary by up to 0.045 deviations and the deviations' ratios by up to 4.5%.
+    gaps = (staged.params - joint.params).abs() / joint.std_errors
+    assert (gaps.filter(like="[1:0]") < 0.2).all()
+    np.testing.assert_allclose(staged.std_errors, joint.std_errors, rtol=0.2)
+    # A margin is drawn without the other series, which here moves it by up to 0.51 deviations.
+    # What it must match is that series' own posterior.
+    assert (gaps < 0.7).all()
+    for series in y:
+        alone = bg.model("garch", mean="zero").fit(
+            y[series], seed=1, progress=False, target_accept=0.95
+        )
+        own = [f"margin_{name}[{series}]" for name in alone.params.index]
+        assert (abs(staged.params[own].to_numpy() - alone.params) < 0.2 * alone.std_errors).all()
+        np.testing.assert_allclose(staged.std_errors[own], alone.std_errors, rtol=0.16)
     risk = staged.forecast().risk().loc[1]
     assert risk["var_lower"] < risk["var"] < risk["var_upper"]
 
