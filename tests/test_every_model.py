@@ -18,6 +18,11 @@ NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 CAW = pytest.mark.filterwarnings("ignore:caw has no model of the returns")
 SHORT_CHAIN = {"tune": 40, "chains": 1}
 MARKS = {"tg-gas": [LOSSY], "caw": [CAW]}
+# The full BEKK's default priors are too wide to predict from; see the test of that below.
+TIGHT_BEKK = {
+    "A": "Normal(mu=0, sigma=0.2, relative=True)",
+    "B": "Normal(mu=0, sigma=0.4, relative=True)",
+}
 
 
 @pytest.fixture(
@@ -93,14 +98,24 @@ def test_a_short_posterior_gives_risk_with_an_interval(fit):
             progress=False,
             **matrices_of(fit, 300),
         )
-        prior = (
-            fit.model.prior_predictive(fit.data[-50:], draws=3, seed=1, **matrices_of(fit, 50))
-            if fit.model.name != "bekk"
-            else None
-        )
+        model = bg.model("bekk", priors=TIGHT_BEKK) if fit.model.name == "bekk" else fit.model
+        prior = model.prior_predictive(fit.data[-50:], draws=3, seed=1, **matrices_of(fit, 50))
     risk = posterior.forecast(paths=10_000).risk().loc[1]
     assert risk["var_lower"] < risk["var"] < risk["var_upper"]
-    assert prior is None or np.isfinite(prior["prior_predictive"]["returns"][0, :, 0]).all()
+    assert np.isfinite(prior["prior_predictive"]["returns"][0, :, 0]).all()
+
+
+def test_the_full_bekk_predicts_only_from_tighter_priors(rates):
+    y = rates[["GBP", "JPY"]].iloc[-50:]
+    # About 3.5% of the default priors' draws have a valid intercept, and 5% are needed.
+    with pytest.raises(bg.SpecError, match=r"of 4000 draws .* joint conditions.* tighter priors"):
+        bg.model("bekk").prior_predictive(y, seed=1)
+    prior = bg.model("bekk", priors=TIGHT_BEKK).prior_predictive(y, seed=1)
+    returns = prior["prior_predictive"]["returns"].values
+    assert returns.shape == (1, 200, 50, 2)
+    assert np.isfinite(returns).all()
+    a, b, target = *(prior["prior"][name].values[0] for name in "AB"), y.cov(ddof=0).values
+    assert (np.linalg.eigvalsh(target - a.mT @ target @ a - b.mT @ target @ b) > 0).all()
 
 
 def test_a_backtest_never_looks_ahead(fit):
