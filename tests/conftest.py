@@ -2,10 +2,12 @@ import os
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 import bayesgas as bg
+from tests.cases.realized import simulate
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -39,3 +41,13 @@ def ml(pair):
 @pytest.fixture(scope="session")
 def posterior(pair):
     return bg.model("t-gas-l").fit(pair, seed=1, target_accept=0.9, progress=False)
+
+
+@pytest.fixture(scope="module")
+def labelled():
+    """Simulated returns and their realized matrices, with dates and names."""
+    y, matrices = simulate(2, 600)
+    days, names = pd.bdate_range("2020-01-01", periods=600, name="date"), ["a", "b"]
+    return y.set_axis(days).set_axis(names, axis=1), matrices.assign_coords(
+        time=days.values, series=names, series2=names
+    )

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+import bayesgas as bg
+from bayesgas.engine import kernels
+from tests.helpers import density_of, gas_values, heavy_tailed
+
+
+@pytest.mark.parametrize("name", ["t-gas-hl", "t-gas"])
+def test_many_series_run_on_buffers_with_the_same_results(name, monkeypatch):
+    from bayesgas.dynamics.filter import filter_for
+
+    model, y, found = bg.model(name), heavy_tailed(80, 7), []
+    for most_nodes in (10**6, 0):
+        monkeypatch.setattr(kernels, "MOST_UNROLLED_NODES", most_nodes)
+        filter_for.cache_clear()
+        density, fit = density_of(model, y), model.fix(y, gas_values(model, 7))
+        found.append(
+            [density.evaluator()(density.starts()[0])[1], fit.covariance(), fit.simulate(9, seed=1)]
+        )
+    filter_for.cache_clear()
+    for unrolled, buffered in zip(*found, strict=True):
+        np.testing.assert_allclose(buffered, unrolled, rtol=1e-8, atol=1e-10)
