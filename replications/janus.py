@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 import bayesgas as bg
 from bayesgas.dynamics.realized.heavy import Heavy
 from bayesgas.evaluation.coverage import diebold_mariano
+from bayesgas.modelling.specification import specify
 
 TRUE = {"alpha": 0.8, "beta": 0.97, "nu0": 12, "nu1": 22, "nu2": 35}
 NAMES = ("heavy-gas-tf", "hjk", "caw")
@@ -39,7 +40,7 @@ def recovered(k: int, days: int, known: bool, seed: int) -> dict[str, float]:
     """Simulate the model and estimate it."""
     model = bg.model("heavy-gas-tf")
     y, rc = model.simulate(TRUE, days, seed=seed, covariance=base_covariance(k), realized=True)
-    estimator = bg.Model(KnownTarget(), None, "known target") if known else model
+    estimator = bg.Model(specify("known target", "heavy", KnownTarget(), None)) if known else model
     fit = estimator.fit(y, realized=rc, method="ml")
     return {**fit.params, "unconverged": not fit.converged}
 

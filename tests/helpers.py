@@ -1,6 +1,7 @@
 import numpy as np
 
 from bayesgas.inference.density import Density
+from bayesgas.modelling.sample import Sample
 
 GAS_NAMES = ["g-gas", "t-gas", "t-gas-h", "t-gas-l", "t-gas-hl", "tg-gas"]
 
@@ -28,5 +29,10 @@ def central_difference(function, point, step=1e-6):
 
 
 def density_of(model, y, engine="fast", realized=None, regressors=None, **options):
-    problem = model._problem(y, engine, realized, regressors)
+    problem = Sample.of(record(model), y, realized, regressors).pose(engine)
     return Density(problem.filter, problem.rows, problem.targets, problem.labels, **options)
+
+
+def record(public):
+    """The plain record behind a model, a fit, a forecast or a backtest."""
+    return public._record

@@ -60,7 +60,7 @@ class Backtest(Handle[TrackRecord]):
         Returns
         -------
         DataFrame
-            By horizon, level and side. docs/comparison.md explains the columns.
+            By horizon, level and side. docs/guides/comparison.md explains the columns.
         """
         return verdicts.summarise(self._record)
 

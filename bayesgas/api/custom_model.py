@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from bayesgas.api.model import Model
-from bayesgas.distributions.parameter import Parameter
+from bayesgas.distributions import Parameter
 from bayesgas.distributions.prior import as_prior, prior_range
 from bayesgas.dynamics.covariance.user_step import Custom
 from bayesgas.dynamics.parts.mean import BY_SERIES

@@ -261,7 +261,8 @@ class Fit(Handle[FitRecord]):
         Returns
         -------
         DataFrame
-            ``statistic``, ``df`` and ``p_value``, by test and series. See docs/comparison.md.
+            ``statistic``, ``df`` and ``p_value``, by test and series; see
+            docs/guides/comparison.md.
         """
         return residual_tests(self._record, lags)
 

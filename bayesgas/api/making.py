@@ -32,7 +32,8 @@ class GAS(Model):
     priors : dict, optional
         Replacements for default priors: `Prior` objects, their printed form, or PyMC ``.dist()``.
     **options
-        `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic` and `leverage`: see docs/models.md.
+        `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic` and `leverage`: see
+        docs/models/score-driven.md.
     """
 
     def __init__(

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from bayesgas.api.fit import Fit
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count, require_flag
 from bayesgas.inference.methods import checked_options

@@ -108,14 +108,7 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
         closing = (
             "lower and upper bound a 95% credible interval; var_plugin is at the posterior mean."
         )
-    return "\n".join(
-        [
-            f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}",
-            printable(describe_portfolio(weights, document["side"], series)),
-            "",
-            format_table(table.rename_axis(index=None, columns="horizon")),
-            "",
-            f"{losses}, in the units of the returns.",
-            closing,
-        ]
-    )
+    title = f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}"
+    held = printable(describe_portfolio(weights, document["side"], series))
+    body = format_table(table.rename_axis(index=None, columns="horizon"))
+    return f"{title}\n{held}\n\n{body}\n\n{losses}, in the units of the returns.\n{closing}"

@@ -1,4 +1,4 @@
-"""The parts of a copula model: margins with shapes of their own, and the vector that joins them."""
+"""The margins of a copula: with shapes of their own, or uniform."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,32 +6,10 @@ from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Innovation, ScaleFamily
+from bayesgas.distributions.interfaces import ScaleFamily
 from bayesgas.distributions.normal_scores import normal_cdf, normal_quantile
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.support.types import Array
-
-
-@dataclass(frozen=True)
-class CopulaInnovation(Innovation):
-    """An elliptical vector that reaches the returns through the margins, so sums lack a formula."""
-
-    base: Innovation
-
-    def parameters(self) -> list[Parameter]:
-        return self.base.parameters()
-
-    def log_density(self, z: Any, par: Values, k: int) -> Any:
-        return self.base.log_density(z, par, k)
-
-    def noise_size(self, k: int) -> int:
-        return self.base.noise_size(k)
-
-    def from_noise(self, noise: Array, par: Values) -> Array:
-        return self.base.from_noise(noise, par)
-
-    def law_of_sum(self, direction: Array, par: Values) -> None:
-        return None
+from bayesgas.distributions.parameter import Parameter
+from bayesgas.support.types import Values
 
 
 @dataclass(frozen=True)

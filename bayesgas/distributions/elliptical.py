@@ -12,10 +12,10 @@ from scipy import special
 
 from bayesgas.distributions.interfaces import Conditional, Law, ScaleFamily, ScoreFamily
 from bayesgas.distributions.normal_scores import score_to_t, t_to_score
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
 from bayesgas.distributions.tables import interpolate, tabulate
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 DEGREES_OF_FREEDOM = Parameter(
     "nu", Prior("Gamma", alpha=2, beta=0.1), (8.0,), lower=2, strict=True, ceiling=1000
@@ -23,9 +23,7 @@ DEGREES_OF_FREEDOM = Parameter(
 
 
 class _Elliptical(ScoreFamily, ScaleFamily):
-    @property
-    def is_symmetric(self) -> bool:
-        return True
+    is_symmetric = True
 
     @abstractmethod
     def log_density_at(self, distance: Any, par: Values, k: int) -> Any:
@@ -62,9 +60,7 @@ class Normal(_Elliptical):
     def parameters(self) -> list[Parameter]:
         return []
 
-    @property
-    def has_all_moments(self) -> bool:
-        return True
+    has_all_moments = True
 
     def absolute_moment(self, power: Any, par: Values) -> Any:
         return pt.exp(power / 2 * math.log(2) + pt.gammaln((power + 1) / 2)) / math.sqrt(math.pi)

@@ -15,9 +15,9 @@ from scipy import special
 from bayesgas.distributions.bessel import BESSEL, INVERSE_MEAN, LOG_INTEGRAL, LOG_MEAN, MEAN
 from bayesgas.distributions.interfaces import Law, ScoreFamily
 from bayesgas.distributions.mixing import Mixing, mixing_of, mixing_parameters
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 _BARELY_FINITE = 4.05
 _SKEW = Parameter("gamma", Prior("Normal", mu=0, sigma=0.5), (0.0,), ("series",))
@@ -181,14 +181,10 @@ class FrozenMixture(_NormalMixture):
     def inverse_degrees(self, par: Values) -> Any:
         return par["regressors"][2]
 
-    def noise_size(self, k: int) -> int:
+    def _not_simulated(self, *arguments: Any, **named: Any) -> Any:
         raise NotImplementedError("an objective function is not simulated")
 
-    def from_noise(self, noise: Array, par: Values) -> Array:
-        raise NotImplementedError("an objective function is not simulated")
-
-    def law_of_sum(self, direction: Array, par: Values) -> None:
-        return None
+    noise_size = from_noise = law_of_sum = _not_simulated
 
 
 class _Law:

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.support.types import Array
+from bayesgas.distributions.parameter import Parameter
+from bayesgas.support.types import Array, Values
 
 # Factors multiplied under one logarithm: few enough not to overflow in any real units.
 _FACTORS_PER_LOG = 12
@@ -70,7 +70,7 @@ class Conditional:
         return self.mean + pt.dot(self.factor, innovations) / self.inverse_scale
 
     def normal_score(self, returns: Any) -> Any:
-        """Map each return to a standard normal, where the innovation has no `project`."""
+        """Map each return to a standard normal, where a model has no closed form."""
         raise NotImplementedError
 
     def log_volume(self, returns: Any, k: int) -> Any:
@@ -125,8 +125,8 @@ class Innovation(ABC):
         """
 
     @abstractmethod
-    def law_of_sum(self, direction: Array, par: Values) -> Law | None:
-        """Give the law of ``direction @ z`` for unit vectors, one a draw, if it is known."""
+    def law_of_sum(self, direction: Array, par: Values) -> Law:
+        """Give the law of ``direction @ z`` for unit vectors, one a draw."""
 
     def derived(self, par: Values) -> dict[str, Any]:
         """Give functions of the shape parameters that are worth reporting."""

@@ -13,9 +13,9 @@ from scipy import special
 
 from bayesgas.distributions.bessel import BESSEL, LOG_INTEGRAL
 from bayesgas.distributions.elliptical import DEGREES_OF_FREEDOM
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 KINDS = ("ghst", "vg", "nig", "gh")
 
@@ -80,24 +80,12 @@ def mixing_of(kind: str, par: Values, symbolic: bool) -> Mixing:
     if kind == "ghst":
         nu = par["nu"]
         variance = where(nu > 4, 2 / where(nu > 4, nu - 4, 1), np.inf)
-        return Mixing(
-            -nu / 2,
-            nu - 2,
-            0.0,
-            gammaln(nu / 2) - nu / 2 * np.log(nu / 2 - 1),
-            variance,
-            1 - 2 / nu,
-        )
+        normaliser = gammaln(nu / 2) - nu / 2 * np.log(nu / 2 - 1)
+        return Mixing(-nu / 2, nu - 2, 0.0, normaliser, variance, 1 - 2 / nu)
     if kind == "vg":
         lam = par["lam"]
-        return Mixing(
-            lam,
-            _LEAST_CHI,
-            2 * lam,
-            gammaln(lam) - lam * np.log(lam),
-            1 / lam,
-            where(lam > 1, 1 - 1 / lam, 0),
-        )
+        normaliser, harmonic = gammaln(lam) - lam * np.log(lam), where(lam > 1, 1 - 1 / lam, 0)
+        return Mixing(lam, _LEAST_CHI, 2 * lam, normaliser, 1 / lam, harmonic)
     lam, square = par["lam"] if kind == "gh" else -0.5, par["kappa"] ** 2
     # chi / (2 zeta) has the integrand of G(-lam, kappa^2), so zeta's moments are ratios of G.
     before, here, first, second = (

@@ -2,14 +2,14 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from bayesgas.distributions.prior import Prior, has_location, overlaps
 from bayesgas.errors import SpecError
+from bayesgas.support.types import Values
 
-Values = Mapping[str, Any]
 Formula = Callable[[Values], Any]
 Bound = float | Formula
 

@@ -11,10 +11,10 @@ from scipy import special
 from bayesgas.distributions.elliptical import DEGREES_OF_FREEDOM, StudentT, UnitT
 from bayesgas.distributions.interfaces import Innovation, Law, ScaleFamily
 from bayesgas.distributions.normal_scores import normal_cdf, normal_quantile, score_to_t, t_to_score
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
 from bayesgas.distributions.tables import interpolate, tabulate
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 _SKEW = Parameter("xi", Prior("LogNormal", mu=0, sigma=0.3), (1.0,), lower=0, strict=True)
 

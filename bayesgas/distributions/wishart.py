@@ -10,9 +10,9 @@ from scipy import special
 
 from bayesgas.distributions.elliptical import Normal, StudentT, mixing_scale
 from bayesgas.distributions.interfaces import Innovation, Law, log_product
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 
 def _degrees(name: str, lower: int, start: float) -> Parameter:

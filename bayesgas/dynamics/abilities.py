@@ -4,14 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Values
+from bayesgas.distributions import Conditional
 from bayesgas.dynamics.core import Dynamics
-from bayesgas.engine import Tensors
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 
-class Expects(ABC):
+class Expects:
     """Forecasts by a recursion of its own, without simulating."""
 
     # The targets that `expect` reverts to, each with the state whose sample mean should replace it.
@@ -22,9 +20,9 @@ class Expects(ABC):
         """Say what `expect` gives: the exact "covariance", a rough "correlation", or nothing."""
         return "covariance"
 
-    @abstractmethod
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        """Give the expectation of the next day's state."""
+        """Give the expectation of the next day's state. What it leaves out stays as it is."""
+        return {}
 
 
 class Rests(ABC):

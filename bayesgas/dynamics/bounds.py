@@ -4,11 +4,9 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayesgas.distributions.parameter import Values
 from bayesgas.dynamics.filter import Filter
-from bayesgas.engine import Tensors
 from bayesgas.errors import SpecError
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 # An estimate on a bound that depends on other parameters can be past it by rounding.
 _ROUNDING = 1e-12

@@ -3,20 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from bayesgas.distributions.interfaces import Conditional, Innovation
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.dynamics.parts.mean import Mean
-from bayesgas.engine import Tensors
+from bayesgas.distributions import Conditional, Innovation, Parameter
+from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.support.limits import SeriesLimit
-from bayesgas.support.types import Array
-
-Coordinates = dict[str, list[str]]
-# Each quantity's dims and symbolic value.
-Derived = dict[str, tuple[tuple[str, ...], Any]]
+from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -52,6 +47,8 @@ class Traits:
         Whether the variances move whatever the parameters are.
     jumps
         Whether the likelihood is discontinuous in the parameters.
+    closed_form
+        Whether a portfolio's return is a weighted sum of the innovations, whose law is known.
     example_size
         A number of series for which the model has every one of its parameters.
     """
@@ -63,6 +60,7 @@ class Traits:
     uses_sample_covariance: bool = True
     fixed_decay: bool = False
     jumps: bool = False
+    closed_form: bool = True
     example_size: int = 2
 
 
@@ -75,16 +73,17 @@ class Dynamics(ABC):
     """
 
     limit: ClassVar[SeriesLimit] = SeriesLimit()
+    mean: str
 
     @property
     @abstractmethod
     def innovation(self) -> Innovation:
         """Give the distribution of the whitened returns."""
 
-    @property
-    @abstractmethod
+    @cached_property
     def location(self) -> Mean:
-        """Give the model of the returns' mean."""
+        """Give the model of the returns' mean. The filter moves its state, so a family need not."""
+        return parse_mean(self.mean, BY_SERIES)
 
     @abstractmethod
     def parameters(self, k: int) -> list[Parameter]:
@@ -136,7 +135,7 @@ class Dynamics(ABC):
 
     def conditions(self, par: Values, k: int) -> Tensors:
         """Give what must be positive, beyond the bounds; each under its requirement in words."""
-        return {}
+        return self.location.conditions(par)
 
     def derived(self, par: Values, k: int) -> Derived:
         """Give functions of the parameters that are worth reporting."""

@@ -1,22 +1,21 @@
 """A model's one step, compiled for the likelihood, for filtering and for simulation."""
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Values
+from bayesgas.distributions import Conditional
 from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.dynamics.core import Average, Dynamics
 from bayesgas.dynamics.parts.links import correlation_of
-from bayesgas.engine import Function, Packing, Recursion, Tensors
+from bayesgas.engine import Function, Packing, Recursion
 from bayesgas.engine.once import COMPILING, compiled_once
 from bayesgas.engine.recursion import static_shapes
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 # What a pass can give, from the day's distribution, its row and k.
 _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
@@ -57,10 +56,9 @@ class Filter:
             recursion = Recursion(average.step, state, self.row, self._known, self.targets, engine)
             self._first_passes.append((average, recursion))
             self._known = Packing(self._known.shapes | recursion.outputs.shapes)
-        self.state = self._packing_of(self._known, lambda par: dynamics.start(par, k))
-        self.has_conditions = bool(
-            self._packing_of(self._known, lambda par: dynamics.conditions(par, k)).size
-        )
+        self.state = self._packing_of(self._known, self._start)
+        conditions = self._packing_of(self._known, partial(dynamics.conditions, k=k))
+        self.has_conditions = bool(conditions.size)
         self._compiled_passes: dict[tuple[tuple[str, ...], str], Recursion] = {}
         self._functions: dict[tuple[Any, bool], tuple[list[str], Function]] = {}
 
@@ -219,8 +217,11 @@ class Filter:
                 known |= recursion.outputs.unpack_tensor(sums / known["days"])
         return known
 
+    def _start(self, par: Values) -> Tensors:
+        return self.dynamics.location.start(self.k) | self.dynamics.start(par, self.k)
+
     def _first_state(self, par: Values) -> Tensors:
-        state = self.dynamics.start(par, self.k)
+        state = self._start(par)
         if conditions := list(self.dynamics.conditions(par, self.k).values()):
             return _void_if(~pt.all([pt.all(slack > 0) for slack in conditions]), state)
         return state
@@ -273,7 +274,9 @@ class Filter:
             par = par | {name: value for name, value in row.items() if name != "returns"}
             now = dynamics.predict(state, row, par, k)
             row = self._observe(now, row, par) if mode == "simulated" else row
-            following = advance(state, now, row, par, k)
+            following = state | advance(state, now, row, par, k)
+            if mode != "expected":
+                following |= dynamics.location.update(state, now.mean, row, par)
             outputs = {
                 name: _QUANTITIES[name](now, row, k) for name in quantities if name in _QUANTITIES
             }

@@ -1,20 +1,17 @@
 """What models share whose returns are normal or Student t, with a mean for each series."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.elliptical import ELLIPTICAL, Normal, StudentT
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Values
+from bayesgas.distributions import ELLIPTICAL, Conditional
+from bayesgas.distributions.elliptical import Normal, StudentT
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.parts.links import symmetric
-from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
-from bayesgas.engine import Tensors
 from bayesgas.errors import require_choice
+from bayesgas.support.types import Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -31,13 +28,6 @@ class NormalOrT(Dynamics):
     @property
     def innovation(self) -> Normal | StudentT:
         return ELLIPTICAL[self.dist]
-
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean(self.mean, BY_SERIES)
-
-    def conditions(self, par: Values, k: int) -> Tensors:
-        return self.location.conditions(par)
 
     def with_covariance(
         self, triangle: Any, state: Tensors, row: Values, par: Values, k: int

@@ -3,15 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 
-from bayesgas.engine.scalar import (
-    COMPARISONS,
-    CannotLowerError,
-    Node,
-    Scalar,
-    ancestors,
-    call,
-    select,
-)
+from bayesgas.engine import scalar
+from bayesgas.engine.scalar import CannotLowerError, Node, Scalar, ancestors, call, select
 
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 
@@ -74,7 +67,7 @@ def dependents(roots: Iterable[Scalar], inputs: Iterable[Node]) -> set[Node]:
     """Find the inputs, and the roots' ancestors that change smoothly with them."""
     active = set(inputs)
     for node in ancestors(roots):
-        if node.op not in COMPARISONS and any(arg in active for arg in node.args):
+        if node.op not in scalar.COMPARISONS and any(arg in active for arg in node.args):
             active.add(node)
     return active
 

@@ -16,11 +16,10 @@ from bayesgas.engine.op import FastScan
 from bayesgas.engine.packing import Packing
 from bayesgas.engine.scalar import CannotLowerError
 from bayesgas.errors import SlowPathWarning, warn
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors
 
 ENGINES = ("fast", "scan")
 
-Tensors = dict[str, Any]
 Step = Callable[[Tensors, Tensors, Tensors], tuple[Tensors, Tensors]]
 
 

@@ -39,7 +39,7 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     -------
     DataFrame
         Best first: by ``elpd_loo`` if all are posteriors, else by ``bic``, or by ``loglik`` where
-        only part of a likelihood is compared. docs/comparison.md explains the columns.
+        only part of a likelihood is compared. docs/guides/comparison.md explains the columns.
     """
     records = comparable(fits)
     shared = _shared_components(records, component)

@@ -11,8 +11,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
+from bayesgas.distributions import Prior
 from bayesgas.distributions.parameter import resolve
-from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.filter import Filter
 from bayesgas.engine import Function
 from bayesgas.engine.once import compiled_once

@@ -38,14 +38,9 @@ def maximise(density: Density, method: str) -> Estimate:
             "The Hessian is singular: the data cannot tell some parameters apart, so there are "
             "no Hessian or sandwich standard errors.",
         )
-    return Estimate(
-        method,
-        values,
-        peak.loglik,
-        {kind: slopes @ matrix @ slopes.T + held for kind, matrix in unconstrained.items()},
-        failures=() if peak.converged and not _is_stuck(peak) else (_why_not_converged(peak),),
-        notes=notes,
-    )
+    covariances = {kind: slopes @ part @ slopes.T + held for kind, part in unconstrained.items()}
+    failures = () if peak.converged and not _is_stuck(peak) else (_why_not_converged(peak),)
+    return Estimate(method, values, peak.loglik, covariances, failures=failures, notes=notes)
 
 
 def find_optimum(density: Density) -> tuple[Peak, Array, Array]:

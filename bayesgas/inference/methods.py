@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Prior
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.errors import (

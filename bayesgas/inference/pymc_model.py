@@ -7,14 +7,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Prior
 from bayesgas.dynamics.bounds import meet_conditions
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.inference.variables import add_variables
 from bayesgas.modelling.problem import Problem
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 _MOST_PRIOR_ROUNDS = 20
 

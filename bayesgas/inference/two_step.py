@@ -60,14 +60,10 @@ def estimate_in_two_steps(density: Density) -> Estimate:
 
     covariance = influences @ influences.T + np.where(np.outer(free, free), 0.0, np.nan)
     failure = f"The optimiser stopped before reaching a maximum for {', '.join(failed)}."
-    return Estimate(
-        "two-step",
-        stage.constrain(point),
-        evaluate(point)[0],
-        {"sandwich": covariance},
-        failures=(failure,) if failed else (),
-        notes=describe_held(density.labels, free, pushed),
-    )
+    loglik = evaluate(point)[0]
+    found = Estimate("two-step", stage.constrain(point), loglik, {"sandwich": covariance})
+    notes = describe_held(density.labels, free, pushed)
+    return replace(found, failures=(failure,) if failed else (), notes=notes)
 
 
 def margin_density(margin: Filter, rows: Array, k: int, series: int) -> Density:

@@ -8,9 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from bayesgas.distributions.parameter import Parameter, Values, resolve
-from bayesgas.distributions.prior import Prior, has_location, has_scale_last, prior_variable
+from bayesgas.distributions import Parameter, Prior
+from bayesgas.distributions.parameter import resolve
+from bayesgas.distributions.prior import has_location, has_scale_last, prior_variable
 from bayesgas.dynamics.filter import Filter
+from bayesgas.support.types import Values
 
 # A mean's standard error is a few hundredths of the data's spread, so this is its natural step.
 _LOCATION_STEP = 0.05

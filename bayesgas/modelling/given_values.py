@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgas.distributions.parameter import Parameter
-from bayesgas.dynamics.core import Coordinates, Dynamics
+from bayesgas.distributions import Parameter
+from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import SpecError, unknown
 from bayesgas.modelling.problem import entry_labels
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Coordinates
 
 type Given = Mapping[str, Any] | pd.Series
 

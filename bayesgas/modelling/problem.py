@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized
-from bayesgas.dynamics.core import Coordinates, Dynamics
+from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.links import realized_rows
 from bayesgas.errors import SpecError
@@ -20,7 +20,7 @@ from bayesgas.io.realized_matrices import as_realized
 from bayesgas.io.regressors import as_regressors
 from bayesgas.io.returns import Returns, append_rows, describe_label
 from bayesgas.support.threads import map_chunks
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Coordinates
 
 _STRAY_ERRORS = 6
 

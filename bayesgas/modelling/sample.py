@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from bayesgas.distributions.parameter import Values
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized, PairByPair, arrange
 from bayesgas.dynamics.filter import filter_for
 from bayesgas.engine import ENGINES
@@ -20,7 +19,7 @@ from bayesgas.modelling.problem import Problem, checked_realized, checked_regres
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.limits import check_sample_size
 from bayesgas.support.notices import say
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Values
 
 _VALUES_PER_PARAMETER = 5
 

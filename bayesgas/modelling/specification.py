@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from bayesgas.distributions.prior import Prior, as_prior
+from bayesgas.distributions import Prior
+from bayesgas.distributions.prior import as_prior
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.families import FAMILIES, make_dynamics
 from bayesgas.errors import SpecError, unknown

@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Values
 from bayesgas.dynamics.abilities import ObservesRealized, Rests, margin_of
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.links import realized_rows
-from bayesgas.engine import Tensors
 from bayesgas.errors import SpecError
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 _FEWEST_ROWS = 2000
 

@@ -21,6 +21,7 @@ SIZE = (8, 3.4)
 MOST_LINES = 6
 GREY, DARK, ALARM = "0.72", "0.15", "C3"
 _LONGEST_LABEL = 28
+_LEGEND: Any = {"bbox_to_anchor": (1, 1), "frameon": False, "fontsize": "small"}
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -99,12 +100,5 @@ def finish(ax: Axes, title: str, entries: dict[str, Any] | None = None, **labels
     ax.spines[["top", "right"]].set_visible(False)
     ax.margins(x=0.01)
     if entries:
-        ax.legend(
-            list(entries.values()),
-            [literal(name) for name in entries],
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-            fontsize="small",
-        )
+        ax.legend([*entries.values()], [*map(literal, entries)], loc="upper left", **_LEGEND)
     return ax

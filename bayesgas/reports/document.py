@@ -17,19 +17,6 @@ from bayesgas.reports.markup import tag
 from bayesgas.support.version import __version__
 
 _DOTS_PER_INCH = 150
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd; font-size: 1.25rem }
-img { max-width: 100%; display: block; margin: 1rem 0 }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
-tbody th { text-align: left; font-weight: 500 }
-thead { border-bottom: 1px solid #999 }
-tbody tr:nth-child(even) { background: #f5f6f8 }
-.alarm { background: #fdf0ef; border-left: 4px solid #c33; padding: .5rem 1rem }
-.aside { color: #595959; font-size: .9rem }
-"""
 
 
 class Document:
@@ -76,10 +63,11 @@ class Document:
 
     def write(self, path: Path) -> None:
         """Save the page."""
+        style = Path(__file__).with_name("page.css").read_text("utf-8")
         page = [
             '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<link rel="icon" href="data:,">{tag("title", self._title)}<style>{_STYLE}</style>',
+            f'<link rel="icon" href="data:,">{tag("title", self._title)}<style>{style}</style>',
             "</head><body>",
             *self._parts,
             tag("p", f"Made with bayesgas {__version__}.", "aside"),

@@ -5,16 +5,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesgas.distributions.parameter import Values
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.lags import NEARLY_ONE
 from bayesgas.dynamics.simulator import Simulator
-from bayesgas.engine import Tensors
 from bayesgas.errors import ConvergenceWarning, require_probability, warn
 from bayesgas.inference.estimate import Estimate
 from bayesgas.modelling.problem import Problem, entry_labels
 from bayesgas.support.differences import central_differences
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 _STEP_IN_ERRORS = 1e-4
 _NO_SPREAD = 1e-8
@@ -120,12 +118,9 @@ def _simulated_long_run(
         )
     if draws is None:
         return level
-    return level * np.exp(
-        simulator.shifts(
-            draws,
-            point[0],
-            _LONG_RUN_SHARED_PATHS,
-            "volatility",
-            lambda v: np.log(by_path(v).mean(axis=0)),
-        )
-    )
+
+    def log_average(volatilities: Array) -> Array:
+        return np.log(by_path(volatilities).mean(axis=0))
+
+    shifts = simulator.shifts(draws, point[0], _LONG_RUN_SHARED_PATHS, "volatility", log_average)
+    return level * np.exp(shifts)

@@ -1,4 +1,4 @@
-"""What a saved fit holds. The layout is described in docs/saving.md."""
+"""What a saved fit holds. The layout is described in docs/guides/saving.md."""
 
 import json
 from os import PathLike
@@ -19,6 +19,8 @@ from bayesgas.modelling.specification import from_dict
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 from bayesgas.support.version import __version__
+
+_PLAIN_DETAILS = ("method", "loglik", "diagnostics", "notes", "statuses", "uncounted")
 
 
 def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
@@ -45,29 +47,16 @@ def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
     labels, index_details = encode_index(problem.returns.index)
     groups |= {n: g.assign_coords(time=labels) for n, g in groups.items() if "time" in g.dims}
     groups["observed_data"].attrs["index"] = index_details
-    groups["targets"] = xr.Dataset(
-        {
-            name: ([f"{name}_{axis}" for axis in range(value.ndim)], value)
-            for name, value in problem.filter.targets.unpack(problem.targets).items()
-        }
-    )
+    targets = problem.filter.targets.unpack(problem.targets)
+    axes = {name: [f"{name}_{n}" for n in range(value.ndim)] for name, value in targets.items()}
+    groups["targets"] = xr.Dataset({name: (axes[name], targets[name]) for name in targets})
     groups["param_covariance"] = xr.Dataset(
         {kind: (("row", "column")[: m.ndim], m) for kind, m in estimate.covariances.items()},
         {"row": problem.labels, "column": problem.labels},
     )
-    details = {
-        "method": estimate.method,
-        "engine": problem.filter.engine,
-        "seed": fit.seed,
-        "nobs": problem.nobs,
-        "loglik": estimate.loglik,
-        "covariances": list(estimate.covariances),
-        "diagnostics": estimate.diagnostics,
-        "problems": estimate.failures,
-        "notes": estimate.notes,
-        "statuses": estimate.statuses,
-        "uncounted": estimate.uncounted,
-    }
+    details = {"engine": problem.filter.engine, "seed": fit.seed, "nobs": problem.nobs}
+    details |= {"covariances": list(estimate.covariances), "problems": estimate.failures}
+    details |= {name: getattr(estimate, name) for name in _PLAIN_DETAILS}
     tree = xr.DataTree.from_dict(groups)
     tree.attrs.update(
         bayesgas_version=__version__,

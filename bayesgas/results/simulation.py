@@ -39,15 +39,10 @@ def replicate(problem: Problem, draws: Array, simulator: Simulator, group: str) 
     """Simulate one sample like the data for each row of packed parameters, as ArviZ groups."""
     returns = simulate_returns(simulator, problem.positions(draws), len(draws))
     predictive = {"returns": (("chain", "draw", "time", "series"), returns[None])}
-    return xr.DataTree.from_dict(
-        {
-            group: problem.parameter_dataset(
-                draws[simulator.order(len(draws))][None], ("chain", "draw")
-            ),
-            f"{group}_predictive": problem.dataset(predictive),
-            "observed_data": problem.observed(),
-        }
-    )
+    used = draws[simulator.order(len(draws))][None]
+    groups = {group: problem.parameter_dataset(used, ("chain", "draw"))}
+    groups[f"{group}_predictive"] = problem.dataset(predictive)
+    return xr.DataTree.from_dict(groups | {"observed_data": problem.observed()})
 
 
 def simulate_given(

@@ -28,15 +28,15 @@ def daily_risk(
     level, held = tail_probability(level), exposure(weights, side, problem.series)
     require_probability("interval", interval)
     warn_of_assumption(filter_)
+    if not filter_.dynamics.traits.closed_form:
+        raise SpecError("This model's portfolio quantiles have no closed form.")
     draws = fit.thinned_positions()
     drawn = fit.first_point if draws is None else draws
     length, stretches = filter_.stretch_length(len(drawn)), []
 
     def mixtures(positions: Array) -> Iterator[Mixture]:
         for days, _ in filter_.run_in_stretches(positions, problem.rows, length, "mean", "root"):
-            if (found := portfolio_mixture(filter_, positions, days, held)) is None:
-                raise SpecError("This model's portfolio quantiles have no closed form.")
-            yield found
+            yield portfolio_mixture(filter_, positions, days, held)
 
     for plugin, posterior in zip(mixtures(fit.first_point), mixtures(drawn), strict=True):
         each = posterior.each(level)
@@ -51,14 +51,13 @@ def transforms(fit: FitRecord) -> pd.DataFrame:
     """Give each return's probability integral transform under its own series' distribution."""
     filter_, returns = fit.problem.filter, fit.problem.returns
     warn_of_assumption(filter_)
+    if not filter_.dynamics.traits.closed_form:
+        return pd.DataFrame(special.ndtr(fit.filtered("normal_score")), *returns.axes)
     length, values = filter_.stretch_length(1), returns.to_numpy(copy=True)
     stretches = filter_.run_in_stretches(fit.first_point, fit.problem.rows, length, "mean", "root")
     for number, (days, _) in enumerate(stretches):
         part = values[number * length : (number + 1) * length]
         for series, held in enumerate(np.eye(filter_.k)):
-            if (law := portfolio_mixture(filter_, fit.first_point, days, held)) is None:
-                return pd.DataFrame(
-                    special.ndtr(fit.filtered("normal_score")), returns.index, returns.columns
-                )
+            law = portfolio_mixture(filter_, fit.first_point, days, held)
             part[:, [series]] = law.shape.cdf((part[:, [series]] - law.location) / law.scale)
-    return pd.DataFrame(values, returns.index, returns.columns)
+    return pd.DataFrame(values, *returns.axes)

@@ -89,13 +89,13 @@ def _root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Arr
 
 def portfolio_mixture(
     filter_: Filter, positions: Array, day: dict[str, Array], held: Array
-) -> Mixture | None:
-    """Give a portfolio's law from each draw's ``mean`` and ``root``, if it has a closed form."""
+) -> Mixture:
+    """Give a portfolio's law from each draw's ``mean`` and ``root``, for a closed form."""
     loadings = held @ day["root"]
     scale = np.linalg.norm(loadings, axis=-1)
     parameters = filter_.parameters_at(positions)
     shape = filter_.dynamics.innovation.law_of_sum(loadings / scale[..., None], parameters)
-    return None if shape is None else Mixture(day["mean"] @ held, scale, shape)
+    return Mixture(day["mean"] @ held, scale, shape)
 
 
 def tabulate_risk(predictive: Array, plugin: Array, each: Array | None, interval: float) -> Array:

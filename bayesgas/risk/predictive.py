@@ -94,10 +94,11 @@ class Predictive:
         require_probability("interval", interval)
         warn_of_assumption(self._filter)
         table = np.empty((self.horizon, len(RISK_COLUMNS)))
-        posterior, plugin = self._mixture(self.draws, held), self._mixture(self.point, held)
-        if self.horizon > 1 or posterior is None:
+        closed_form = self._filter.dynamics.traits.closed_form
+        if self.horizon > 1 or not closed_form:
             table[:] = tabulate_risk(*self._simulated_risk(level, held, cumulative), interval)
-        if posterior is not None and plugin is not None:
+        if closed_form:
+            posterior, plugin = self._mixture(self.draws, held), self._mixture(self.point, held)
             each = posterior.each(level) if self.has_draws else None
             table[0] = tabulate_risk(posterior.pooled(level), plugin.pooled(level), each, interval)
         return pd.DataFrame(table, self._index, RISK_COLUMNS)
@@ -123,15 +124,14 @@ class Predictive:
     ) -> dict[str, Array]:
         return self._filter.peek(positions, self.simulator.regressors, *quantities)
 
-    def _mixture(self, positions: Array, held: Array) -> Mixture | None:
+    def _mixture(self, positions: Array, held: Array) -> Mixture:
         return portfolio_mixture(self._filter, positions, self._next_day(positions), held)
 
     def _next_day_risk(self, level: float, held: Array) -> Array:
         """Give each draw's VaR for the next day if it is exact, else the portfolio's spread."""
-        mixture = self._mixture(self.draws, held)
-        if mixture is None:
+        if not self._filter.dynamics.traits.closed_form:
             return np.asarray(np.linalg.norm(held @ self._next_day(self.draws)["root"], axis=1))
-        return mixture.each(level)[:, 0]
+        return self._mixture(self.draws, held).each(level)[:, 0]
 
     def _spread_over(self, key: Array) -> Array:
         """Pick draws evenly along a key, so that a few hundred have the quantiles of all."""

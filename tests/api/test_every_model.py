@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import bayesgas as bg
+from bayesgas.dynamics.abilities import ObservesRealized
+from tests.helpers import record
 
 # tg-gas loses simulated paths by its nature; risk/test_forecast.py checks that it says so.
 LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
@@ -30,13 +32,13 @@ TIGHT_BEKK = {
 )
 def fit(request, rates):
     model, y = bg.model(request.param), rates[["GBP", "JPY"]].iloc[-800:]
-    if model._dynamics.uses_realized:
+    if isinstance(record(model).dynamics, ObservesRealized):
         values = {"alpha": 0.5, "beta": 0.95, "nu0": 10, "nu1": 40, "nu2": 30}
         simulated, matrices = bg.model("heavy-gas-tf").simulate(
             values, 800, seed=1, covariance=y.cov(), realized=True
         )
         return model.fit(simulated.set_axis(y.index), realized=matrices, method="ml", seed=1)
-    return model.fit(y["GBP"] if model._dynamics.family == "univariate" else y, method="ml", seed=1)
+    return model.fit(y["GBP"] if record(model).family == "univariate" else y, method="ml", seed=1)
 
 
 def matrices_of(fit, days):

@@ -19,7 +19,7 @@ def test_draws_and_projections_equal_scipy(innovation, peer):
     p, direction = {"nu": np.array([5.0])}, np.array([0.6, 0.0, -0.8])
     noise = np.random.default_rng(0).standard_normal((20_000, 1, innovation.noise_size(3)))
     assert stats.kstest(innovation.from_noise(noise, p)[:, 0] @ direction, peer.cdf).pvalue > 0.05
-    law = innovation.project(direction[None], p)
+    law = innovation.law_of_sum(direction[None], p)
     assert law.quantile(0.01) == pytest.approx(peer.ppf(0.01))
     assert law.cdf(np.array([-1.3])) == pytest.approx(peer.cdf(-1.3))
     assert law.partial_mean(np.array([-1.3])) == pytest.approx(peer.expect(ub=-1.3))

@@ -80,13 +80,13 @@ def test_one_series_equals_scipys_genhyperbolic(kind):
 def test_portfolio_quantiles_equal_integration_and_draws(kind, standardised):
     p = SHAPES[kind] | {"gamma": [0.5, -0.3]}
     arrays, innovation = {n: np.array([v]) for n, v in p.items()}, Hyperbolic(kind, standardised)
-    law = innovation.project(np.array([[0.6, -0.8]]), arrays)
+    law = innovation.law_of_sum(np.array([[0.6, -0.8]]), arrays)
     noise = np.random.default_rng(0).standard_normal((3000, 10, 3))
     draws = innovation.from_noise(noise, arrays).reshape(-1, 2) @ [0.6, -0.8]
     assert stats.kstest(draws, law.cdf).pvalue > 0.01
 
     log_density = literal_log_density(kind, p | {"gamma": [-0.5]}, standardised)
-    alone = innovation.project(np.ones((1, 1)), arrays | {"gamma": np.array([[-0.5]])})
+    alone = innovation.law_of_sum(np.ones((1, 1)), arrays | {"gamma": np.array([[-0.5]])})
     (quantile,) = alone.quantile(0.01)
     for power, found in ((0, 0.01), (1, alone.partial_mean(quantile)[0])):
         tail = integrate.quad(

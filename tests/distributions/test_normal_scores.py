@@ -2,7 +2,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import special
 
-from bayesgas.distributions.scores import score_to_t, t_to_score
+from bayesgas.distributions.normal_scores import score_to_t, t_to_score
 
 
 def test_normal_scores_equal_scipys():

@@ -2,8 +2,9 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 
-from bayesgas.engine import Function, Packing, Recursion, SlowPathWarning
-from bayesgas.threads import thread_map
+from bayesgas.engine import Function, Packing, Recursion
+from bayesgas.errors import SlowPathWarning
+from bayesgas.support.threads import thread_map
 
 SCALAR, NOTHING = Packing({"x": ()}), Packing({})
 

@@ -8,9 +8,9 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
 import bayesgas as bg
-from bayesgas.backtesting.checkpoint import Checkpoint
 from bayesgas.evaluation import coverage
-from bayesgas.history import History
+from bayesgas.evaluation.backtesting.checkpoint import Checkpoint
+from bayesgas.evaluation.refitting import History
 
 GARCH = bg.model("garch", dist="t", mean="zero")
 SHORT = {"window": 1000, "refit_every": 20}

@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import bayesgas as bg
-from bayesgas.evaluation.projection import forecast_errors
+from bayesgas.evaluation.correlation_forecasts import forecast_errors
+from bayesgas.risk.projection import start_projecting
+from tests.helpers import record
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +65,7 @@ def test_a_broken_filter_scores_infinitely_badly(fits, rates):
     y.iloc[805, 0] = 1e200
     with warnings.catch_warnings(action="ignore"):
         broken = fits["scc"].model.fix(y[:800], fits["scc"].params).update(y[800:])
-        simulator, position = broken._projection(5)
+        simulator, position = start_projecting(record(broken), 5)
         shocks = fits["ccc"].standardized_residuals().to_numpy()
         found = forecast_errors(simulator, position, y.to_numpy(), shocks, range(800, 820), [5])
     assert np.isinf(found).all()

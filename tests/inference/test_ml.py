@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesgas as bg
-from bayesgas.inference import maximum, optimiser, standard_errors
+from bayesgas.inference import bfgs, maximum_likelihood, search
 from tests.cases.univariate import VALUES
 from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values
 
@@ -53,7 +53,7 @@ def test_ml_ignores_the_priors_and_map_follows_them(pair, ml):
 
 
 def test_an_optimiser_cut_short_is_not_a_success(pair, monkeypatch):
-    monkeypatch.setattr(optimiser, "_MOST_ITERATIONS", 0)
+    monkeypatch.setattr(bfgs, "_MOST_ITERATIONS", 0)
     with pytest.warns(bg.ConvergenceWarning, match="before reaching a maximum"):
         assert not MODEL.fit(pair, method="ml").converged
 
@@ -73,16 +73,16 @@ def test_a_search_that_does_not_move_is_no_success(pair, monkeypatch):
         value, gradient, pointwise = evaluate(point)
         return point, value, gradient, pointwise.sum()
 
-    monkeypatch.setattr(maximum, "ascend", stay)
+    monkeypatch.setattr(search, "ascend", stay)
     with pytest.warns(bg.ConvergenceWarning, match="stopped before"):
         assert not bg.model("t-gas-l").fit(pair, method="ml").converged
 
 
 def test_a_flat_likelihood_is_no_success(pair, monkeypatch):
     density = density_of(bg.model("garch"), pair["USD"])
-    flat = maximum.search(lambda point: (0.0, 0 * point, np.zeros(1000)), density.starts())
-    monkeypatch.setattr(standard_errors, "find_peak", lambda density: flat)
-    assert "stayed at its start" in standard_errors.maximise(density, "ml").problems[0]
+    flat = search.search(lambda point: (0.0, 0 * point, np.zeros(1000)), density.starts())
+    monkeypatch.setattr(maximum_likelihood, "find_peak", lambda density: flat)
+    assert "stayed at its start" in maximum_likelihood.maximise(density, "ml").failures[0]
 
 
 def test_a_maximum_below_constant_variance_is_no_success(monkeypatch):
@@ -92,8 +92,8 @@ def test_a_maximum_below_constant_variance_is_no_success(monkeypatch):
     assert fit.converged
     assert f"{gap:.1f} below that of constant variances" in fit.messages[0]
     assert bg.model("garch", dist="t").fit(y, method="ml").converged
-    find = standard_errors.find_peak
-    monkeypatch.setattr(standard_errors, "find_peak", lambda d: replace(find(d), loglik=-2000.0))
+    find = maximum_likelihood.find_peak
+    monkeypatch.setattr(maximum_likelihood, "find_peak", lambda d: replace(find(d), loglik=-2000.0))
     with pytest.warns(bg.ConvergenceWarning, match="below that of constant variances"):
         assert not bg.model("garch").fit(y, method="ml").converged
 

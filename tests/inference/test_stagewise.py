@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesgas as bg
 from bayesgas.engine import function
-from bayesgas.inference.sequential import blocks, stages
+from bayesgas.inference.stagewise import pair_fit, stages
 from tests.cases.scc import ACC, MARGINS, PLAIN, SYMMETRIC, TABLE_2, values_in
 from tests.helpers import central_difference
 from tests.oracles.scc import literal_acc, literal_stages
@@ -79,7 +79,7 @@ def test_sic_keeps_only_the_dynamics_that_are_there():
 
 
 def test_a_pair_without_a_maximum_is_left_constant_and_counted(sample, monkeypatch):
-    monkeypatch.setattr(blocks.PairTask, "_search", lambda self, density: None)
+    monkeypatch.setattr(pair_fit.PairTask, "_search", lambda self, density: None)
     fit = SYMMETRIC.fit(sample, method="ml")
     assert set(fit.pair_status) == {"fallback"}
     assert "3 left constant" in repr(fit)

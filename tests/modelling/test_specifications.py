@@ -4,6 +4,8 @@ import pytest
 import bayesgas as bg
 from bayesgas.distributions.prior import as_prior
 from bayesgas.io.catalogue import read_specification
+from bayesgas.modelling.specification import specify
+from tests.helpers import record
 
 
 @pytest.fixture(scope="module")
@@ -15,7 +17,7 @@ def y(rates):
 def test_a_named_models_priors_are_the_defaults(name):
     model = bg.model(name)
     written = {key: as_prior(text) for key, text in read_specification(name)["priors"].items()}
-    assert written == model.priors == bg.Model(model._dynamics, None, name).priors
+    assert written == model.priors == specify(name, "", record(model).dynamics, None).priors
     assert all(f"~ {prior}" in repr(model) for prior in model.priors.values())
 
 

@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 import bayesgas as bg
-from bayesgas.derived import derived_table
+from bayesgas.results.derived import derived_table
 from tests.cases.univariate import SHAPES, TWO_LAGS, VALUES
+from tests.helpers import record
 from tests.oracles.univariate import expectation
 
 
@@ -18,7 +19,9 @@ def y(rates):
 def test_persistence_uses_the_distributions_own_moments(dist, y):
     def persistence(name):
         fit = bg.model(name, dist=dist, mean="zero").fix(y, VALUES[name] | SHAPES[dist])
-        return derived_table(fit._problem, fit._estimate, 0.9, None)["estimate"]["persistence"]
+        return derived_table(record(fit).problem, record(fit).estimate, 0.9, None)["estimate"][
+            "persistence"
+        ]
 
     squares = expectation(lambda z: z * z * (z < 0), dist)
     assert persistence("gjr") == pytest.approx(0.91 + 0.08 * squares, abs=1e-8)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import bayesgas as bg
-from bayesgas.evaluation import bands
+from bayesgas.results import bands
+from tests.helpers import record
 
 
 def test_paths_and_residuals_fit_together(ml, pair):
@@ -24,7 +25,7 @@ def test_bands_are_the_quantiles_of_each_draws_own_path(path, pair, monkeypatch)
     model = bg.model("t-gas-l")
     with pytest.warns(bg.ConvergenceWarning):
         fit = model.fit(pair, method="laplace", draws=21, seed=1)
-    draws = [pd.Series(row, fit.params.index) for row in fit._estimate.flat_draws]
+    draws = [pd.Series(row, fit.params.index) for row in record(fit).estimate.flat_draws]
     each = [getattr(model.fix(pair, draw), path)() for draw in draws]
     monkeypatch.setattr(bands, "_VALUES_IN_MEMORY", 5000)
     found = getattr(fit, path)(interval=0.8)

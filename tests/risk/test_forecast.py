@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import bayesgas as bg
 from bayesgas.distributions.elliptical import StudentT
+from tests.helpers import record
 
 WEIGHTS = np.array([0.7, -0.2])
 
@@ -27,7 +28,7 @@ def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
     model = bg.model("t-gas-l")
     with pytest.warns(bg.ConvergenceWarning):
         fit = model.fit(pair, method="laplace", draws=25, seed=1)
-    draws = fit._estimate.flat_draws
+    draws = record(fit).estimate.flat_draws
     fixed = [model.fix(pair, pd.Series(draw, fit.params.index)).forecast() for draw in draws]
     variance = np.array([WEIGHTS @ each.covariance().values[0] @ WEIGHTS for each in fixed])
     nu = draws[:, -1]
@@ -54,7 +55,9 @@ def test_simulated_risk_and_its_interval_agree_with_the_exact_ones(posterior, mo
 
 def test_without_parameter_uncertainty_the_interval_closes(ml):
     draws = np.tile(ml.params.to_numpy(), (1, 50, 1))
-    certain = bg.Fit(ml.model, ml._problem, replace(ml._estimate, draws=draws), seed=1)
+    certain = bg.Fit(
+        replace(record(ml), estimate=replace(record(ml).estimate, draws=draws)), ml.model
+    )
     risk = certain.forecast(5, paths=10_000).risk()
     for column in ("var_lower", "var_upper", "var_plugin"):
         np.testing.assert_allclose(risk[column], risk["var"], rtol=1e-9)
@@ -145,9 +148,13 @@ def test_bad_requests_are_refused(request_, error, message, ml):
 
 
 def test_a_draw_whose_filter_broke_down_gets_no_weight(posterior):
-    law = posterior.forecast()._mixture(posterior._final_draws[:3], np.array([0.5, 0.5]))
+    law = record(posterior.forecast())._mixture(
+        record(posterior).final_draws[:3], np.array([0.5, 0.5])
+    )
     broken = replace(law, scale=law.scale * [1, 1, np.nan])
-    expected = posterior.forecast()._mixture(posterior._final_draws[:2], np.array([0.5, 0.5]))
+    expected = record(posterior.forecast())._mixture(
+        record(posterior).final_draws[:2], np.array([0.5, 0.5])
+    )
     np.testing.assert_allclose(broken.pooled(0.01), expected.pooled(0.01))
 
 

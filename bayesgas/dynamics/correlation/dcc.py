@@ -12,13 +12,10 @@ import pandas as pd
 import pytensor.tensor as pt
 import scipy.linalg
 
-from bayesgas.distributions.elliptical import ELLIPTICAL
+from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Parameter, Prior
 from bayesgas.distributions.hyperbolic import Hyperbolic
-from bayesgas.distributions.interfaces import Conditional, Innovation
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.abilities import Expects, HasMargins
-from bayesgas.dynamics.core import Average, Derived, Dynamics, Traits
+from bayesgas.dynamics.core import Average, Dynamics, Traits
 from bayesgas.dynamics.parts.lags import half_life
 from bayesgas.dynamics.parts.links import (
     LONG_RUN_PARTIAL,
@@ -31,10 +28,9 @@ from bayesgas.dynamics.parts.links import (
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins
 from bayesgas.dynamics.univariate.one_series import WithMargins
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Derived, Tensors, Values
 
 _REACTION = Prior("Beta", alpha=1.5, beta=40)
 _PROXY_WEIGHT = 0.06
@@ -140,14 +136,8 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         return super().constants(par, k) | own
 
     def averages(self, k: int) -> list[Average]:
-        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
-            margins = self.each_series.predict(state, row, par, k)
-            following = self.each_series.update(state, margins.mean, row, par)
-            return following, self._products(margins.scaled(row["returns"]), k)
-
-        own = Average(
-            partial(self.each_series.start, k=k), step, partial(self._implied_moments, k=k)
-        )
+        implied = partial(self._implied_moments, k=k)
+        own = self.average_of_shocks(lambda shocks, par: self._products(shocks, k), implied, k)
         return super().averages(k) + ([own] if self.long_run == "residuals" else [])
 
     def start(self, par: Values, k: int) -> Tensors:
@@ -178,7 +168,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         if self.correlation == "ccc":
             return state
         # Engle and Sheppard's approximation: the shocks' expected products are Q.
-        return state | {"q": par["shocks"] + self._persistence(par) * (state["q"] - par["shocks"])}
+        return {"q": par["shocks"] + self._persistence(par) * (state["q"] - par["shocks"])}
 
     def _persistence(self, par: Values) -> Any:
         falls = par["fall_weight"] * par["gamma_corr"] if self._asymmetric else 0

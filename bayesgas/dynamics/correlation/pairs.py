@@ -3,30 +3,18 @@
 They work elementwise, so the same code runs one pair alone and all pairs together.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesgas.distributions import Conditional, Innovation, Parameter, Prior
 from bayesgas.distributions.elliptical import Normal
-from bayesgas.distributions.interfaces import Conditional, Innovation
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.core import Average, Coordinates, Derived, Dynamics
-from bayesgas.dynamics.parts.lags import (
-    add_by_lag,
-    by_lag,
-    first_carry,
-    lag_dims,
-    lag_labels,
-    next_carry,
-)
+from bayesgas.dynamics.core import Average, Dynamics
+from bayesgas.dynamics.parts import lags
 from bayesgas.dynamics.parts.links import correlation_of, unit_rows
-from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
-from bayesgas.engine import Tensors
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 BY_PAIR = ("pair",)
 _SMALL = Prior("Normal", mu=0, sigma=0.1)
@@ -61,14 +49,9 @@ class ConstantPair:
             lambda targets, room=1 - start: room * targets["first"]
             for start in self.start_persistences()
         )
-        return Parameter(
-            "omega",
-            Prior("Normal", mu=0, sigma=1, relative=True),
-            starts,
-            BY_PAIR,
-            unit=lambda par: self.intercept_unit,
-            origin=lambda par: (1 - self.persistence(par)) * par["first"],
-        )
+        prior = Prior("Normal", mu=0, sigma=1, relative=True)
+        row = Parameter("omega", prior, starts, BY_PAIR, unit=lambda par: self.intercept_unit)
+        return replace(row, origin=lambda par: (1 - self.persistence(par)) * par["first"])
 
     def start_persistences(self) -> list[float]:
         """Give the persistence at each start of a search."""
@@ -157,44 +140,35 @@ class Acc(ConstantPair):
 
     def coefficients(self) -> list[Parameter]:
         deltas, thetas, alphas = zip(*self.starts, strict=True)
-        own, news = BY_PAIR + lag_dims("pair_p", self.p), BY_PAIR + lag_dims("pair_q", self.q)
+        own, news = (
+            BY_PAIR + lags.axis_of("pair_p", self.p),
+            BY_PAIR + lags.axis_of("pair_q", self.q),
+        )
 
         # The paper's condition alone lets delta reach one while negative slopes offset it. chi is
         # then a random walk on real data, whose psi does not follow chi. So no slope is negative.
         def theta_room(par: Values) -> Any:
-            return 1.0 - sum(by_lag(par, "delta", self.p)) - sum(par["earlier"])
+            return 1.0 - sum(lags.by_lag(par, "delta", self.p)) - sum(par["earlier"])
 
         def beta_floor(par: Values) -> Any:
-            return -by_lag(par, "theta", self.q)[len(par["earlier"])]
+            return -lags.by_lag(par, "theta", self.q)[len(par["earlier"])]
 
         def beta_room(par: Values) -> Any:
             # The root of (rest + beta falls)^2 + beta^2 falls (1 - falls) = 1.
-            rest = sum(by_lag(par, "delta", self.p)) + sum(by_lag(par, "theta", self.q))
+            rest = sum(lags.by_lag(par, "delta", self.p)) + sum(lags.by_lag(par, "theta", self.q))
             return pt.sqrt(rest**2 + (1 - rest**2) / par["falls"]) - rest - sum(par["earlier"])
 
-        delta = Parameter(
-            "delta",
-            Prior("Beta", alpha=3, beta=1),
-            tuple(start / self.p for start in deltas),
-            own,
-            0,
-            lambda par: 1.0 - sum(par["earlier"]),
-        )
-        theta = Parameter(
-            "theta",
-            _SMALL,
-            tuple(start / self.q for start in thetas),
-            news,
-            0,
-            theta_room,
-        )
+        deltas, thetas = tuple(s / self.p for s in deltas), tuple(s / self.q for s in thetas)
+        prior = Prior("Beta", alpha=3, beta=1)
+        delta = Parameter("delta", prior, deltas, own, 0, lambda par: 1.0 - sum(par["earlier"]))
+        theta = Parameter("theta", _SMALL, thetas, news, 0, theta_room)
         beta = Parameter("beta", _SMALL, (0.0,), news, beta_floor, beta_room)
         smoothing = Prior("Beta", alpha=6, beta=1.5)
         alpha = Parameter("alpha", smoothing, alphas, BY_PAIR, _LEAST_SMOOTHING, 1)
         return [delta, theta, beta, alpha] if self.asymmetric else [delta, theta, alpha]
 
     def coordinates(self) -> Coordinates:
-        return lag_labels(pair_p=self.p, pair_q=self.q)
+        return lags.axis_labels(pair_p=self.p, pair_q=self.q)
 
     def persistence(self, par: Values) -> Any:
         return sum(self._loadings(par))
@@ -210,34 +184,39 @@ class Acc(ConstantPair):
         return [Average(self._first_moments, step, assumed)]
 
     def targeted_intercept(self, par: Values) -> Any:
-        delta, theta = sum(by_lag(par, "delta", self.p)), sum(by_lag(par, "theta", self.q))
+        delta, theta = (
+            sum(lags.by_lag(par, "delta", self.p)),
+            sum(lags.by_lag(par, "theta", self.q)),
+        )
         news = theta * par["mean_psi"] + sum(self._betas(par)) * par["mean_falls_psi"]
         return (1 - delta) * par["resting"] - news
 
     def start(self, par: Values) -> Tensors:
-        carry = first_carry("chi", [loading * par["first"] for loading in self._loadings(par)])
+        carry = lags.first_carry("chi", [loading * par["first"] for loading in self._loadings(par)])
         return carry | {"chi1": carry["chi1"] + par["omega"]} | self._first_moments(par)
 
     def update(self, state: Tensors, earlier: Any, later: Any, par: Values) -> Tensors:
         moments, psi, fell = self._realize(state, earlier, later, par)
-        own = [delta * state["chi1"] for delta in by_lag(par, "delta", self.p)]
+        own = [delta * state["chi1"] for delta in lags.by_lag(par, "delta", self.p)]
         news = [slope * psi for slope in self._slopes(par, fell)]
-        return next_carry("chi", state, add_by_lag([par["omega"]], own, news)) | moments
+        return lags.next_carry("chi", state, lags.add_by_lag([par["omega"]], own, news)) | moments
 
     def project(self, state: Tensors, par: Values) -> Tensors:
         # Deviations from rest decay by the loadings. What past days carry is taken as it is.
         terms = [loading * state["chi1"] for loading in self._loadings(par)]
         intercept = (1 - self.persistence(par)) * par["resting"]
-        return next_carry("chi", state, add_by_lag([intercept], terms))
+        return lags.next_carry("chi", state, lags.add_by_lag([intercept], terms))
 
     def _betas(self, par: Values) -> list[Any]:
-        return by_lag(par, "beta", self.q) if self.asymmetric else []
+        return lags.by_lag(par, "beta", self.q) if self.asymmetric else []
 
     def _slopes(self, par: Values, fell: Any) -> list[Any]:
-        return add_by_lag(by_lag(par, "theta", self.q), [beta * fell for beta in self._betas(par)])
+        return lags.add_by_lag(
+            lags.by_lag(par, "theta", self.q), [beta * fell for beta in self._betas(par)]
+        )
 
     def _loadings(self, par: Values) -> list[Any]:
-        return add_by_lag(by_lag(par, "delta", self.p), self._slopes(par, par["falls"]))
+        return lags.add_by_lag(lags.by_lag(par, "delta", self.p), self._slopes(par, par["falls"]))
 
     def _first_moments(self, par: Values) -> Tensors:
         ones = pt.ones_like(par["first"])
@@ -258,16 +237,14 @@ class Acc(ConstantPair):
 class Pair(Dynamics):
     """One step of the sequence: two series with unit variances, under the normal likelihood."""
 
+    mean = "zero"
+
     recursion: ConstantPair
     targeting: bool
 
     @property
     def innovation(self) -> Innovation:
         return Normal()
-
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean("zero", BY_SERIES)
 
     def parameters(self, k: int) -> list[Parameter]:
         intercept = [] if self.targeting else [self.recursion.intercept()]

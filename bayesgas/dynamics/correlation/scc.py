@@ -12,11 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.elliptical import ELLIPTICAL
-from bayesgas.distributions.interfaces import Conditional, Innovation
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Parameter
 from bayesgas.dynamics.abilities import Expects, PairByPair
-from bayesgas.dynamics.core import Coordinates, Derived, Dynamics, Traits
+from bayesgas.dynamics.core import Dynamics, Traits
 from bayesgas.dynamics.correlation.pairs import (
     BY_PAIR,
     Acc,
@@ -31,10 +29,9 @@ from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS
 from bayesgas.dynamics.parts.renaming import Renaming
 from bayesgas.dynamics.univariate.margins import Margins
 from bayesgas.dynamics.univariate.one_series import WithMargins
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice, require_count, require_flag
 from bayesgas.support.limits import THOUSANDS, SeriesLimit
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 _ACC_DEFAULTS = {"pair_p": 1, "pair_q": 1, "asymmetric": True}
 _ACC_CAVEAT = (
@@ -211,7 +208,7 @@ class Sequential(WithMargins, PairByPair, Expects):
         return self.each_series.update(state, now.mean, row, par) | own
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return state | self.pairs.project(state, par)
+        return self.pairs.project(state, par)
 
     def derived(self, par: Values, k: int) -> Derived:
         found = self.each_series.derived(par)

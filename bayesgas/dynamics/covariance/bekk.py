@@ -7,26 +7,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.abilities import Expects, Rests
-from bayesgas.dynamics.core import Coordinates, Derived
 from bayesgas.dynamics.normal_or_t import NormalOrT
-from bayesgas.dynamics.parts.lags import (
-    add_by_lag,
-    by_lag,
-    first_carry,
-    half_life,
-    lag_dims,
-    lag_labels,
-    next_carry,
-)
+from bayesgas.dynamics.parts import lags
 from bayesgas.dynamics.parts.links import correlation_of, symmetric
 from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, require_choice, require_count, require_flag
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
+from bayesgas.support.types import Coordinates, Derived, Tensors, Values
 
 _START_NEWS, _START_MEMORY = (0.03, 0.08, 0.008), (0.96, 0.85, 0.988)
 _MOST_FULL_SERIES = 8
@@ -67,7 +56,11 @@ class Bekk(NormalOrT, Expects, Rests):
             )
 
     def coordinates(self, series: Any) -> Coordinates:
-        return super().coordinates(series) | {"series2": list(series)} | lag_labels(**self._orders)
+        return (
+            super().coordinates(series)
+            | {"series2": list(series)}
+            | lags.axis_labels(**self._orders)
+        )
 
     def parameters(self, k: int) -> list[Parameter]:
         table = self.location.parameters() + ([] if self.targeting else _intercept_table(k))
@@ -79,23 +72,23 @@ class Bekk(NormalOrT, Expects, Rests):
     def _coefficient(self, name: str, order: int, k: int) -> Parameter:
         news = next(iter(self._orders))
         shares = [start / order for start in (_START_NEWS if name == news else _START_MEMORY)]
-        lags, power = lag_dims(name, order), 1 if self.form == "scalar" else 2
+        axes, power = lags.axis_of(name, order), 1 if self.form == "scalar" else 2
         if self.form == "full":
-            identity = np.eye(k).reshape(k, k, *[1] * len(lags))
+            identity = np.eye(k).reshape(k, k, *[1] * len(axes))
             starts: Any = tuple(math.sqrt(share) * identity for share in shares)
             prior = Prior("Normal", mu=0, sigma=0.5 if name == news else 1, relative=True)
-            dims = ("series", "series2", *lags)
+            dims = ("series", "series2", *axes)
             return Parameter(
                 name, prior, starts, dims, unit=lambda par: _spreads(par) / _spreads(par)[:, None]
             )
 
         def upper(par: Values) -> Any:
-            used = par["earlier"] + ([] if name == news else by_lag(par, news, self.q))
+            used = par["earlier"] + ([] if name == news else lags.by_lag(par, news, self.q))
             return (1 - sum(term**power for term in used)) ** (1 / power)
 
         shapes = (power, 8) if name == news else (10 * power, 1)
         prior = Prior("Beta", alpha=shapes[0], beta=shapes[1])
-        dims = BY_SERIES + lags if self.form == "diagonal" else lags
+        dims = BY_SERIES + axes if self.form == "diagonal" else axes
         return Parameter(name, prior, tuple(s ** (1 / power) for s in shares), dims, 0, upper)
 
     def constants(self, par: Values, k: int) -> Tensors:
@@ -118,7 +111,7 @@ class Bekk(NormalOrT, Expects, Rests):
 
     def start(self, par: Values, k: int) -> Tensors:
         terms = self._terms(par["covariance"], par["covariance"], par, k)
-        return self.location.start(k) | first_carry("covariance", terms)
+        return lags.first_carry("covariance", terms)
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         return self.with_covariance(par["intercept"] + state["covariance1"], state, row, par, k)
@@ -126,12 +119,10 @@ class Bekk(NormalOrT, Expects, Rests):
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         error = row["returns"] - now.mean
         terms = self._terms(pt.outer(error, error), now.core, par, k)
-        return self.location.update(state, now.mean, row, par) | next_carry(
-            "covariance", state, terms
-        )
+        return lags.next_carry("covariance", state, terms)
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return state | next_carry("covariance", state, self._terms(now.core, now.core, par, k))
+        return lags.next_carry("covariance", state, self._terms(now.core, now.core, par, k))
 
     def resting_covariance(self, par: Values, k: int) -> Any:
         return None if self.targeting else self._long_run(par, k)
@@ -143,7 +134,7 @@ class Bekk(NormalOrT, Expects, Rests):
             persistence = pt.diagonal(self._carried(pt.as_tensor(np.eye(k)), par))
             found = {
                 "persistence": (BY_SERIES, persistence),
-                "half_life": (BY_SERIES, half_life(persistence)),
+                "half_life": (BY_SERIES, lags.half_life(persistence)),
             }
         found["long_run_var"] = (BY_SERIES, pt.diagonal(long_run))
         if k > 1 and not self.targeting:
@@ -154,14 +145,14 @@ class Bekk(NormalOrT, Expects, Rests):
         return found
 
     def _sandwiches(self, name: str, matrix: Any, par: Values) -> list[Any]:
-        coefficients = by_lag(par, name, self._orders[name])
+        coefficients = lags.by_lag(par, name, self._orders[name])
         if self.form == "full":
             return [pt.dot(c.T, pt.dot(matrix, c)) for c in coefficients]
         return [(c if self.form == "scalar" else pt.outer(c, c)) * matrix for c in coefficients]
 
     def _terms(self, products: Any, covariance: Any, par: Values, k: int) -> list[Any]:
         news, memory = self._orders
-        terms = add_by_lag(
+        terms = lags.add_by_lag(
             self._sandwiches(news, products, par), self._sandwiches(memory, covariance, par)
         )
         return [term[np.tril_indices(k)] for term in terms]
@@ -182,7 +173,7 @@ class Bekk(NormalOrT, Expects, Rests):
         units = (_spreads(par)[rows] * _spreads(par)[columns])[:, None]
         passed = 0
         for name, order in self._orders.items():
-            for c in by_lag(par, name, order):
+            for c in lags.by_lag(par, name, order):
                 straight = c[rows][:, rows] * c[columns][:, columns]
                 passed += (
                     straight

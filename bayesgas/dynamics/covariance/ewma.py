@@ -7,15 +7,14 @@ from numbers import Real
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import Conditional, Parameter
 from bayesgas.dynamics.abilities import Expects
 from bayesgas.dynamics.core import Traits
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.links import lower_outer
-from bayesgas.engine import Tensors
 from bayesgas.errors import SpecError, require_probability
 from bayesgas.support.limits import THOUSANDS, SeriesLimit
+from bayesgas.support.types import Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Ewma(NormalOrT, Expects):
         return self.location.parameters() + self.innovation.parameters()
 
     def start(self, par: Values, k: int) -> Tensors:
-        return self.location.start(k) | {"average": par["covariance"][np.tril_indices(k)]}
+        return {"average": par["covariance"][np.tril_indices(k)]}
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         return self.with_covariance(state["average"], state, row, par, k)
@@ -53,8 +52,5 @@ class Ewma(NormalOrT, Expects):
         weight = 1 - self.decay
         if (nu := self.robust_nu) is not None:
             weight *= (nu + k) / (nu - 2 + pt.sum(now.whiten(row["returns"]) ** 2))
-        average = self.decay * state["average"] + weight * lower_outer(row["returns"] - now.mean, k)
-        return self.location.update(state, now.mean, row, par) | {"average": average}
-
-    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return state
+        news = weight * lower_outer(row["returns"] - now.mean, k)
+        return {"average": self.decay * state["average"] + news}

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import Conditional, Parameter
 from bayesgas.dynamics.normal_or_t import NormalOrT
-from bayesgas.engine import Tensors
 from bayesgas.errors import SpecError, unknown
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 
 class _Named(dict[str, Any]):
@@ -61,15 +59,14 @@ class Custom(NormalOrT):
             )
 
     def start(self, par: Values, k: int) -> Tensors:
-        return self.location.start(k) | {"own": self._first(par)}
+        return {"own": self._first(par)}
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         triangle = self._matrix(state["own"], par).reshape((k, k))[np.tril_indices(k)]
         return self.with_covariance(triangle, state, row, par, k)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        own = self.step(state["own"], row["returns"] - now.mean, self._visible(par))
-        return self.location.update(state, now.mean, row, par) | {"own": own}
+        return {"own": self.step(state["own"], row["returns"] - now.mean, self._visible(par))}
 
     def _visible(self, par: Values) -> Tensors:
         """Give only what is promised to the user's functions."""

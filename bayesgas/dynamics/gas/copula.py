@@ -1,18 +1,17 @@
 """Student t and Gaussian copulas with score-driven correlations (Creal et al., section 3.3)."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.copula_parts import BySeries, CopulaInnovation, Uniform
-from bayesgas.distributions.elliptical import ELLIPTICAL
-from bayesgas.distributions.interfaces import Conditional, log_product
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter
+from bayesgas.distributions.copula_parts import BySeries, Uniform
+from bayesgas.distributions.interfaces import Innovation, log_product
 from bayesgas.dynamics.abilities import HasMargins
-from bayesgas.dynamics.core import Average, Derived, Dynamics
+from bayesgas.dynamics.core import Average, Dynamics, Traits
 from bayesgas.dynamics.gas.multivariate import ScoreDriven
 from bayesgas.dynamics.parts.links import (
     LONG_RUN_PARTIAL,
@@ -25,10 +24,9 @@ from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
 from bayesgas.dynamics.univariate.one_series import WithMargins
 from bayesgas.dynamics.univariate.options import INNOVATIONS
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Derived, Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -107,8 +105,12 @@ class Copula(WithMargins, HasMargins):
         return ScoreDriven(self.dist, "log", self.correlation, mean="zero", dynamic="correlation")
 
     @property
-    def innovation(self) -> Any:
-        return CopulaInnovation(ELLIPTICAL[self.dist])
+    def innovation(self) -> Innovation:
+        return ELLIPTICAL[self.dist]
+
+    @property
+    def traits(self) -> Traits:
+        return replace(super().traits, closed_form=False)
 
     @cached_property
     def each_series(self) -> Margins | UniformMargins:
@@ -154,18 +156,14 @@ class Copula(WithMargins, HasMargins):
         return found
 
     def averages(self, k: int) -> list[Average]:
-        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
-            margins = self.each_series.predict(state, row, par, k)
-            latent = _to_latent(
-                margins.scaled(row["returns"]), self._law, ELLIPTICAL[self.dist], par
-            )
-            following = self.each_series.update(state, margins.mean, row, par)
-            return following, {"latent": lower_outer(latent, k)}
+        def products(shocks: Any, par: Values) -> Tensors:
+            latent = _to_latent(shocks, self._law, ELLIPTICAL[self.dist], par)
+            return {"latent": lower_outer(latent, k)}
 
         def assumed(par: Values) -> Tensors:
             return {"latent": correlation_of(par["covariance"], pt)[np.tril_indices(k)]}
 
-        own = Average(lambda par: self.each_series.start(par, k), step, assumed)
+        own = self.average_of_shocks(products, assumed, k)
         return super().averages(k) + ([own] if self.long_run == "residuals" else [])
 
     def start(self, par: Values, k: int) -> Tensors:

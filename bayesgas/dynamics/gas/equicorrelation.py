@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Conditional, log_product
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.dynamics.core import Derived
+from bayesgas.distributions import Conditional, Parameter
+from bayesgas.distributions.interfaces import log_product
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.links import correlation_of
 from bayesgas.dynamics.parts.mean import BY_SERIES
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, require_choice
 from bayesgas.support.limits import SeriesLimit
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Derived, Tensors, Values
 
 _CORRELATION = Autoregression("correlation", "_corr")
 
@@ -86,7 +84,7 @@ class Equicorrelation(NormalOrT):
         return self.location.parameters() + own + self.innovation.parameters()
 
     def start(self, par: Values, k: int) -> Tensors:
-        return self.location.start(k) | self._variance.start(k) | _CORRELATION.start(1)
+        return self._variance.start(k) | _CORRELATION.start(1)
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         target = (1 + (k - 1) * par["correlation"]) / (1 - par["correlation"])
@@ -123,8 +121,7 @@ class Equicorrelation(NormalOrT):
         rho_step = (rho_score - k * cross * average / together) / (of_rho - k * cross**2 / together)
         steps = (scores - average) / apart + (average - cross * rho_step) / together
         following = self._variance.update(state, steps, par)
-        following |= _CORRELATION.update(state, rho_step * ((k - 1) / common + 1 / own), par)
-        return self.location.update(state, now.mean, row, par) | following
+        return following | _CORRELATION.update(state, rho_step * ((k - 1) / common + 1 / own), par)
 
     def derived(self, par: Values, k: int) -> Derived:
         return self._variance.derived(par) | _CORRELATION.derived(par)

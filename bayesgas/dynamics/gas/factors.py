@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.core import Coordinates, Derived, Traits
+from bayesgas.distributions import Conditional, Parameter, Prior
+from bayesgas.dynamics.core import Traits
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.links import (
@@ -20,9 +18,9 @@ from bayesgas.dynamics.parts.links import (
     symmetric,
 )
 from bayesgas.dynamics.parts.scaling import scaled_step, variance_directions
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice, require_count
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
+from bayesgas.support.types import Coordinates, Derived, Tensors, Values
 
 Choice = int | str | tuple[tuple[float, ...], ...]
 
@@ -154,7 +152,7 @@ class CommonFactors(NormalOrT):
         variances, pairs = (
             part.process.start(part.count) for part in (self._variances, self._pairs)
         )
-        return self.location.start(k) | variances | pairs
+        return variances | pairs
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         shift = pt.dot(self._variances.matrix(par, k), self._variances.process.deviation(state))
@@ -180,8 +178,7 @@ class CommonFactors(NormalOrT):
         sizes, degrees = (split + self._pairs.count, k), self.innovation.inverse_degrees(par)
         step = scaled_step(directions, now.factor, score, degrees, "inverse", sizes)
         following = self._variances.process.update(state, step[:split], par)
-        following |= self._pairs.process.update(state, step[split:], par)
-        return self.location.update(state, now.mean, row, par) | following
+        return following | self._pairs.process.update(state, step[split:], par)
 
     def derived(self, par: Values, k: int) -> Derived:
         return self._variances.process.derived(par) | self._pairs.process.derived(par)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.elliptical import ELLIPTICAL, Normal
+from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter, Prior
+from bayesgas.distributions.elliptical import Normal
 from bayesgas.distributions.hyperbolic import FrozenMixture, Hyperbolic
-from bayesgas.distributions.interfaces import Conditional, ScoreFamily
+from bayesgas.distributions.interfaces import ScoreFamily
 from bayesgas.distributions.mixing import KINDS
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.abilities import HasCompleteData
-from bayesgas.dynamics.core import Coordinates, Derived, Dynamics, Traits
+from bayesgas.dynamics.core import Dynamics, Traits
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.lags import by_lag
 from bayesgas.dynamics.parts.links import (
@@ -24,16 +23,16 @@ from bayesgas.dynamics.parts.links import (
     correlation_of,
     from_partial_correlations,
 )
-from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS, Mean, parse_mean
+from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS
 from bayesgas.dynamics.parts.scaling import (
     SCALINGS,
     hold_variances,
     scaled_step,
     variance_directions,
 )
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, SpecError, require_choice, require_count, require_flag
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
+from bayesgas.support.types import Coordinates, Derived, Tensors, Values
 
 # Other scalings than the inverse have no O(k^3) form.
 _MOST_SERIES_WITH_FULL_INFORMATION = 10
@@ -108,10 +107,6 @@ class ScoreDriven(Dynamics, HasCompleteData):
     def innovation(self) -> ScoreFamily:
         return ELLIPTICAL.get(self.dist) or Hyperbolic(self.dist, self.form == "covariance")
 
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean(self.mean, BY_SERIES)
-
     @property
     def traits(self) -> Traits:
         return Traits(uses_sample_covariance=self.targeting)
@@ -165,7 +160,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
         return found
 
     def start(self, par: Values, k: int) -> Tensors:
-        state = self.location.start(k)
+        state: Tensors = {}
         for name, process in self._autoregressions(k).items():
             state |= process.start(k if name == "variance" else self._link.size(k))
         return state
@@ -185,7 +180,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
         steps = (self._closed_form_steps if closed_form else self._projected_steps)(
             factors, now, returns, par, k
         )
-        following = self.location.update(state, now.mean, row, par)
+        following: Tensors = {}
         for name, process in self._autoregressions(k).items():
             tilted = name == "variance" and self.leverage
             extra = (

@@ -6,19 +6,11 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Formula, Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.parts.lags import (
-    add_by_lag,
-    by_lag,
-    first_carry,
-    half_life,
-    lag_dims,
-    lag_labels,
-    next_carry,
-)
+from bayesgas.distributions import Parameter, Prior
+from bayesgas.distributions.parameter import Formula
+from bayesgas.dynamics.parts import lags
 from bayesgas.dynamics.parts.mean import stability
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Coordinates, Derived, Tensors, Values
 
 # The last start barely moves, so that its path is valid even through extreme outliers.
 _REACTIONS = {
@@ -52,7 +44,7 @@ class Autoregression:
         if largest_fall is not None:
             a_bounds = (
                 0,
-                lambda par: by_lag(par, b, self.q)[len(par["earlier"])] / largest_fall(par),
+                lambda par: lags.by_lag(par, b, self.q)[len(par["earlier"])] / largest_fall(par),
             )
         elif self.p > 1:  # later lags are often negative
             a_prior, a_bounds = Prior("Normal", mu=0, sigma=0.2), (-1, 1)
@@ -64,40 +56,31 @@ class Autoregression:
                 lambda par: 1 - sum(par["earlier"]) if len(par["earlier"]) == self.q - 1 else reach,
             )
         return [
-            Parameter(
-                name,
-                prior,
-                tuple(s / order for s in starts),
-                self.dims + lag_dims(name, order),
-                *bounds,
-            )
-            for name, prior, starts, order, bounds in (
-                (a, a_prior, a_starts, self.p, a_bounds),
-                (b, b_prior, b_starts, self.q, b_bounds),
-            )
+            lags.lagged(a, self.p, a_prior, a_starts, self.dims, *a_bounds),
+            lags.lagged(b, self.q, b_prior, b_starts, self.dims, *b_bounds),
         ]
 
-    def coordinates(self) -> dict[str, list[str]]:
+    def coordinates(self) -> Coordinates:
         """Label its lag axes."""
-        return lag_labels(**{f"A{self.suffix}": self.p, f"B{self.suffix}": self.q})
+        return lags.axis_labels(**{f"A{self.suffix}": self.p, f"B{self.suffix}": self.q})
 
     def conditions(self, par: Values) -> Tensors:
         """Require stationarity where the bounds do not ensure it."""
-        slack = stability(by_lag(par, f"B{self.suffix}", self.q))
+        slack = stability(lags.by_lag(par, f"B{self.suffix}", self.q))
         return {f"B{self.suffix} must be stationary": slack} if self.q > 1 else {}
 
     def persistence(self, par: Values) -> Any:
         """Sum B over its lags."""
-        return sum(by_lag(par, f"B{self.suffix}", self.q))
+        return sum(lags.by_lag(par, f"B{self.suffix}", self.q))
 
-    def derived(self, par: Values) -> dict[str, tuple[tuple[str, ...], Any]]:
+    def derived(self, par: Values) -> Derived:
         """Give its half-life, where deviations fade by a fixed share."""
-        found = {f"half_life{self.suffix}": (self.dims, half_life(self.persistence(par)))}
+        found = {f"half_life{self.suffix}": (self.dims, lags.half_life(self.persistence(par)))}
         return found if self.q == 1 else {}
 
     def start(self, size: int) -> Tensors:
         """Give its first state: at rest."""
-        return first_carry(self.name, [pt.zeros(size, dtype="float64")] * max(self.p, self.q))
+        return lags.first_carry(self.name, [pt.zeros(size, dtype="float64")] * max(self.p, self.q))
 
     def deviation(self, state: Tensors) -> Any:
         """Give the day's f - f_bar."""
@@ -105,6 +88,6 @@ class Autoregression:
 
     def update(self, state: Tensors, step: Any, par: Values, extra: Any = 0) -> Tensors:
         """Give its next state; `extra` is added to the next day's factors."""
-        news = [a * step for a in by_lag(par, f"A{self.suffix}", self.p)]
-        memory = [b * self.deviation(state) for b in by_lag(par, f"B{self.suffix}", self.q)]
-        return next_carry(self.name, state, add_by_lag(memory, [extra], news))
+        news = [a * step for a in lags.by_lag(par, f"A{self.suffix}", self.p)]
+        memory = [b * self.deviation(state) for b in lags.by_lag(par, f"B{self.suffix}", self.q)]
+        return lags.next_carry(self.name, state, lags.add_by_lag(memory, [extra], news))

@@ -6,19 +6,20 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Values
-from bayesgas.engine import Tensors
+from bayesgas.distributions.parameter import Parameter
+from bayesgas.distributions.prior import Prior
+from bayesgas.support.types import Coordinates, Tensors, Values
 
 # An optimiser that is pushed to a persistence of one stops about this close to it.
 NEARLY_ONE = 1 - 1e-6
 
 
-def lag_dims(name: str, order: int) -> tuple[str, ...]:
+def axis_of(name: str, order: int) -> tuple[str, ...]:
     """Give a parameter's lag axis. At order one it has none."""
     return (f"{name}_lag",) if order > 1 else ()
 
 
-def lag_labels(**orders: int) -> dict[str, list[str]]:
+def axis_labels(**orders: int) -> Coordinates:
     """Label the lag axes of parameters, given their orders."""
     return {
         f"{name}_lag": [str(lag) for lag in range(1, order + 1)]
@@ -57,3 +58,11 @@ def half_life(persistence: Any) -> Any:
     """Give the days in which a deviation halves; infinite for a persistence of one or more."""
     size = abs(persistence)
     return pt.switch(size < NEARLY_ONE, -math.log(2) / pt.log(size), math.inf)
+
+
+def lagged(
+    name: str, order: int, prior: Prior, starts: Any, dims: tuple[str, ...], *bounds: Any
+) -> Parameter:
+    """Describe a parameter with one entry a lag; `starts` are of their sum."""
+    shares = tuple(start / order for start in starts)
+    return Parameter(name, prior, shares, dims + axis_of(name, order), *bounds)

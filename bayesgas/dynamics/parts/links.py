@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Parameter, Prior
 from bayesgas.support.types import Array
 
 

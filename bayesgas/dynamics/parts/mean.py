@@ -3,27 +3,21 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.parts.lags import (
-    add_by_lag,
-    by_lag,
-    first_carry,
-    lag_dims,
-    lag_labels,
-    next_carry,
-)
-from bayesgas.engine import Tensors
+from bayesgas.distributions import Parameter, Prior
+from bayesgas.dynamics.parts import lags
 from bayesgas.errors import SpecError, unknown
+from bayesgas.support.types import Coordinates, Tensors, Values
 
 BY_SERIES = ("series",)
 MOST_LAGS = 30
+_RELATIVE = Prior("Normal", mu=0, sigma=1, relative=True)
+_NEAR_ZERO = Prior("Normal", mu=0, sigma=0.5)
 
 
 def sample_variance(par: Values, dims: tuple[str, ...]) -> Any:
@@ -61,7 +55,7 @@ class Regression:
         """Give the coefficients' units, from those of what they explain."""
         return pt.shape_padright(of_response) / self.own(par["regressor_size"])
 
-    def coordinates(self) -> dict[str, list[str]]:
+    def coordinates(self) -> Coordinates:
         """Label its axis."""
         return {self.axis: list(self.names)} if self.names else {}
 
@@ -130,59 +124,40 @@ class Mean:
         def centre(targets: Values) -> Any:
             return targets["centre"] if self.dims else targets["centre"][0]
 
-        relative = Prior("Normal", mu=0, sigma=1, relative=True)
-        table = [Parameter("mu", relative, (centre,), self.dims, unit=spread, in_mean=True)]
-        table = table if self.has_constant else []
-        for name, order in (("ar", self.ar), ("ma", self.ma)):
-            if order:
-                # The last starts are ARMA terms that nearly cancel, where a maximum often hides.
-                cancelling = (0.8 if name == "ar" else -0.8) / order
-                starts = (
-                    (0.0, 0.0, 0.0, 0.0, cancelling, -cancelling) if self.may_cancel else (0.0,)
-                )
-                reach = float(math.comb(order, order // 2))
-                table.append(
-                    Parameter(
-                        name,
-                        Prior("Normal", mu=0, sigma=0.5),
-                        starts,
-                        self.dims + lag_dims(name, order),
-                        -reach,
-                        reach,
-                        strict=True,
-                        in_mean=True,
-                    )
-                )
+        mu = Parameter("mu", _RELATIVE, (centre,), self.dims, unit=spread, in_mean=True)
+        table = [mu] if self.has_constant else []
+        table += [self._arma(name, n) for name, n in (("ar", self.ar), ("ma", self.ma)) if n]
         if (regression := self.regression).names:
+            slopes = replace(mu, name=regression.parameter, dims=(*self.dims, regression.axis))
             table.append(
-                Parameter(
-                    regression.parameter,
-                    relative,
-                    (0.0,),
-                    (*self.dims, regression.axis),
-                    unit=lambda par: regression.unit(par, spread(par)),
-                    in_mean=True,
-                )
+                replace(slopes, starts=(0.0,), unit=lambda par: regression.unit(par, spread(par)))
             )
         return table
 
-    def coordinates(self) -> dict[str, list[str]]:
+    def _arma(self, name: str, order: int) -> Parameter:
+        # The last starts are ARMA terms that nearly cancel, where a maximum often hides.
+        cancelling = (0.8 if name == "ar" else -0.8) / order
+        starts = (0.0, 0.0, 0.0, 0.0, cancelling, -cancelling) if self.may_cancel else (0.0,)
+        reach, dims = float(math.comb(order, order // 2)), self.dims + lags.axis_of(name, order)
+        return Parameter(name, _NEAR_ZERO, starts, dims, -reach, reach, strict=True, in_mean=True)
+
+    def coordinates(self) -> Coordinates:
         """Label its axes."""
-        return lag_labels(ar=self.ar, ma=self.ma) | self.regression.coordinates()
+        return lags.axis_labels(ar=self.ar, ma=self.ma) | self.regression.coordinates()
 
     def conditions(self, par: Values) -> Tensors:
         """Require stationarity and invertibility where the bounds do not ensure them."""
         found = {}
         if self.ar > 1:
-            found["the AR terms must be stationary"] = stability(by_lag(par, "ar", self.ar))
+            found["the AR terms must be stationary"] = stability(lags.by_lag(par, "ar", self.ar))
         if self.ma > 1:
-            negated = [-term for term in by_lag(par, "ma", self.ma)]
+            negated = [-term for term in lags.by_lag(par, "ma", self.ma)]
             found["the MA terms must be invertible"] = stability(negated)
         return found
 
     def start(self, k: int) -> Tensors:
         """Give its first state."""
-        return first_carry("mean", [pt.zeros(k, dtype="float64")] * max(self.ar, self.ma))
+        return lags.first_carry("mean", [pt.zeros(k, dtype="float64")] * max(self.ar, self.ma))
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Any:
         """Give the day's mean."""
@@ -191,9 +166,9 @@ class Mean:
     def update(self, state: Tensors, mean: Any, row: Values, par: Values) -> Tensors:
         """Give its next state."""
         deviation, error = row["returns"] - self._level(par, row), row["returns"] - mean
-        echoes = [term * deviation for term in by_lag(par, "ar", self.ar)]
-        shocks = [term * error for term in by_lag(par, "ma", self.ma)]
-        return next_carry("mean", state, add_by_lag(echoes, shocks))
+        echoes = [term * deviation for term in lags.by_lag(par, "ar", self.ar)]
+        shocks = [term * error for term in lags.by_lag(par, "ma", self.ma)]
+        return lags.next_carry("mean", state, lags.add_by_lag(echoes, shocks))
 
     def offset(self, par: Values) -> Any:
         """Give how far the sample mean lies from the model's."""

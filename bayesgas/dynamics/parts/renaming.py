@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import Parameter
+from bayesgas.support.types import Values
 
 
 @dataclass(frozen=True)

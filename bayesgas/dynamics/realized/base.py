@@ -7,19 +7,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.elliptical import ELLIPTICAL
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter, Prior
 from bayesgas.distributions.wishart import MEASURES, WithRealized
 from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.parts.links import lower_triangular, symmetric
-from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
-from bayesgas.engine import Tensors
+from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.errors import require_choice, require_flag
 from bayesgas.support.limits import HUNDREDS
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 REACTION_PRIOR = Prior("Beta", alpha=2, beta=2)
 RETURNS_ALONE = f"a model of the returns alone: {HUNDREDS}"
@@ -34,8 +30,6 @@ class RealizedRecursion(Dynamics, ObservesRealized):
 
     dist: str
     measure: str
-    mean: str
-    scale: bool
 
     def __post_init__(self) -> None:
         require_choice("dist", self.dist, ELLIPTICAL)
@@ -55,10 +49,6 @@ class RealizedRecursion(Dynamics, ObservesRealized):
     def innovation(self) -> WithRealized:
         return WithRealized(ELLIPTICAL[self.dist], MEASURES[self.measure])
 
-    @cached_property
-    def location(self) -> Mean:
-        return parse_mean(self.mean, BY_SERIES)
-
     def realized_shapes(self, k: int, simulated: bool) -> dict[str, tuple[int, ...]]:
         size, count = k * (k + 1) // 2, len(self.innovation.measure.parameters(k))
         return {"bartlett": (count, size)} if simulated else {"realized": (size,), "log_det": ()}
@@ -72,11 +62,8 @@ class RealizedRecursion(Dynamics, ObservesRealized):
         scale = [_SCALE] if self.scale else []
         return self.location.parameters() + self.own_parameters() + shapes + scale
 
-    def conditions(self, par: Values, k: int) -> Tensors:
-        return self.location.conditions(par)
-
     def start(self, par: Values, k: int) -> Tensors:
-        return self.location.start(k) | {"matrix": self.resting(par, k)}
+        return {"matrix": self.resting(par, k)}
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         inverse_scale = 1 / pt.sqrt(par["scale"]) if self.scale else pt.as_tensor(np.ones(k))
@@ -95,8 +82,7 @@ class RealizedRecursion(Dynamics, ObservesRealized):
         return self.innovation.measure.log_density(*given, par, k)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        following = {"matrix": self.advance(state["matrix"], now, row, par, k)}
-        return self.location.update(state, now.mean, row, par) | following
+        return {"matrix": self.advance(state["matrix"], now, row, par, k)}
 
     def scaled_score(self, now: Conditional, row: Values, par: Values, k: int) -> Any:
         """Give equation 10: the two scores, scaled by V on each side and averaged."""

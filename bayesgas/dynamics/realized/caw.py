@@ -1,18 +1,16 @@
 """Recursions that are linear in the realized matrices: CAW, and their moving average."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.abilities import Expects
-from bayesgas.dynamics.core import Derived, Traits
+from bayesgas.dynamics.core import Traits
 from bayesgas.dynamics.parts.lags import half_life
 from bayesgas.dynamics.realized.base import REACTION_PRIOR, RETURNS_ALONE, RealizedRecursion
-from bayesgas.engine import Tensors
 from bayesgas.errors import require_probability
 from bayesgas.support.limits import SeriesLimit
+from bayesgas.support.types import Derived, Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -31,17 +29,9 @@ class Caw(RealizedRecursion, Expects):
     )
 
     def own_parameters(self) -> list[Parameter]:
-        return [
-            Parameter("alpha", REACTION_PRIOR, (0.25, 0.45, 0.1), (), 0, 1),
-            Parameter(
-                "beta",
-                Prior("Beta", alpha=3, beta=1),
-                (0.73, 0.5, 0.89),
-                (),
-                0,
-                lambda par: 1 - par["alpha"],
-            ),
-        ]
+        alpha = Parameter("alpha", REACTION_PRIOR, (0.25, 0.45, 0.1), (), 0, 1)
+        beta = Parameter("beta", Prior("Beta", alpha=3, beta=1), (0.73, 0.5, 0.89), (), 0)
+        return [alpha, replace(beta, upper=lambda par: 1 - par["alpha"])]
 
     def advance(self, triangle: Any, now: Conditional, row: Values, par: Values, k: int) -> Any:
         intercept = (1 - par["alpha"] - par["beta"]) * self.resting(par, k)
@@ -76,6 +66,3 @@ class RealizedEwma(RealizedRecursion, Expects):
 
     def advance(self, triangle: Any, now: Conditional, row: Values, par: Values, k: int) -> Any:
         return self.decay * triangle + (1 - self.decay) * row["realized"]
-
-    def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return state

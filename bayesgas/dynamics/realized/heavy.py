@@ -6,18 +6,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.abilities import Expects
-from bayesgas.dynamics.core import Derived
 from bayesgas.dynamics.parts.lags import half_life
 from bayesgas.dynamics.parts.links import cholesky_change, lower_triangular, symmetric
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.realized.base import REACTION_PRIOR, RETURNS_ALONE, RealizedRecursion
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError, require_choice
 from bayesgas.support.limits import SeriesLimit
+from bayesgas.support.types import Derived, Tensors, Values
 
 _MOST_HJK_SERIES = 15
 
@@ -62,7 +59,7 @@ class Heavy(RealizedRecursion, Expects):
         return self._reverted(triangle, par, k) + self._by_entry(par["alpha"], k) * score
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return state | {"matrix": self._reverted(state["matrix"], par, k)}
+        return {"matrix": self._reverted(state["matrix"], par, k)}
 
     def derived(self, par: Values, k: int) -> Derived:
         return {"half_life": (self._dims, half_life(par["beta"]))}

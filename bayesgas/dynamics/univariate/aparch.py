@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Formula, Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.parts.lags import by_lag, lag_dims
+from bayesgas.distributions import Parameter, Prior
+from bayesgas.distributions.parameter import Formula
+from bayesgas.dynamics.parts.lags import axis_of, by_lag
 from bayesgas.dynamics.parts.mean import sample_variance
 from bayesgas.dynamics.univariate.garch import ALPHA_PRIOR
 from bayesgas.dynamics.univariate.volatility import START_LOADINGS, Day, Volatility
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Tensors, Values
 
 _LOWEST_POWER, _HIGHEST_POWER = 0.1, 5.0
 
@@ -44,7 +44,7 @@ class Tarch(Volatility):
             used = sum(alpha * size for alpha, size in zip(earlier, sizes, strict=False))
             return (1 - used) / sizes[len(earlier)]
 
-        gamma_dims = self.dims + lag_dims("gamma", self.q)
+        gamma_dims = self.dims + axis_of("gamma", self.q)
         return [
             self.lagged("alpha", self.q, ALPHA_PRIOR, START_LOADINGS, 0.0, self.cap(room)),
             Parameter("gamma", Prior("Normal", mu=0, sigma=0.7), (0.2,), gamma_dims, -1, 1),
@@ -101,9 +101,7 @@ class Aparch(Tarch):
     def power(self, par: Values) -> Any:
         return par["delta"]
 
-    @property
-    def has_long_run_formula(self) -> bool:
-        return False
+    has_long_run_formula = False
 
     def parameters(self) -> list[Parameter]:
         def upper(par: Values) -> Any:  # stationarity needs the moment of order delta

@@ -5,12 +5,13 @@ from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import Parameter
 from bayesgas.dynamics.parts.lags import by_lag
 from bayesgas.dynamics.univariate.egarch import Egarch
 from bayesgas.dynamics.univariate.garch import Garch
 from bayesgas.dynamics.univariate.volatility import START_LOADINGS, Day, Volatility
 from bayesgas.errors import SpecError
+from bayesgas.support.types import Values
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,7 @@ class BetaTEgarch(Egarch):
 
     options: ClassVar[dict[str, Any]] = Volatility.options | {"leverage": False}
 
-    @property
-    def has_finite_forecasts(self) -> bool:
-        return True
+    has_finite_forecasts = True
 
     def news_parameters(self) -> list[Parameter]:
         alpha = self.unbounded("alpha", START_LOADINGS)

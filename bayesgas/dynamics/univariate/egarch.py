@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Parameter, Prior
 from bayesgas.dynamics.parts.lags import by_lag
 from bayesgas.dynamics.parts.mean import sample_variance, stability
 from bayesgas.dynamics.univariate.volatility import (
@@ -17,7 +16,7 @@ from bayesgas.dynamics.univariate.volatility import (
     Day,
     Volatility,
 )
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Tensors, Values
 
 _NEAR_ZERO = Prior("Normal", mu=0, sigma=0.3)
 _RELATIVE = Prior("Normal", mu=0, sigma=0.5, relative=True)

@@ -6,11 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.parts.lags import by_lag, lag_labels
+from bayesgas.distributions import Parameter, Prior
+from bayesgas.dynamics.parts.lags import axis_labels, by_lag
 from bayesgas.dynamics.univariate.volatility import Day, Volatility
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Coordinates, Tensors, Values
 
 _ROUNDING = 1e-12
 
@@ -22,8 +21,8 @@ class Figarch(Volatility):
     options: ClassVar[dict[str, Any]] = {"p": 1, "q": 1, "truncation": 1000}
     fewest_lags: ClassVar[dict[str, int]] = {"p": 0, "q": 0}
 
-    def coordinates(self) -> dict[str, list[str]]:
-        return lag_labels(phi=self.q, beta=self.p) | self.regression.coordinates()
+    def coordinates(self) -> Coordinates:
+        return axis_labels(phi=self.q, beta=self.p) | self.regression.coordinates()
 
     def news_parameters(self) -> list[Parameter]:
         def upper(par: Values) -> Any:

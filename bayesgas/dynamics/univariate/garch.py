@@ -5,11 +5,10 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.distributions.prior import Prior
+from bayesgas.distributions import Parameter, Prior
 from bayesgas.dynamics.parts.lags import by_lag
 from bayesgas.dynamics.univariate.volatility import START_LOADINGS, Day, Volatility
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Tensors, Values
 
 ALPHA_PRIOR = Prior("Beta", alpha=1, beta=8)
 
@@ -76,6 +75,4 @@ class Garch(Volatility):
 class Gjr(Garch):
     """Glosten, Jagannathan and Runkle (1993)."""
 
-    @property
-    def asymmetric(self) -> bool:
-        return True
+    asymmetric = True

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import Parameter
 from bayesgas.dynamics.univariate.garch import Garch
 from bayesgas.dynamics.univariate.volatility import Day, Volatility
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Coordinates, Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Igarch(Garch):
     def cap(self, room: Any) -> Any:
         return room
 
-    def coordinates(self) -> dict[str, list[str]]:
+    def coordinates(self) -> Coordinates:
         free = {"beta_lag": [str(lag) for lag in range(1, self.p)]} if self.p > 1 else {}
         return super().coordinates() | free
 

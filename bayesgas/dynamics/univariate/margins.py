@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesgas.distributions import Conditional, Parameter
 from bayesgas.distributions.copula_parts import Uniform
-from bayesgas.distributions.interfaces import Conditional
-from bayesgas.distributions.parameter import Parameter, Values
-from bayesgas.dynamics.core import Average, Coordinates, Derived, Traits
+from bayesgas.dynamics.core import Average, Traits
 from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.dynamics.parts.renaming import Renaming
 from bayesgas.dynamics.univariate.volatility import Day, Volatility
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ class Margins:
             variance = pt.as_tensor(np.full(k, float(self.presample)))
         elif not self.recursion.targeting:  # the mean squared error at the current mean
             variance = variance + self.location.offset(par) ** 2
-        return self.location.start(k) | self.recursion.start(variance, self.renaming.inner(par))
+        return self.recursion.start(variance, self.renaming.inner(par))
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         own, identity = self.renaming.inner(par), pt.as_tensor(np.eye(k))
@@ -97,7 +95,7 @@ class Margins:
         own, error = self.renaming.inner(par), row["returns"] - mean
         level = self.recursion.level(state, row, own)
         day = Day(level, error, error * self.recursion.inverse_scale(level, own))
-        return self.location.update(state, mean, row, par) | self.recursion.update(state, day, own)
+        return self.recursion.update(state, day, own)
 
     def resting_covariance(self, par: Values, k: int) -> Any:
         if self.recursion.targeting:

@@ -1,21 +1,19 @@
 """The model of one series, and what it shares with the models that join several."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from bayesgas.distributions.interfaces import Conditional, Innovation
-from bayesgas.distributions.parameter import Parameter, Values
+from bayesgas.distributions import Conditional, Innovation, Parameter
 from bayesgas.dynamics.abilities import ChecksValues, Expects, Rests
-from bayesgas.dynamics.core import Average, Coordinates, Derived, Dynamics, Traits
+from bayesgas.dynamics.core import Average, Dynamics, Traits
 from bayesgas.dynamics.parts.mean import Mean
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
 from bayesgas.dynamics.univariate.options import INNOVATIONS, MarginOptions
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 
 class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
@@ -26,7 +24,7 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
     def each_series(self) -> Margins | UniformMargins:
         """Give the margins."""
 
-    @property
+    @cached_property
     def location(self) -> Mean:
         return self.each_series.location
 
@@ -57,6 +55,20 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
 
     def averages(self, k: int) -> list[Average]:
         return self.each_series.averages(k)
+
+    def average_of_shocks(
+        self, terms: Callable[[Any, Values], Tensors], assumed: Callable[[Values], Tensors], k: int
+    ) -> Average:
+        """Give a first pass that averages a function of the standardised errors."""
+        margins, location = self.each_series, self.location
+
+        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
+            now = margins.predict(state, row, par, k)
+            following = location.update(state, now.mean, row, par)
+            following |= margins.update(state, now.mean, row, par)
+            return following, terms(now.scaled(row["returns"]), par)
+
+        return Average(lambda par: location.start(k) | margins.start(par, k), step, assumed)
 
     def resting_covariance(self, par: Values, k: int) -> Any:
         return self.each_series.resting_covariance(par, k)
@@ -103,7 +115,7 @@ class Univariate(WithMargins, Expects):
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         recursion = self.each_series.recursion
-        return state | recursion.expect(state, recursion.level(state, row, par), par)
+        return recursion.expect(state, recursion.level(state, row, par), par)
 
     def derived(self, par: Values, k: int) -> Derived:
         of_shape = {name: ((), value) for name, value in self.innovation.derived(par).items()}

@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
+from bayesgas.distributions import ScaleFamily
 from bayesgas.distributions.elliptical import Normal, StudentT
-from bayesgas.distributions.interfaces import ScaleFamily
 from bayesgas.distributions.skewed_t import SkewedT
 from bayesgas.dynamics.parts.mean import MOST_LAGS, Regression, parse_mean, regressor_names
 from bayesgas.dynamics.univariate.aparch import Aparch, Tarch

@@ -5,31 +5,22 @@ Each works in a *level*: the variance, a power of it, or its logarithm.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.interfaces import ScaleFamily
-from bayesgas.distributions.parameter import Bound, Formula, Parameter, Values
-from bayesgas.distributions.prior import Prior
-from bayesgas.dynamics.parts.lags import (
-    NEARLY_ONE,
-    add_by_lag,
-    by_lag,
-    first_carry,
-    half_life,
-    lag_dims,
-    lag_labels,
-    next_carry,
-)
+from bayesgas.distributions import Parameter, Prior, ScaleFamily
+from bayesgas.distributions.parameter import Bound, Formula
+from bayesgas.dynamics.parts import lags
 from bayesgas.dynamics.parts.mean import Regression, sample_variance
-from bayesgas.engine import Tensors
+from bayesgas.support.types import Coordinates, Tensors, Values
 
 # Searches begin at these loadings on the news, and these persistences.
 START_LOADINGS = (0.06, 0.15, 0.02, 0.1)
 START_PERSISTENCES = (0.98, 0.9, 0.995, 0.4)
+_SMALL = Prior("HalfNormal", sigma=0.5, relative=True)
 
 
 @dataclass(frozen=True)
@@ -98,9 +89,12 @@ class Volatility(ABC):
         table += self.news_parameters() + self.memory_parameters()
         return table + ([self.regression_parameter()] if self.regression.names else [])
 
-    def coordinates(self) -> dict[str, list[str]]:
+    def coordinates(self) -> Coordinates:
         """Label its axes."""
-        return lag_labels(alpha=self.q, gamma=self.q, beta=self.p) | self.regression.coordinates()
+        return (
+            lags.axis_labels(alpha=self.q, gamma=self.q, beta=self.p)
+            | self.regression.coordinates()
+        )
 
     def constants(self, par: Values, k: int) -> Tensors:
         """Give costly functions of the parameters."""
@@ -121,7 +115,9 @@ class Volatility(ABC):
     def start(self, variance: Any, par: Values) -> Tensors:
         """Give the first state, from the variance before the sample."""
         level = self.to_level(variance, par)
-        return first_carry("level", self._with_memory(self.presample_news(level, par), level, par))
+        return lags.first_carry(
+            "level", self._with_memory(self.presample_news(level, par), level, par)
+        )
 
     def presample_news(self, level: Any, par: Values) -> list[Any]:
         """Give the news of the days before the sample."""
@@ -137,17 +133,19 @@ class Volatility(ABC):
 
     def update(self, state: Tensors, day: Day, par: Values) -> Tensors:
         """Give the next state."""
-        return next_carry("level", state, self._with_memory(self.news(day, par), day.level, par))
+        return lags.next_carry(
+            "level", state, self._with_memory(self.news(day, par), day.level, par)
+        )
 
     def expect(self, state: Tensors, level: Any, par: Values) -> Tensors:
         """Give the next state's expectation."""
-        return next_carry(
+        return lags.next_carry(
             "level", state, self._with_memory(self.expected_news(level, par), level, par)
         )
 
     def betas(self, par: Values) -> list[Any]:
         """Give the coefficients of the lagged levels."""
-        return by_lag(par, "beta", self.p)
+        return lags.by_lag(par, "beta", self.p)
 
     def persistence(self, par: Values) -> Any:
         """Give the share of a lasting rise in the level that is expected to carry on."""
@@ -155,7 +153,7 @@ class Volatility(ABC):
 
     def half_life(self, par: Values) -> Any:
         """Give the days in which a deviation of the level halves, if it fades by a fixed share."""
-        return half_life(self.persistence(par)) if max(self.p, self.q) == 1 else None
+        return lags.half_life(self.persistence(par)) if max(self.p, self.q) == 1 else None
 
     @property
     def has_long_run_formula(self) -> bool:
@@ -174,7 +172,7 @@ class Volatility(ABC):
         """Give the variance at the level's long-run mean; infinite if there is none."""
         intercept, persistence = self.resting_intercept(par), self.persistence(par)
         variance = self.inverse_scale(intercept / (1 - persistence), par) ** -2
-        return pt.switch(persistence < NEARLY_ONE, variance, np.inf)
+        return pt.switch(persistence < lags.NEARLY_ONE, variance, np.inf)
 
     def derived(self, par: Values) -> Tensors:
         """Give what it reports besides persistence, half-life and long-run variance."""
@@ -183,8 +181,7 @@ class Volatility(ABC):
     def intercept_parameter(self) -> Parameter:
         """Describe omega."""
         starts = tuple(self.start_intercept(1 - rest) for rest in START_PERSISTENCES)
-        prior = Prior("HalfNormal", sigma=0.5, relative=True)
-        return Parameter("omega", prior, starts, self.dims, lower=0, unit=self._level_unit)
+        return Parameter("omega", _SMALL, starts, self.dims, lower=0, unit=self._level_unit)
 
     def start_intercept(self, share: float) -> Formula:
         """Give a starting omega: a share of the level of the sample variance."""
@@ -193,14 +190,12 @@ class Volatility(ABC):
     def regression_parameter(self) -> Parameter:
         """Describe the coefficients of the regressors."""
         regression, share = self.regression, self.start_intercept(1e-3)
-        return Parameter(
-            regression.parameter,
-            Prior("HalfNormal", sigma=0.5, relative=True),
-            (lambda t: np.asarray(share(t))[..., None] / regression.own(t["regressor_size"]),),
-            (*self.dims, regression.axis),
-            lower=0,
-            unit=lambda par: regression.unit(par, self._level_unit(par)),
-        )
+
+        def start(targets: Values) -> Any:
+            return np.asarray(share(targets))[..., None] / regression.own(targets["regressor_size"])
+
+        row = Parameter(regression.parameter, _SMALL, (start,), (*self.dims, regression.axis), 0)
+        return replace(row, unit=lambda par: regression.unit(par, self._level_unit(par)))
 
     def memory_parameters(self) -> list[Parameter]:
         """Describe beta, which takes what persistence the news leaves."""
@@ -210,12 +205,9 @@ class Volatility(ABC):
         prior = Prior("Beta", alpha=3, beta=1)
         return [self.lagged("beta", self.p, prior, starts, 0.0, upper)] if self.p else []
 
-    def lagged(
-        self, name: str, order: int, prior: Prior, starts: Any, lower: Bound, upper: Bound
-    ) -> Parameter:
-        """Describe a parameter with one entry a lag; `starts` are of their sum."""
-        shares = tuple(start / order for start in starts)
-        return Parameter(name, prior, shares, self.dims + lag_dims(name, order), lower, upper)
+    def lagged(self, name: str, order: int, prior: Prior, starts: Any, *bounds: Bound) -> Parameter:
+        """Describe a parameter of each series with one entry a lag; `starts` are of their sum."""
+        return lags.lagged(name, order, prior, starts, self.dims, *bounds)
 
     def cap(self, room: Formula) -> Bound:
         """Give an upper bound that only stationarity asks for."""
@@ -225,4 +217,4 @@ class Volatility(ABC):
         return self.to_level(sample_variance(par, self.dims), par)
 
     def _with_memory(self, news: list[Any], level: Any, par: Values) -> list[Any]:
-        return add_by_lag(news, [beta * level for beta in self.betas(par)])
+        return lags.add_by_lag(news, [beta * level for beta in self.betas(par)])

@@ -90,7 +90,7 @@ class Job:
         between = np.vstack([fit.problem.rows, rows(self.days(fitted).start, days.start)])
         # At the point estimate first, and over the draws last; for ML these are one.
         positions = [filter_.run(fit.problem.positions(s), between, "loglik")[1] for s in starts]
-        exact = self._closed_form(fit, positions[0])
+        exact = filter_.dynamics.traits.closed_form
         simulated = not exact or self.design.horizons != (1,)
         length = 1 if simulated else filter_.stretch_length(len(starts[-1]))
         ahead, wanted = rows(days.start, days.stop), ("mean", "root", "components")
@@ -125,20 +125,14 @@ class Job:
             for column, side in enumerate(self.design.sides)
         ]
 
-    def _closed_form(self, fit: FitRecord, position: Array) -> bool:
-        filter_ = fit.problem.filter
-        direction, par = np.eye(filter_.k)[:1], filter_.parameters_at(position)
-        return filter_.dynamics.innovation.law_of_sum(direction, par) is not None
-
     def _next_day(
         self, fit: FitRecord, positions: list[Array], by_day: list[dict[str, Array]], risk: Array
     ) -> None:
         for place, level, held in self._cases():
-            laws = [
-                portfolio_mixture(fit.problem.filter, each, day, held)
+            measures = [
+                portfolio_mixture(fit.problem.filter, each, day, held).pooled(level)
                 for each, day in zip(positions, by_day, strict=True)
             ]
-            measures = [law.pooled(level) for law in laws if law is not None]
             risk[place] = np.column_stack([measures[-1], measures[0][:, 0]])
 
     def _simulate(self, fit: FitRecord, positions: list[Array], day: int, risk: Array) -> None:

@@ -38,14 +38,9 @@ def fit_degrees(shocks: Array) -> StageFit:
     best = optimize.minimize_scalar(lambda x: -_log_densities(x, shocks).sum(), bounds=ends).x
     inside = int(np.abs(best - ends).min() > 10 * _DIFFERENCE)
     (bend,) = _slope(lambda x: degrees_scores(x, shocks).sum(), best)
-    return StageFit(
-        np.array([2 + np.exp(best)]),
-        "converged",
-        np.array([float(inside)]),
-        np.full((1, inside), np.exp(best)),
-        np.full((inside, inside), bend),
-        degrees_scores(best, shocks)[None][:inside],
-    )
+    excess, moments = np.exp(best), degrees_scores(best, shocks)[None][:inside]
+    directions, bread = np.full((1, inside), excess), np.full((inside, inside), bend)
+    return StageFit(np.r_[2 + excess], "converged", np.full(1, inside), directions, bread, moments)
 
 
 def spread_degrees(fitted: StageFit, noise: Array) -> Array:

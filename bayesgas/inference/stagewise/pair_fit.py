@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesgas.distributions.parameter import Values
 from bayesgas.dynamics.filter import Filter
-from bayesgas.engine import Tensors
 from bayesgas.errors import DataError
 from bayesgas.inference.density import Density
 from bayesgas.inference.search import find_peak
 from bayesgas.inference.stagewise.stage_fit import StageFit, filtered_at, shocks_of
 from bayesgas.support.differences import central_differences
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Tensors, Values
 
 _DIFFERENCE = 1e-4
 # A constant pair is a dynamic one with zero coefficients, and this smoothing without any effect.

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesgas as bg
-from bayesgas.dynamics.links import partial_correlations
+from bayesgas.dynamics.parts.links import partial_correlations
 from tests.cases.scc import ACC, MARGINS, PLAIN, SYMMETRIC, TABLE_2, values_in
 from tests.helpers import central_difference, density_of, heavy_tailed
 from tests.oracles.scc import compose, literal_stages

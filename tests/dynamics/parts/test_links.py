@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesgas as bg
-from bayesgas.dynamics.links import partial_correlations
+from bayesgas.dynamics.parts.links import partial_correlations
 from tests.cases.scc import MARGINS, PLAIN
 from tests.helpers import heavy_tailed
 from tests.oracles.scc import compose
