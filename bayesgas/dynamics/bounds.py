@@ -40,15 +40,17 @@ def check_bounds(filter_: Filter, point: Array, targets: Array, labels: list[str
     ends = filter_.evaluate(_bounds, point[None], targets, None)
     # Fixed bounds first: a dependent bound means nothing while its inputs are out of range.
     for row in sorted(filter_.table, key=lambda row: callable(row.lower) or callable(row.upper)):
-        low_slack, high_slack = (_ROUNDING * callable(end) for end in (row.lower, row.upper))
+        low_slack = _ROUNDING if callable(row.lower) else 0
+        high_slack = _ROUNDING if callable(row.upper) else 0
         for index in range(len(point))[filter_.parameters.slices[row.name]]:
             value, lower, upper = point[index], ends["lower"][0, index], ends["upper"][0, index]
             inside = lower - low_slack <= value <= upper + high_slack
             if not (inside and np.isfinite(value)) or (row.strict and value in (lower, upper)):
+                between = "strictly between" if row.strict else "between"
                 given = " given the other parameters" if low_slack or high_slack else ""
                 raise SpecError(
                     f"{labels[index]} = {value:g} is outside its range: it must be a number "
-                    f"{'strictly ' * row.strict}between {lower:g} and {upper:g}{given}."
+                    f"{between} {lower:g} and {upper:g}{given}."
                 )
     for requirement, met in filter_.evaluate(_conditions, point[None], targets, None).items():
         if not met[0]:

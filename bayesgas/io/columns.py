@@ -93,8 +93,8 @@ def series_of(columns: list[Column]) -> list[Column]:
             best = min(closes[column.owner], key=lambda c: (all(map(is_missing, c.cells)), c.rank))
             if column is best:
                 found.append(replace(column, name=column.owner or _file_name(column.table)))
-        elif not any(owner == "" or _mentions(column.name, owner) for owner in bars):
-            found += [column] * _is_series(column.name, column.cells)
+        elif not _is_of_bar(column.name, bars) and _is_series(column.name, column.cells):
+            found.append(column)
     return found
 
 
@@ -105,8 +105,10 @@ def other_fields(columns: list[Column], chosen: list[Column]) -> list[str]:
     return [field for field in dict.fromkeys(left) if not _is_field(field)]
 
 
-def _mentions(name: str, owner: str) -> bool:
-    return bool(re.search(rf"^{re.escape(owner)}[ ._]|[ ._]{re.escape(owner)}$", name))
+def _is_of_bar(name: str, owners: list[str]) -> bool:
+    """Say whether a name begins or ends with a bar's ticker. An unnamed bar claims every name."""
+    forms = (rf"^{owner}[ ._]|[ ._]{owner}$" for owner in map(re.escape, owners))
+    return "" in owners or any(re.search(form, name) for form in forms)
 
 
 def _is_series(name: str, cells: pd.Series) -> bool:

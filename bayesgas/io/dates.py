@@ -109,7 +109,9 @@ def _spell(cell: str) -> _Spelling | None:
         return None
     text, seconds = plain(cell), 0.0
     if clock := _CLOCK.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+        hour = int(clock[1])
+        if clock[4]:
+            hour = hour % 12 + (12 if clock[4] == "pm" else 0)
         seconds = 3600 * hour + 60 * int(clock[2]) + float(clock[3] or 0)
         text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text[: clock.start()])
     tokens = [token for token in re.findall(r"\d+|[^\W\d]+", text) if token not in _FILLERS]

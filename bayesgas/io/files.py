@@ -96,11 +96,8 @@ def read_returns(
         if told:
             warn_of_prices(returns)
     unread = other_fields([c for own in files for c in own], chosen) if columns is None else []
-    say(
-        _describe(kind, chosen, numbers, returns)
-        + f"; left out {listed(unread)}" * bool(unread)
-        + "."
-    )
+    left_out = f"; left out {listed(unread)}" if unread else ""
+    say(f"{_describe(kind, chosen, numbers, returns)}{left_out}.")
     return returns
 
 
@@ -183,9 +180,11 @@ def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: p
     span = describe_span(returns.index)
     order = "" if is_dated(returns.index) else ", taken to be oldest first"
     line = f"Read {kind} of {listed(names)}: {len(returns)} returns, {span}{order}"
-    if dropped := len(numbers) - len(returns) - (kind == "prices"):
+    possible = len(numbers) - 1 if kind == "prices" else len(numbers)
+    if dropped := possible - len(returns):
         line += f"; dropped {dropped} rows with a missing value"
-        line += f", most in {numbers.count().idxmin()}" * (len(names) > 1)
+        if len(names) > 1:
+            line += f", most in {numbers.count().idxmin()}"
     if skipped := sum({column.table.path: column.table.skipped for column in chosen}.values()):
         line += f"; skipped {skipped} lines below the table"
     return line

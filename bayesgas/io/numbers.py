@@ -45,7 +45,8 @@ class Written(NamedTuple):
     def value(self, mark: str) -> float:
         """Give the number. A percent sign does not scale it."""
         plain = re.sub(rf"[^\d{mark}]", "", self.digits).replace(mark, ".")
-        return float("-" * self.negative + plain + self.power)
+        size = float(plain + self.power)
+        return -size if self.negative else size
 
 
 def take_apart(cell: str) -> Written | None:

@@ -88,9 +88,9 @@ def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
     require_positive(prices)
     common, costs = prices.dropna(), _describe_costs(prices.dropna(how="all"))
     if len(common) < 2:
+        advice = f"{costs} Choose others with columns (--columns)." if costs else ""
         raise DataError(
-            "There are fewer than two days on which every series has a price. "
-            + f"{costs} Choose others with columns (--columns)." * bool(costs)
+            f"There are fewer than two days on which every series has a price. {advice}"
         )
     if costs:
         warn(

@@ -50,7 +50,7 @@ def as_returns(data: Returns, trim: bool = True, missing: str = "error") -> pd.D
                 f"Column {name!r} holds {dtype} values, not returns. Dates belong in the index."
             )
     values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    first = int(trim and len(values) > 0 and np.isnan(values[0]).all())
+    first = 1 if trim and len(values) > 0 and np.isnan(values[0]).all() else 0
     frame = pd.DataFrame(values[first:], _checked_index(frame.index)[first:], names, copy=False)
     if not np.isfinite(values[first:]).all():
         frame = _without_gaps(frame, missing, can_drop=trim)

@@ -47,7 +47,8 @@ def read_weights(
     last = rows[numbered[-1]]
     if len(numbered) == 1 and numbered[0] and sum(map(is_number, last)) > 1:
         pairs = list(zip(rows[numbered[0] - 1], last, strict=False))
-        pairs = pairs[not (pairs[0][0] and is_number(pairs[0][1])) :]
+        if not (pairs[0][0] and is_number(pairs[0][1])):  # the first column labels the rows
+            del pairs[0]
     else:
         pairs = _by_row(rows, numbered, path)
     mark = decimal or ("." if grid.delimiter == "," else None)
@@ -117,7 +118,8 @@ def _find_weights(rows: list[list[str]], numbered: list[int], path: Path) -> tup
     before = rows[first - 1][columns[-1]] if first else ""
     if before and (is_missing(before) or re.search(r"\.\d", before)):  # a damaged first row
         return first - 2, columns[-1]
-    return first - (rows[first] != ["", "0"]), columns[-1]  # pandas heads a Series so
+    is_header = rows[first] == ["", "0"]  # pandas heads a Series so
+    return first if is_header else first - 1, columns[-1]
 
 
 def _by_name(pairs: list[tuple[str, str]], usual: str | None, source: str) -> dict[str, float]:
