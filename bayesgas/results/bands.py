@@ -62,6 +62,8 @@ def labelled(
     """Label values by band if there is one, by `axis`, and by series once or twice."""
     coords: dict[str, Any] = {} if interval is None else {"band": ["lower", "median", "upper"]}
     coords[axis[0]] = (axis[0], axis[1])
-    coords |= {dim: list(series) for dim in ("series", "series2")[: values.ndim - len(coords)]}
+    coords["series"] = list(series)
+    if values.ndim > len(coords):
+        coords["series2"] = list(series)
     attrs = {} if interval is None else {"interval": interval}
     return xr.DataArray(values, coords, dims=list(coords), name=name, attrs=attrs)

@@ -50,8 +50,9 @@ def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
     targets = problem.filter.targets.unpack(problem.targets)
     axes = {name: [f"{name}_{n}" for n in range(value.ndim)] for name, value in targets.items()}
     groups["targets"] = xr.Dataset({name: (axes[name], targets[name]) for name in targets})
+    dims = {1: ("row",), 2: ("row", "column")}  # some estimates have variances alone
     groups["param_covariance"] = xr.Dataset(
-        {kind: (("row", "column")[: m.ndim], m) for kind, m in estimate.covariances.items()},
+        {kind: (dims[m.ndim], m) for kind, m in estimate.covariances.items()},
         {"row": problem.labels, "column": problem.labels},
     )
     details = {"engine": problem.filter.engine, "seed": fit.seed, "nobs": problem.nobs}
