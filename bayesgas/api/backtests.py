@@ -178,7 +178,6 @@ def backtest(
     """
     history = History.of(model, y, realized, regressors, method, seed, options)
     cases: Any = horizon, level, side, (), paths
-    design = checked_design(
-        history, Design(window, refit_every, expanding, warm_start, *cases), weights
-    )
+    asked = Design(window, refit_every, expanding, warm_start, *cases)
+    design = checked_design(history, asked, weights)
     return Backtest(run_backtest(Job(history, design), jobs, scheduler, checkpoint, progress))

@@ -405,9 +405,8 @@ class Fit(Handle[FitRecord]):
         require_count("n", n, most=MOST_PATHS)
         fit, problem = self._record, self._record.problem
         extra = problem.regressors_for(regressors, pd.RangeIndex(n), "the simulated days")
-        return simulate_sample(
-            fit.simulator(extra, seed), fit.first_point, problem.series, realized
-        )
+        simulator = fit.simulator(extra, seed)
+        return simulate_sample(simulator, fit.first_point, problem.series, realized)
 
     def posterior_predictive(self, draws: int = 200, *, seed: int | None = None) -> xr.DataTree:
         """Simulate whole samples like the data, each from one parameter draw.
@@ -427,9 +426,8 @@ class Fit(Handle[FitRecord]):
         require_count("draws", draws, most=MOST_DRAWS)
         fit, available = self._record, self._record.estimate.flat_draws
         chosen = available[np.arange(draws) * len(available) // draws]
-        return replicate(
-            fit.problem, chosen, fit.simulator(fit.problem.regressors, seed), "posterior"
-        )
+        simulator = fit.simulator(fit.problem.regressors, seed)
+        return replicate(fit.problem, chosen, simulator, "posterior")
 
     def save(self, path: str | PathLike[str]) -> None:
         """Save the model, the data and the results as NetCDF, for `load`.

@@ -114,10 +114,9 @@ class Model(Handle[Specification]):
         ConvergenceWarning
             If the fit did not converge.
         """
-        options = {"draws": draws, "tune": tune, "chains": chains, "cores": cores, "polish": polish}
-        given = checked_options(
-            self._record.dynamics, method, options | {"target_accept": target_accept}
-        )
+        counts = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
+        options = counts | {"polish": polish, "target_accept": target_accept}
+        given = checked_options(self._record.dynamics, method, options)
         require_flag("progress", progress)
         request = Request(method, settle_seed(seed), progress, given)
         sample = Sample.of(self._record, y, realized, regressors, missing, estimating=True)

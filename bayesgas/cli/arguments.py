@@ -17,10 +17,9 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not equals:
             raise SpecError(f"Cannot read the setting {setting!r}. Write it like mean=zero.")
+        value = text.lower() if text.lower() in _FLAGS else text
         try:
-            options[key] = tomllib.loads(
-                f"value = {text.lower() if text.lower() in _FLAGS else text}"
-            )["value"]
+            options[key] = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
             options[key] = text
     return options
@@ -31,14 +30,11 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | str | None]) -
     paths = [path for path in outputs if path is not None]
     if len({path.resolve() for path in paths}) < len(paths):
         raise DataError(f"--out and --report both name {paths[0]}.")
+    existing = [given for given in inputs if given is not None and os.access(given, os.F_OK)]
     for path in paths:
-        _check_output(path, [given for given in inputs if given is not None])
-
-
-def _check_output(path: Path, inputs: list[Path | str]) -> None:
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise DataError(f"Cannot write {path}: it must be a file in a folder that you can write.")
-    if path.exists() and any(
-        os.access(given, os.F_OK) and path.samefile(given) for given in inputs
-    ):
-        raise DataError(f"{path} is one of the input files. Choose another name.")
+        if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise DataError(
+                f"Cannot write {path}: it must be a file in a folder that you can write."
+            )
+        if path.exists() and any(map(path.samefile, existing)):
+            raise DataError(f"{path} is one of the input files. Choose another name.")

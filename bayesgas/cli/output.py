@@ -83,12 +83,11 @@ def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dic
     from bayesgas.risk.portfolio import exposure
 
     series = list(fit.data.columns)
+    weights = exposure(request["weights"], "long", series).tolist()
     return request | {
         "origin": describe_label(fit.data.index[-1]),
         "level": tail_probability(request["level"]),
-        "weights": dict(
-            zip(series, exposure(request["weights"], "long", series).tolist(), strict=True)
-        ),
+        "weights": dict(zip(series, weights, strict=True)),
         "risk": table.reset_index().to_dict("records"),
     }
 

@@ -11,11 +11,8 @@ from bayesgas.io.text import decode, read_bytes
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the files inside the package; a checkout has them beside it.
-_FOLDER = (
-    _PACKAGE / "named_models"
-    if (_PACKAGE / "named_models").is_dir()
-    else _PACKAGE.parent / "models"
-)
+_INSIDE, _BESIDE = _PACKAGE / "named_models", _PACKAGE.parent / "models"
+_FOLDER = _INSIDE if _INSIDE.is_dir() else _BESIDE
 # What a word processor or an e-mail makes of quotes and spaces.
 _TYPESET = str.maketrans("\u201c\u201d\u201e\u2018\u2019\xa0\u2212", '"""\'\' -')
 _FLAG = re.compile(r"= *(true|false) *(#|$)", re.IGNORECASE | re.MULTILINE)

@@ -13,15 +13,12 @@ from bayesgas.io.words import letters
 
 # The fields of a price bar, without case, accents or punctuation. The best close comes first.
 _CLOSES = [
-    re.compile(names)
-    for names in (
-        "(split|price)?adj(usted)?(close|closing)?(price)?|closeadj(usted)?|adjschluss"
-        "|(cierre|fechamento)ajustado|schluss(kurs)?bereinigt|clotureajustee",
-        "(px|price)?clos(e|ing)(last|price)?|schluss(kurs)?|cloture|cierre|chiusura|fechamento"
-        "|zamkniecie|收盘价?|終値|종가",
-        "(px)?last(price)?|settle|zuletzt|letzter|dernier|ultimo|ostatnio",
-        "price|kurs|cours|цена",
-    )
+    "(split|price)?adj(usted)?(close|closing)?(price)?|closeadj(usted)?|adjschluss"
+    "|(cierre|fechamento)ajustado|schluss(kurs)?bereinigt|clotureajustee",
+    "(px|price)?clos(e|ing)(last|price)?|schluss(kurs)?|cloture|cierre|chiusura|fechamento"
+    "|zamkniecie|收盘价?|終値|종가",
+    "(px)?last(price)?|settle|zuletzt|letzter|dernier|ultimo|ostatnio",
+    "price|kurs|cours|цена",
 ]
 _OTHER_FIELDS = re.compile(
     "(adj|px|price|total)?(open(ing)?|high|low|vol(ume|umen)?)(price)?|eroffn(ung)?|erster|hoch|tief|ouverture"
@@ -119,14 +116,13 @@ def _is_series(name: str, cells: pd.Series) -> bool:
 
 def _file_name(table: Table) -> str:
     """Give a file's name without its endings."""
-    return re.sub(
-        r"(\.(csv|tsv|txt|xlsx?|ods|parquet|gz|zip|bz2|xz))+$", "", table.path.name, flags=re.I
-    )
+    endings = r"(\.(csv|tsv|txt|xlsx?|ods|parquet|gz|zip|bz2|xz))+$"
+    return re.sub(endings, "", table.path.name, flags=re.I)
 
 
 def _close_rank(field: str) -> int | None:
     word = letters(field)
-    return next((rank for rank, names in enumerate(_CLOSES) if names.fullmatch(word)), None)
+    return next((rank for rank, names in enumerate(_CLOSES) if re.fullmatch(names, word)), None)
 
 
 def _is_field(name: str) -> bool:
@@ -142,10 +138,8 @@ def _owner_first(levels: dict[str, tuple[str, str]]) -> dict[str, tuple[str, str
 def _split(name: str) -> tuple[str, str]:
     """Tell the ticker from the field in a name like ``KO.Close``."""
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._,-]+", name)]
-    options = [
-        (a.strip("(' )"), b) for left, right in cuts for a, b in ((left, right), (right, left))
-    ]
-    options = [(owner, field) for owner, field in options if _is_field(field)]
+    either_way = [pair for left, right in cuts for pair in ((left, right), (right, left))]
+    options = [(owner.strip("(' )"), field) for owner, field in either_way if _is_field(field)]
     # A leading number is a ticker's only if it is long: 7203.Close, but 4. close.
     if not options or (_is_field(name) and not re.search(r"\d\d", name)):
         return "", name
@@ -161,9 +155,8 @@ def _ticker_column(table: Table) -> str | None:
             raise DataError(f"{table.path} has rows for each {mixed[0]}, but no dates to align.")
         return None
     if cells.index.is_unique:
-        return next(
-            (n for n in named if cells[n].nunique() <= len(cells) / 2 and is_text(cells[n])), None
-        )
+        repeating = (name for name in named if cells[name].nunique() <= len(cells) / 2)
+        return next((name for name in repeating if is_text(cells[name])), None)
     texts = [name for name in cells if is_text(cells[name])]
     keys = [name for name in named + texts if 1 < cells[name].nunique() <= len(cells) / 2]
     distinct = [key for key in keys if cells.set_index(key, append=True).index.is_unique]

@@ -13,18 +13,8 @@ from bayesgas.io.words import letters, plain
 
 # How each month's name begins in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = [
-    re.compile(beginnings)
-    for beginnings in (
-        *(
-            "jan|ene|gen",
-            "fe[bv]",
-            "mar|mrz|mrt|maa|maer",
-            "a[pvb]r",
-            "ma[yig]|mei",
-            "jun|juin|giu",
-        ),
-        *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cktu]t", "nov", "de[cz]|dic"),
-    )
+    *("jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maa|maer", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cktu]t", "nov", "de[cz]|dic"),
 ]
 _CLOCK = re.compile(
     r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?[a-z]{0,4} ?(?:[+-]\d\d:?(?:\d\d)?)?$"
@@ -133,7 +123,7 @@ def _spell(cell: str) -> _Spelling | None:
         return _Spelling((year, 3 * rest[0] - 2, 1), True, seconds)
     if not words:
         return _Spelling((year, rest[0], 1), True, seconds) if 4 in lengths else None
-    month = next((n for n, form in enumerate(_MONTHS, 1) if form.match(words[0])), None)
+    month = next((n for n, form in enumerate(_MONTHS, 1) if re.match(form, words[0])), None)
     if month is None or not (rest or 4 in lengths or re.fullmatch(r"\w+-\d\d", text)):
         return None
     return _Spelling((year, month, *(rest or [1])), True, seconds)

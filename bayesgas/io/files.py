@@ -144,9 +144,8 @@ def _join(chosen: list[Column], files: int, by_default: bool) -> pd.DataFrame:
         if undated := [c.table.path for c in chosen if not is_dated(c.cells.index)]:
             raise DataError(f"{undated[0]} has no dates, so it cannot be joined to other files.")
         # Markets close at different times of the same day.
-        if len({frozenset(part.index.time) for part in parts}) > 1 and all(
-            part.index.normalize().is_unique for part in parts
-        ):
+        clocks = {frozenset(part.index.time) for part in parts}
+        if len(clocks) > 1 and all(part.index.normalize().is_unique for part in parts):
             parts = [part.set_axis(part.index.normalize()) for part in parts]
     joined = pd.concat(parts, axis=1, sort=True)
     joined = joined.mask(joined.isin(_MISSING_CODES))

@@ -58,10 +58,8 @@ def realized_covariance(
             skipped.append(day)
             continue
         values, times = ticks.ffill().bfill().to_numpy(), ticks.index.as_unit("ns").asi8
-        offsets = range(0, step, shift)
-        matrices.append(
-            np.mean([_sum_of_products(values, times, step, at) for at in offsets], axis=0)
-        )
+        grids = [_sum_of_products(values, times, step, at) for at in range(0, step, shift)]
+        matrices.append(np.mean(grids, axis=0))
         days.append(day)
         moves.append(values[-1] - values[0])
     if not days:
@@ -71,9 +69,8 @@ def realized_covariance(
         message = f"Left out {len(skipped)} days on which a series has under two prices, first"
         say(f"{message} {first}.", logging.WARNING)
     index = pd.DatetimeIndex(days, name="date")
-    return pd.DataFrame(moves, index, logs.columns), labelled_matrices(
-        np.array(matrices), index, logs.columns
-    )
+    returns = pd.DataFrame(moves, index, logs.columns)
+    return returns, labelled_matrices(np.array(matrices), index, logs.columns)
 
 
 def _duration(option: str, given: Any) -> int:

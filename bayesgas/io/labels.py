@@ -68,11 +68,8 @@ def _other_labels(
     is_whole = all(label.removesuffix(".0").isdecimal() for label in labels)
     ordered = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
     counts = ordered and numbers.is_unique
-    is_label = (
-        is_whole
-        and counts
-        and (words[place] in _COUNTER_NAMES or len(labels) > _LONGEST_CHANCE_RUN)
-    )
+    is_no_chance = words[place] in _COUNTER_NAMES or len(labels) > _LONGEST_CHANCE_RUN
+    is_label = is_whole and counts and is_no_chance
     if named or is_label or labels.str.fullmatch(r"\d{8}").all():
         if (dates := dates_from_numbers(labels, source)) is not None:
             return dates, [place]

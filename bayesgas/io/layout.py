@@ -11,6 +11,8 @@ from bayesgas.io.dates import is_date, is_date_name
 from bayesgas.io.grid import Rows
 from bayesgas.io.numbers import is_missing, is_number
 
+type Headers = list[list[str]]
+
 _PROBED_ROWS = 100
 
 
@@ -18,7 +20,7 @@ _PROBED_ROWS = 100
 class Layout:
     """The parts of a table. `anchor` is the column of spelt dates, or else the first of numbers."""
 
-    headers: list[list[str]]
+    headers: Headers
     records: Rows
     anchor: int
     is_dated: bool
@@ -114,16 +116,14 @@ def _is_damaged(row: list[str], anchor: int) -> bool:
     return holds_fields or (label[:1].isdecimal() and _has_decimals(row))
 
 
-def _is_unlabelled(row: list[str], anchor: int, headers: list[list[str]]) -> bool:
+def _is_unlabelled(row: list[str], anchor: int, headers: Headers) -> bool:
     """Say whether a row of numbers stands between the header and the first record."""
     return row in headers[1:] and _has_decimals(row) and _count_numbers(row, anchor) >= len(row) - 1
 
 
-def _find_headers(
-    above: list[list[str]], anchor: int, width: int, record: list[str]
-) -> list[list[str]]:
+def _find_headers(above: list[list[str]], anchor: int, width: int, record: list[str]) -> Headers:
     """Give the rows next to the records that are as wide as they, from the top down."""
-    headers: list[list[str]] = []
+    headers: Headers = []
     for row in reversed(above):
         names = sum(bool(cell) for place, cell in enumerate(row) if place != anchor)
         # R leaves out the name of the column of labels.
@@ -132,19 +132,13 @@ def _find_headers(
             return [["", *row]]
         if (names or width == 1) and len(row) >= _filled_length(record):
             headers.insert(0, row)
-            continue
-        if headers:
+        elif headers:
             break
     return headers or above[-1:]
 
 
 def _collect(
-    rows: Rows,
-    marks: dict[int, bool],
-    headers: list[list[str]],
-    anchor: int,
-    dated: bool,
-    source: str,
+    rows: Rows, marks: dict[int, bool], headers: Headers, anchor: int, dated: bool, source: str
 ) -> Rows:
     """Gather the records, up to a footer or a second table."""
     records: Rows = {}
@@ -168,7 +162,7 @@ def _collect(
 
 
 def _begins_another_table(
-    gap: Rows, following: list[str], records: Rows, headers: list[list[str]], anchor: int
+    gap: Rows, following: list[str], records: Rows, headers: Headers, anchor: int
 ) -> bool:
     last = gap[max(gap)]
     if last in headers:  # a page break, unless the labels start again or change their form

@@ -54,11 +54,8 @@ def _is_interest(name: str, values: np.ndarray, spread: float) -> bool:
 def _kind_of(values: np.ndarray) -> str:
     if (values < 0).mean() >= _LEAST_NEGATIVE_SHARE:
         return "" if len(values) >= _FEW_ROWS and looks_like_prices(values) else "returns"
-    if (
-        len(values) >= _FEW_ROWS
-        and not (values % 1).any()
-        and len({*np.sign(np.diff(values))} - {0}) == 1
-    ):
+    never_turns = len({*np.sign(np.diff(values))} - {0}) == 1
+    if len(values) >= _FEW_ROWS and not (values % 1).any() and never_turns:
         return ""  # whole numbers that never turn count something
     positive = values[values > 0]
     if len(positive) <= min(0.9 * len(values), len(values) - 2) or len(positive) < 2:

@@ -108,14 +108,10 @@ def _assemble(entries: pd.DataFrame, path: Path) -> xr.DataArray:
     first = {name.casefold(): name for name in reversed(spellings)}
     if len(first) < len(spellings):  # KO and ko are one series
         entries = entries.replace({name: first[name.casefold()] for name in spellings})
-    index, series = (
-        entries.index.unique(),
-        pd.Index(list(dict.fromkeys(first[n.casefold()] for n in spellings))),
-    )
-    places = (
-        index.get_indexer(entries.index),
-        *(series.get_indexer(entries[side]) for side in ("row", "column")),
-    )
+    index = entries.index.unique()
+    series = pd.Index([first[name.casefold()] for name in spellings]).unique()
+    rows, columns = series.get_indexer(entries["row"]), series.get_indexer(entries["column"])
+    places = index.get_indexer(entries.index), rows, columns
     if (repeated := pd.MultiIndex.from_arrays(places).duplicated()).any():
         entry = entries[repeated].iloc[0]
         raise DataError(

@@ -108,9 +108,8 @@ def compare_scales(matrices: Array, returns: pd.DataFrame, estimated: bool) -> N
             f"{units[1]}, {'multiply' if size < 1 else 'divide'} the covariances by 10000."
         )
     gaps = (squares / squares.mean(axis=0) - shares).mean(axis=1)
-    is_low = share.mean() < _LOW_SHARE and gaps.mean() > _LOW_ERRORS * gaps.std() / np.sqrt(
-        len(gaps)
-    )
+    error = gaps.std() / np.sqrt(len(gaps))
+    is_low = share.mean() < _LOW_SHARE and gaps.mean() > _LOW_ERRORS * error
     if is_low and not estimated:
         warn(
             f"The realized variances average {share.mean():.0%} of the returns' variances, as when "

@@ -40,10 +40,8 @@ def as_regressors(given: Returns | None, names: Sequence[str], index: pd.Index, 
             f"The regressors have {len(frame)} rows; {len(index)} are needed for {days}."
         )
     chosen = frame[distinct].apply(pd.to_numeric, errors="coerce").astype(float)
-    if not np.isfinite(chosen).all(axis=None):
-        raise DataError(
-            f"The regressor in {first_where(chosen, ~np.isfinite(chosen))} is not a number."
-        )
+    if (unusable := ~np.isfinite(chosen)).any(axis=None):
+        raise DataError(f"The regressor in {first_where(chosen, unusable)} is not a number.")
     return chosen[list(names)].to_numpy()
 
 

@@ -100,13 +100,17 @@ def as_frame(data: Returns) -> pd.DataFrame:
     return pd.DataFrame(array)
 
 
+def _has_order(index: pd.Index) -> bool:
+    return is_dated(index) or index.dtype.kind in "iuf"
+
+
 def _checked_index(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.MultiIndex):
         raise DataError("Returns need a plain index, one row a day, not a MultiIndex.")
     if index.hasnans:
         raise DataError(f"Row {int(np.argmax(index.isna()))} has no date.")
     require_unique(index, "in the returns")
-    order = index if is_dated(index) or index.dtype.kind in "iuf" else _likely_dates(index)
+    order = index if _has_order(index) else _likely_dates(index)
     if order is not None and not order.is_monotonic_increasing:
         late = index[1:][order[1:] < order[:-1]][0]
         raise DataError(
@@ -131,9 +135,8 @@ def _parse_iso(labels: pd.Series) -> pd.Series:
     """Parse dates written year first; anything else becomes NaT."""
     # The clock time as written: an offset that changes with the season must not move a date.
     local = labels.str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-    return pd.to_datetime(
-        local.where(local.str.match(_ISO_DATE)), format="ISO8601", errors="coerce"
-    )
+    year_first = local.where(local.str.match(_ISO_DATE))
+    return pd.to_datetime(year_first, format="ISO8601", errors="coerce")
 
 
 def _likely_dates(index: pd.Index) -> pd.Index | None:
@@ -194,9 +197,7 @@ def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:
             f"The new rows have columns {list(new.columns)}; the fit has {list(old.columns)}."
         )
     try:
-        follows = new.index[0] > old.index[-1] or not (
-            is_dated(old.index) or old.index.dtype.kind in "iuf"
-        )
+        follows = new.index[0] > old.index[-1] or not _has_order(old.index)
     except (TypeError, ValueError):
         raise DataError("The new rows are not labelled in the same way as the fit's.") from None
     if not follows:

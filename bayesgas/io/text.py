@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _PACKERS = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_UNPACKING_ERRORS = zlib.error, lzma.LZMAError, zipfile.BadZipFile
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 ZIP = b"PK\x03\x04"
 _WESTERN = "cp1252"
@@ -43,10 +44,7 @@ def read_bytes(path: Path, error: type[ValueError]) -> bytes:
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if len(names) == 1:
             return archive.read(names[0])
-    except (
-        *(OSError, EOFError, ValueError, RuntimeError),
-        *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
-    ) as cause:
+    except (OSError, EOFError, ValueError, RuntimeError, *_UNPACKING_ERRORS) as cause:
         raise error(f"Cannot read {path}: {getattr(cause, 'strerror', None) or cause}.") from None
     if _WORKBOOK_PARTS.isdisjoint(names):
         raise error(f"{path} holds {len(names)} files. Unpack it, and name those to read.")

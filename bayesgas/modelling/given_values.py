@@ -67,9 +67,8 @@ def pack_given(given: Given, filter_: Filter, coordinates: Coordinates) -> Array
 
 def _as_array(row: Parameter, value: Any, coordinates: Coordinates) -> Array:
     shape = tuple(len(coordinates[dim]) for dim in row.dims)
-    labels = [
-        label[len(row.name) + 1 : -1] for label in entry_labels(row.name, row.dims, coordinates)
-    ]
+    in_full = entry_labels(row.name, row.dims, coordinates)
+    labels = [label[len(row.name) + 1 : -1] for label in in_full]
     if isinstance(value, dict):
         if set(value) != set(labels):
             raise SpecError(f"{row.name} is given for {list(value)}, but is needed for {labels}.")

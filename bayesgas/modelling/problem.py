@@ -106,10 +106,8 @@ class Problem:
 
     def final_positions(self, draws: Array) -> Array:
         """Give the position after the last row, for each row of packed parameters."""
-        return map_chunks(
-            lambda positions: self.filter.run(positions, self.rows, "loglik")[1],
-            self.positions(draws),
-        )
+        first = self.positions(draws)
+        return map_chunks(lambda chunk: self.filter.run(chunk, self.rows, "loglik")[1], first)
 
     def pointwise_loglik(self, draws: Array) -> Array:
         """Give the log-density of each day, for each row of packed parameters."""
@@ -143,9 +141,8 @@ class Problem:
     def parameter_dataset(self, packed: Array, batch: tuple[str, ...] = ()) -> xr.Dataset:
         """Label packed parameters, whose leading axes are `batch`."""
         values = self.filter.parameters.unpack(packed.copy())
-        return self.dataset(
-            {row.name: (batch + row.dims, values[row.name]) for row in self.filter.table}
-        )
+        variables = {row.name: (batch + row.dims, values[row.name]) for row in self.filter.table}
+        return self.dataset(variables)
 
     def dataset(self, variables: Mapping[str, Any]) -> xr.Dataset:
         """Attach labels to whichever dimensions the variables have; others are numbered."""
@@ -176,9 +173,8 @@ class Problem:
             dynamics.check_returns(returns.to_numpy())
         new = returns.iloc[len(self.returns) :]
         warn_of_other_units(self.returns.iloc[: self.nobs], new)
-        added = np.vstack(
-            [self.regressors, self.regressors_for(regressors, new.index, "the new rows")]
-        )
+        later = self.regressors_for(regressors, new.index, "the new rows")
+        added = np.vstack([self.regressors, later])
         matrices = checked_realized(dynamics, realized, new)
         if self.realized is not None and matrices is not None:
             matrices = np.concatenate([self.realized, matrices])

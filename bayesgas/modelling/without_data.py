@@ -17,11 +17,9 @@ _FEWEST_ROWS = 2000
 
 
 def _resting(filter_: Filter, par: Values) -> Tensors:
-    dynamics = filter_.dynamics
-    covariance = (
-        dynamics.resting_covariance(par, filter_.k) if isinstance(dynamics, Rests) else None
-    )
-    unknown = np.full((filter_.k, filter_.k), np.nan)
+    dynamics, k = filter_.dynamics, filter_.k
+    covariance = dynamics.resting_covariance(par, k) if isinstance(dynamics, Rests) else None
+    unknown = np.full((k, k), np.nan)
     return {"covariance": pt.as_tensor(unknown if covariance is None else covariance)}
 
 
@@ -38,9 +36,8 @@ def assumed_targets(
     noise = np.random.default_rng(0).standard_normal((len(extra), k))
     white = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(len(noise))
     par = filter_.parameters.unpack(point)
-    mean = par.get("mu", 0) + dynamics.location.regression.effect(
-        par, {"regressors": extra.mean(axis=0)}
-    )
+    effect = dynamics.location.regression.effect(par, {"regressors": extra.mean(axis=0)})
+    mean = par.get("mu", 0) + effect
 
     def targets(matrix: Array) -> Array:
         returns = white @ np.linalg.cholesky(matrix).T
@@ -53,9 +50,8 @@ def assumed_targets(
         implied = filter_.evaluate(_resting, point[None], targets(np.eye(k)), None)["covariance"][0]
         usable = np.isfinite(implied).all() and np.linalg.eigvalsh(implied)[0] > 0
         covariance = implied if usable else np.eye(k)
-        guessed = dynamics.traits.uses_sample_covariance and (
-            not usable or margin_of(dynamics) is not None
-        )
+        incomplete = not usable or margin_of(dynamics) is not None
+        guessed = dynamics.traits.uses_sample_covariance and incomplete
     return targets(covariance), guessed
 
 

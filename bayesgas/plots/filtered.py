@@ -84,9 +84,8 @@ def _path(
     if interval is not None:
         require_probability("interval", interval)
         if len(places) <= style.MOST_LINES and (positions := fit.thinned_positions()) is not None:
-            band = filtered_band(
-                problem.filter, positions, problem.rows, quantity, interval, places
-            )
+            filter_, rows = problem.filter, problem.rows
+            band = filtered_band(filter_, positions, rows, quantity, interval, places)
             title += f", with {100 * interval:g}% credible bands"
     ax = style.axes(ax)
     x, values = style.time_axis(ax, problem.returns.index), fit.filtered(quantity)[:, places]

@@ -50,9 +50,8 @@ def news_impact(
         require_variances(fit)
         banded = interval if few and fit.estimate.has_draws else None
         found = impact_curves(fit, shocks, banded).sel(series=wanted[label]).values
-        variances = (
-            fit.problem.returns[wanted[label]].iloc[: fit.problem.nobs].var(ddof=0).to_numpy()
-        )
+        sample = fit.problem.returns.iloc[: fit.problem.nobs]
+        variances = sample[wanted[label]].var(ddof=0).to_numpy()
         curves.append(np.broadcast_to(found / variances, (3, *found.shape[-2:])))
         names += [f"{label} {name}".strip() for name in wanted[label]]
     ax, band = style.axes(ax), np.concatenate(curves, axis=-1)
@@ -89,17 +88,15 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
     if not varies.any():
         raise SpecError(f"{parameter} is held fixed in this fit, so it has no posterior.")
     draws, labels = draws[:, varies], np.array(problem.labels[place])[varies]
-    prior = draw_prior(
-        problem.filter, fit.specification.priors, problem.targets, _PRIOR_DRAWS, fit.seed
-    )
-    prior = prior[:, place.start]
+    priors = fit.specification.priors
+    prior = draw_prior(problem.filter, priors, problem.targets, _PRIOR_DRAWS, fit.seed)[
+        :, place.start
+    ]
     low, high = np.quantile(prior, [0.25, 0.75])
     ends = np.r_[2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low, np.quantile(draws, [0.001, 0.999])]
     span = max(ends.min(), prior.min()), min(ends.max(), prior.max())
     ax = style.axes(ax)
-    entries: dict[str, Any] = {
-        "Prior": ax.stairs(*_heights(prior, _PRIOR_BINS, span), fill=True, color="0.85")
-    }
+    entries = {"Prior": ax.stairs(*_heights(prior, _PRIOR_BINS, span), fill=True, color="0.85")}
     many = len(labels) > style.MOST_LINES
     for label, column in zip(labels, draws.T, strict=True):
         heights = _heights(column, _POSTERIOR_BINS, np.quantile(column, [0.001, 0.999]))

@@ -37,10 +37,8 @@ def literal(name: object) -> str:
     """Keep a name from being read as mathematics, or from crowding out the plot."""
     parts = printable(name).split(", ")
     most = _LONGEST_LABEL // min(len(parts), 2)
-    text = ", ".join(
-        part if len(part) <= most else f"{part[: most - 5]}…{part[-4:]}" for part in parts
-    )
-    return text.replace("$", r"\$")
+    cut = [part if len(part) <= most else f"{part[: most - 5]}…{part[-4:]}" for part in parts]
+    return ", ".join(cut).replace("$", r"\$")
 
 
 def fit_of(given: Held[FitRecord]) -> FitRecord:

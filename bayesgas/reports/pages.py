@@ -72,10 +72,8 @@ def write_fit_page(
     page.plot(plots.quantiles, fit, caption="Steeper ends mean fatter tails than the model has.")
     page.plot(plots.calibration, fit)
     page.plot(plots.autocorrelation, fit)
-    page.attempt(
-        lambda: _residual_tables(fit),
-        "Approximate p-values. A small one points to something that the model misses.",
-    )
+    caption = "Approximate p-values. A small one points to something that the model misses."
+    page.attempt(lambda: _residual_tables(fit), caption)
     _add_model(page, fit.specification, fit.estimate.method)
     page.write(path)
 
@@ -112,9 +110,8 @@ def _risk_table(risk: pd.DataFrame) -> str:
 def _residual_tables(fit: FitRecord) -> str:
     p_values = residual_tests(fit, 10)["p_value"].rename_axis([None, None])
     joint = p_values.index.get_level_values(0).str.startswith("portmanteau")
-    return "".join(
-        table(part.unstack(0)) for part in (p_values[~joint], p_values[joint]) if len(part)
-    )
+    parts = p_values[~joint], p_values[joint]
+    return "".join(table(part.unstack(0)) for part in parts if len(part))
 
 
 def _add_model(page: Document, model: Specification, method: str) -> None:
