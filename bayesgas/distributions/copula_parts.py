@@ -19,10 +19,8 @@ class BySeries(ScaleFamily):
     base: Any
 
     def parameters(self) -> list[Parameter]:
-        return [
-            replace(row, name=f"{row.name}_margin", dims=("series",))
-            for row in self.base.parameters()
-        ]
+        shapes = self.base.parameters()
+        return [replace(row, name=f"{row.name}_margin", dims=("series",)) for row in shapes]
 
     @property
     def is_symmetric(self) -> bool:

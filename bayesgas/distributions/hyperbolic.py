@@ -66,10 +66,7 @@ class Hyperbolic(_NormalMixture):
 
     def constants(self, par: Values) -> dict[str, Any]:
         natural = vars(mixing_of(self.kind, par, symbolic=True))
-        return {
-            f"mixing_{name}": pt.as_tensor(value, dtype="float64")
-            for name, value in natural.items()
-        }
+        return {f"mixing_{name}": pt.as_tensor(x, dtype="float64") for name, x in natural.items()}
 
     def covariance(self, par: Values, k: int) -> Any:
         return None if self.standardised else self._spread(par, k)
@@ -113,21 +110,17 @@ class Hyperbolic(_NormalMixture):
     def law_of_sum(self, direction: Array, par: Values) -> Law:
         mixing = mixing_of(self.kind, par, symbolic=False)
         loadings = (direction[..., None, :] @ self._inverse_root(par, mixing))[..., 0, :]
-        return _Law(
-            (loadings * par["gamma"]).sum(axis=-1), np.linalg.norm(loadings, axis=-1), mixing
-        )
+        skew = (loadings * par["gamma"]).sum(axis=-1)
+        return _Law(skew, np.linalg.norm(loadings, axis=-1), mixing)
 
     def expected_mixing(self, z: Array, par: Values) -> Array:
         """Give E[1 / zeta], E[zeta] and E[log zeta] given each innovation, in the scale form."""
         mixing = mixing_of(self.kind, par, symbolic=False)
         near = mixing.chi + ((z + par["gamma"]) ** 2).sum(axis=1)
-        found = BESSEL.evaluate(
-            z.shape[1] / 2 - mixing.lam, near * (mixing.psi + par["gamma"] @ par["gamma"])
-        )
-        half = near / 2
-        return np.column_stack(
-            [found[MEAN] / half, half * found[INVERSE_MEAN], np.log(half) - found[LOG_MEAN]]
-        )
+        product = near * (mixing.psi + par["gamma"] @ par["gamma"])
+        found, half = BESSEL.evaluate(z.shape[1] / 2 - mixing.lam, product), near / 2
+        inverse, plain = found[MEAN] / half, half * found[INVERSE_MEAN]
+        return np.column_stack([inverse, plain, np.log(half) - found[LOG_MEAN]])
 
     def mixing_loglik(self, expected: Array, par: Values) -> float:
         """Give the mixing variable's expected log-density, from the means of `expected_mixing`."""
@@ -138,18 +131,14 @@ class Hyperbolic(_NormalMixture):
     def frozen_weights(self, z: Array, par: Values) -> Array:
         """Give the regressors of `FrozenMixture`."""
         inverse_degrees = (1 - mixing_of(self.kind, par, symbolic=False).harmonic_mean) / 2
-        return np.column_stack(
-            [self.expected_mixing(z, par)[:, :2], np.full(len(z), inverse_degrees)]
-        )
+        moments = self.expected_mixing(z, par)[:, :2]
+        return np.column_stack([moments, np.full(len(z), inverse_degrees)])
 
     def _given(self, x: Any, par: Values, k: int) -> tuple[Any, Any, Any]:
         """Describe zeta given x: minus its order, its chi, and its chi times its psi."""
         near = par["mixing_chi"] + pt.sum(x * x)
-        return (
-            k / 2 - par["mixing_lam"],
-            near,
-            near * (par["mixing_psi"] + pt.sum(par["gamma"] ** 2)),
-        )
+        psi = par["mixing_psi"] + pt.sum(par["gamma"] ** 2)
+        return k / 2 - par["mixing_lam"], near, near * psi
 
     def _spread(self, par: Values, k: int) -> Any:
         return np.eye(k) + par["mixing_variance"] * pt.outer(par["gamma"], par["gamma"])
@@ -206,9 +195,8 @@ class _Law:
 
     def partial_mean(self, x: Array) -> Array:
         normals = self._normals(x)
-        return np.asarray(
-            sum(w * (m * special.ndtr(z) - s * _normal_density(z)) for w, m, s, z in normals)
-        )
+        terms = (w * (m * special.ndtr(z) - s * _normal_density(z)) for w, m, s, z in normals)
+        return np.asarray(sum(terms))
 
     def quantile(self, probability: float) -> Array:
         # Newton's method on the log of the tail, which is nearly straight.

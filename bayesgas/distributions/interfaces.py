@@ -133,7 +133,7 @@ class Innovation(ABC):
         return {}
 
     def constants(self, par: Values) -> dict[str, Any]:
-        """Give costly functions of the shape parameters, which then join them in `p`."""
+        """Give costly functions of the shape parameters, which then join them in `par`."""
         return {}
 
     def covariance(self, par: Values, k: int) -> Any:
@@ -175,9 +175,8 @@ class ScoreFamily(Innovation):
         along = pt.diagonal(score).sum() * self.inverse_degrees(par) * now.core
         step = pt.dot(now.factor, pt.dot(score, now.factor.T)) + along
         rows, columns = np.indices((k, k))  # one triangle serves both
-        return step[np.maximum(rows, columns), np.minimum(rows, columns)] / self.information_factor(
-            par, k
-        )
+        mirrored = step[np.maximum(rows, columns), np.minimum(rows, columns)]
+        return mirrored / self.information_factor(par, k)
 
 
 class ScaleFamily(ABC):

@@ -74,9 +74,8 @@ class SkewedT(Innovation, ScaleFamily):
         symmetric, _ = self._unskew(z, par)
         side = pt.switch(symmetric < 0, 1.0, -1.0)
         tail = normal_cdf(t_to_score(side * symmetric, par["nu"]))
-        return side * normal_quantile(
-            2 * tail / (1 + pt.switch(symmetric < 0, par["xi"], 1 / par["xi"]) ** 2)
-        )
+        stretch = pt.switch(symmetric < 0, par["xi"], 1 / par["xi"])
+        return side * normal_quantile(2 * tail / (1 + stretch**2))
 
     def from_score(self, score: Any, par: Values) -> Any:
         mean, spread = _mean_and_spread(par["nu"], par["xi"], pt, pt.gammaln)

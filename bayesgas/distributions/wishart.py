@@ -44,9 +44,8 @@ class Wishart:
         inverse = pt.linalg.solve_triangular(factor, np.eye(k), lower=True)
         trace = pt.sum(pt.dot(inverse.T, inverse) * matrix)
         constant = nu * k / 2 * pt.log(nu / 2) - _log_multivariate_gamma(nu / 2, k)
-        return (
-            constant + (nu - k - 1) / 2 * log_det - nu / 2 * (_log_determinant(factor, k) + trace)
-        )
+        of_mean = _log_determinant(factor, k) + trace
+        return constant + (nu - k - 1) / 2 * log_det - nu / 2 * of_mean
 
     def score(self, matrix: Any, mean: Any, par: Values, k: int) -> Any:
         """Give 2 V (d log p / d V) V."""
@@ -68,9 +67,8 @@ class MatrixF(Wishart):
         self, matrix: Any, log_det: Any, mean: Any, factor: Any, par: Values, k: int
     ) -> Any:
         first, second = par["nu1"] / 2, par["nu2"] / 2
-        constant = first * k * pt.log(self._ratio(par, k)) + _log_multivariate_gamma(
-            first + second, k
-        )
+        constant = first * k * pt.log(self._ratio(par, k))
+        constant += _log_multivariate_gamma(first + second, k)
         constant -= _log_multivariate_gamma(first, k) + _log_multivariate_gamma(second, k)
         blend = _log_determinant(self._blend(matrix, mean, par, k), k)
         own = (first - (k + 1) / 2) * log_det + second * _log_determinant(factor, k)
@@ -121,14 +119,12 @@ class WithRealized(Innovation):
     def from_noise(self, noise: Array, par: Values) -> Array:
         k = next(n for n in range(1, noise.shape[-1]) if self.noise_size(n) == noise.shape[-1])
         split, size = self.base.noise_size(k), k * (k + 1) // 2
-        draws = np.dstack(
-            [self.base.from_noise(noise[..., :split], self.own(par)), noise[..., split:]]
-        )
+        innovations = self.base.from_noise(noise[..., :split], self.own(par))
+        draws = np.dstack([innovations, noise[..., split:]])
         for number, row in enumerate(self.measure.parameters(k)):
             diagonal = k + number * size + np.cumsum(np.arange(1, k + 1)) - 1
-            draws[..., diagonal] = _chi(
-                draws[..., diagonal], par[row.name][:, None, None] - np.arange(k)
-            )
+            degrees = par[row.name][:, None, None] - np.arange(k)
+            draws[..., diagonal] = _chi(draws[..., diagonal], degrees)
         return draws
 
     def quiet_draw(self, k: int) -> Array:

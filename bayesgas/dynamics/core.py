@@ -18,8 +18,8 @@ from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 class Average:
     """Means over the estimation sample that depend on the parameters, found in a first pass.
 
-    `step` maps state, row and `p` to the next state and the terms. `assumed` gives the means that
-    the model itself implies, for simulating without data.
+    `step` maps state, row and `par` to the next state and the terms. `assumed` gives the means
+    that the model itself implies, for simulating without data.
     """
 
     start: Callable[[Values], Tensors]

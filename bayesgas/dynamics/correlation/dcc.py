@@ -16,15 +16,8 @@ from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Paramete
 from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.dynamics.abilities import Expects, HasMargins
 from bayesgas.dynamics.core import Average, Dynamics, Traits
+from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.lags import half_life
-from bayesgas.dynamics.parts.links import (
-    LONG_RUN_PARTIAL,
-    QCorrelation,
-    correlation_of,
-    from_partial_correlations,
-    lower_outer,
-    symmetric,
-)
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins
 from bayesgas.dynamics.univariate.one_series import WithMargins
@@ -96,9 +89,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
 
     def parameters(self, k: int) -> list[Parameter]:
         def used(par: Values) -> Any:
-            return par["alpha_corr"] + (
-                par["fall_weight"] * par["gamma_corr"] if self._asymmetric else 0
-            )
+            return par["alpha_corr"] + self._share_of_falls(par)
 
         alpha = Parameter("alpha_corr", _REACTION, (0.004, 0.03, 0.001), (), 0, 1)
         gamma = replace(
@@ -107,7 +98,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         prior = Prior("Beta", alpha=10, beta=1)
         beta = Parameter("beta_corr", prior, (0.97, 0.85, 0.5), (), 0, lambda par: 1 - used(par))
         own = {"ccc": [], "dcc": [alpha, beta], "adcc": [alpha, gamma, beta]}[self.correlation]
-        own += [LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
+        own += [links.LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
         return self.each_series.parameters() + own + self.innovation.parameters()
 
     def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
@@ -127,7 +118,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
             shocks = errors / np.sqrt(variances.to_numpy() + _PROXY_WEIGHT * squares[0])
             moments, falls = shocks.T @ shocks, np.minimum(shocks, 0).T @ np.minimum(shocks, 0)
         else:
-            moments = correlation_of(errors.T @ errors, np)
+            moments = links.correlation_of(errors.T @ errors, np)
             falls = _expected_falls(moments, np, k)
         return float(scipy.linalg.eigvalsh(falls, moments)[-1])
 
@@ -141,28 +132,24 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         return super().averages(k) + ([own] if self.long_run == "residuals" else [])
 
     def start(self, par: Values, k: int) -> Tensors:
-        return self.each_series.start(par, k) | (
-            {} if self.correlation == "ccc" else {"q": par["shocks"]}
-        )
+        own = {} if self.correlation == "ccc" else {"q": par["shocks"]}
+        return self.each_series.start(par, k) | own
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         margins = self.each_series.predict(state, row, par, k)
-        core, factor, roots = QCorrelation().matrices(state.get("q", par["shocks"]), k)
+        core, factor, roots = links.QCorrelation().matrices(state.get("q", par["shocks"]), k)
         return Conditional(margins.mean, margins.inverse_scale * roots, core, factor)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         following = self.each_series.update(state, now.mean, row, par)
         if self.correlation == "ccc":
             return following
-        today = self._products(
-            self.each_series.predict(state, row, par, k).scaled(row["returns"]), k
-        )
-        q = (1 - par["alpha_corr"] - par["beta_corr"]) * par["shocks"] + par["alpha_corr"] * today[
-            "shocks"
-        ]
+        shocks = self.each_series.predict(state, row, par, k).scaled(row["returns"])
+        today, alpha, beta = self._products(shocks, k), par["alpha_corr"], par["beta_corr"]
+        q = (1 - alpha - beta) * par["shocks"] + alpha * today["shocks"]
         if self._asymmetric:
             q = q + par["gamma_corr"] * (today["falls"] - par["falls"])
-        return following | {"q": q + par["beta_corr"] * state["q"]}
+        return following | {"q": q + beta * state["q"]}
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         if self.correlation == "ccc":
@@ -170,9 +157,12 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         # Engle and Sheppard's approximation: the shocks' expected products are Q.
         return {"q": par["shocks"] + self._persistence(par) * (state["q"] - par["shocks"])}
 
+    def _share_of_falls(self, par: Values) -> Any:
+        """Give what the asymmetric term adds to the persistence."""
+        return par["fall_weight"] * par["gamma_corr"] if self._asymmetric else 0
+
     def _persistence(self, par: Values) -> Any:
-        falls = par["fall_weight"] * par["gamma_corr"] if self._asymmetric else 0
-        return par["alpha_corr"] + par["beta_corr"] + falls
+        return par["alpha_corr"] + par["beta_corr"] + self._share_of_falls(par)
 
     def derived(self, par: Values, k: int) -> Derived:
         found = self.each_series.derived(par)
@@ -182,17 +172,17 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
             found["half_life_corr"] = ((), half_life(persistence))
         if self.long_run != "estimated":  # a sample moment, whose uncertainty is not measured
             return found
-        long_run = correlation_of(symmetric(par["shocks"], k), pt)
+        long_run = links.correlation_of(links.symmetric(par["shocks"], k), pt)
         return found | {"long_run_corr": (("pair",), long_run[np.tril_indices(k, -1)])}
 
     def _products(self, shocks: Any, k: int) -> Tensors:
-        falls = {"falls": lower_outer(pt.minimum(shocks, 0), k)} if self._asymmetric else {}
-        return {"shocks": lower_outer(shocks, k)} | falls
+        falls = {"falls": links.lower_outer(pt.minimum(shocks, 0), k)} if self._asymmetric else {}
+        return {"shocks": links.lower_outer(shocks, k)} | falls
 
     def _implied_moments(self, par: Values, k: int) -> Tensors:
         if self.long_run == "estimated":
-            correlation = from_partial_correlations(par["long_run_pcorr"], k)
+            correlation = links.from_partial_correlations(par["long_run_pcorr"], k)
         else:
-            correlation = correlation_of(par["covariance"], pt)
+            correlation = links.correlation_of(par["covariance"], pt)
         falls = {"falls": _expected_falls(correlation, pt, k)} if self._asymmetric else {}
         return {n: m[np.tril_indices(k)] for n, m in ({"shocks": correlation} | falls).items()}

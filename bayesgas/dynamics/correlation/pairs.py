@@ -140,10 +140,8 @@ class Acc(ConstantPair):
 
     def coefficients(self) -> list[Parameter]:
         deltas, thetas, alphas = zip(*self.starts, strict=True)
-        own, news = (
-            BY_PAIR + lags.axis_of("pair_p", self.p),
-            BY_PAIR + lags.axis_of("pair_q", self.q),
-        )
+        own = BY_PAIR + lags.axis_of("pair_p", self.p)
+        news = BY_PAIR + lags.axis_of("pair_q", self.q)
 
         # The paper's condition alone lets delta reach one while negative slopes offset it. chi is
         # then a random walk on real data, whose psi does not follow chi. So no slope is negative.
@@ -184,10 +182,8 @@ class Acc(ConstantPair):
         return [Average(self._first_moments, step, assumed)]
 
     def targeted_intercept(self, par: Values) -> Any:
-        delta, theta = (
-            sum(lags.by_lag(par, "delta", self.p)),
-            sum(lags.by_lag(par, "theta", self.q)),
-        )
+        delta = sum(lags.by_lag(par, "delta", self.p))
+        theta = sum(lags.by_lag(par, "theta", self.q))
         news = theta * par["mean_psi"] + sum(self._betas(par)) * par["mean_falls_psi"]
         return (1 - delta) * par["resting"] - news
 
@@ -211,9 +207,8 @@ class Acc(ConstantPair):
         return lags.by_lag(par, "beta", self.q) if self.asymmetric else []
 
     def _slopes(self, par: Values, fell: Any) -> list[Any]:
-        return lags.add_by_lag(
-            lags.by_lag(par, "theta", self.q), [beta * fell for beta in self._betas(par)]
-        )
+        after_falls = [beta * fell for beta in self._betas(par)]
+        return lags.add_by_lag(lags.by_lag(par, "theta", self.q), after_falls)
 
     def _loadings(self, par: Values) -> list[Any]:
         return lags.add_by_lag(lags.by_lag(par, "delta", self.p), self._slopes(par, par["falls"]))

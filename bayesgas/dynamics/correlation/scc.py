@@ -194,9 +194,8 @@ class Sequential(WithMargins, PairByPair, Expects):
         factor, _ = unit_rows(*cosine_and_sine(state["chi1"]), k)
         order = np.array(self.order)
         rows = factor[np.argsort(order)]
-        return _InOrder(
-            margins.mean, margins.inverse_scale, pt.dot(rows, rows.T), factor, order=order
-        )
+        core = pt.dot(rows, rows.T)
+        return _InOrder(margins.mean, margins.inverse_scale, core, factor, order=order)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         assert isinstance(now, _InOrder)

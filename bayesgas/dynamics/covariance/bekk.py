@@ -56,17 +56,12 @@ class Bekk(NormalOrT, Expects, Rests):
             )
 
     def coordinates(self, series: Any) -> Coordinates:
-        return (
-            super().coordinates(series)
-            | {"series2": list(series)}
-            | lags.axis_labels(**self._orders)
-        )
+        own = {"series2": list(series)} | lags.axis_labels(**self._orders)
+        return super().coordinates(series) | own
 
     def parameters(self, k: int) -> list[Parameter]:
         table = self.location.parameters() + ([] if self.targeting else _intercept_table(k))
-        table += [
-            self._coefficient(name, order, k) for name, order in self._orders.items() if order
-        ]
+        table += [self._coefficient(name, n, k) for name, n in self._orders.items() if n]
         return table + self.innovation.parameters()
 
     def _coefficient(self, name: str, order: int, k: int) -> Parameter:
@@ -132,16 +127,12 @@ class Bekk(NormalOrT, Expects, Rests):
         found: Derived = {}
         if self.form != "full" and max(self.p, self.q) == 1:
             persistence = pt.diagonal(self._carried(pt.as_tensor(np.eye(k)), par))
-            found = {
-                "persistence": (BY_SERIES, persistence),
-                "half_life": (BY_SERIES, lags.half_life(persistence)),
-            }
+            found["persistence"] = (BY_SERIES, persistence)
+            found["half_life"] = (BY_SERIES, lags.half_life(persistence))
         found["long_run_var"] = (BY_SERIES, pt.diagonal(long_run))
         if k > 1 and not self.targeting:
-            found["long_run_corr"] = (
-                ("pair",),
-                correlation_of(long_run, pt)[np.tril_indices(k, -1)],
-            )
+            below = np.tril_indices(k, -1)
+            found["long_run_corr"] = (("pair",), correlation_of(long_run, pt)[below])
         return found
 
     def _sandwiches(self, name: str, matrix: Any, par: Values) -> list[Any]:
@@ -152,38 +143,31 @@ class Bekk(NormalOrT, Expects, Rests):
 
     def _terms(self, products: Any, covariance: Any, par: Values, k: int) -> list[Any]:
         news, memory = self._orders
-        terms = lags.add_by_lag(
-            self._sandwiches(news, products, par), self._sandwiches(memory, covariance, par)
-        )
-        return [term[np.tril_indices(k)] for term in terms]
+        groups = self._sandwiches(news, products, par), self._sandwiches(memory, covariance, par)
+        return [term[np.tril_indices(k)] for term in lags.add_by_lag(*groups)]
 
     def _carried(self, covariance: Any, par: Values) -> Any:
         """Give what a lasting covariance is expected to pass on."""
-        return sum(
-            term for name in self._orders for term in self._sandwiches(name, covariance, par)
-        )
+        news, memory = (self._sandwiches(name, covariance, par) for name in self._orders)
+        return sum(news + memory)
 
     def _long_run(self, par: Values, k: int) -> Any:
         if self.form != "full":
-            return symmetric(par["intercept"], k) / (
-                1 - self._carried(pt.as_tensor(np.ones((k, k))), par)
-            )
+            persistence = self._carried(pt.as_tensor(np.ones((k, k))), par)
+            return symmetric(par["intercept"], k) / (1 - persistence)
         # In units of the series, by normal equations: the engine's solver does not pivot.
-        rows, columns = triangle = np.tril_indices(k)
+        rows, columns = np.tril_indices(k)
         units = (_spreads(par)[rows] * _spreads(par)[columns])[:, None]
         passed = 0
         for name, order in self._orders.items():
             for c in lags.by_lag(par, name, order):
                 straight = c[rows][:, rows] * c[columns][:, columns]
-                passed += (
-                    straight
-                    + (rows != columns)[:, None] * c[columns][:, rows] * c[rows][:, columns]
-                )
-        system = np.eye(len(triangle[0])) - (passed * units).T / units
+                crossed = (rows != columns)[:, None] * c[columns][:, rows] * c[rows][:, columns]
+                passed += straight + crossed
+        system = np.eye(len(rows)) - (passed * units).T / units
         right = pt.dot(system.T, par["intercept"] / units[:, 0])
-        return symmetric(
-            pt.linalg.solve(pt.dot(system.T, system), right, assume_a="pos") * units[:, 0], k
-        )
+        solved = pt.linalg.solve(pt.dot(system.T, system), right, assume_a="pos")
+        return symmetric(solved * units[:, 0], k)
 
 
 def _spreads(par: Values) -> Any:
@@ -196,18 +180,14 @@ def _definiteness(matrix: Any) -> Any:
 
 def _intercept_table(k: int) -> list[Parameter]:
     def starts(entries: Any) -> Any:
-        shares = [
-            1 - news - memory for news, memory in zip(_START_NEWS, _START_MEMORY, strict=True)
-        ]
+        shares = 1 - np.array(_START_NEWS) - _START_MEMORY
         return tuple(
             lambda t, s=s: np.linalg.cholesky(s * t["covariance"])[entries] for s in shares
         )
 
     below = np.tril_indices(k, -1)
-    positive, free = (
-        Prior("HalfNormal", sigma=0.5, relative=True),
-        Prior("Normal", mu=0, sigma=0.5, relative=True),
-    )
+    positive = Prior("HalfNormal", sigma=0.5, relative=True)
+    free = Prior("Normal", mu=0, sigma=0.5, relative=True)
     diagonal = Parameter(
         "C_diag", positive, starts(np.diag_indices(k)), BY_SERIES, 0, strict=True, unit=_spreads
     )

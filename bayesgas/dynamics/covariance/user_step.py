@@ -41,10 +41,8 @@ class Custom(NormalOrT):
             values[row.name] = start + room * generator.uniform(0, 0.1, (k,) * len(row.dims))
         par = {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
         state = _tried("first", lambda: self._first(par), k)
-        error = pt.as_tensor(generator.standard_normal(k))
-        following = _tried(
-            "step", lambda: self.step(pt.as_tensor(state), error, self._visible(par)), k
-        )
+        error, visible = pt.as_tensor(generator.standard_normal(k)), self._visible(par)
+        following = _tried("step", lambda: self.step(pt.as_tensor(state), error, visible), k)
         if following.shape != state.shape:
             raise SpecError(
                 f"step must return the state's shape, {state.shape}, not {following.shape}."
@@ -71,9 +69,8 @@ class Custom(NormalOrT):
     def _visible(self, par: Values) -> Tensors:
         """Give only what is promised to the user's functions."""
         rows = [*self.table, *self.innovation.parameters()]
-        return _Named(
-            {row.name: par[row.name] for row in rows}, sample_covariance=par["covariance"]
-        )
+        own = {row.name: par[row.name] for row in rows}
+        return _Named(own, sample_covariance=par["covariance"])
 
     def _first(self, par: Values) -> Any:
         own = par["covariance"] if self.first is None else self.first(self._visible(par))

@@ -13,13 +13,7 @@ from bayesgas.distributions.interfaces import Innovation, log_product
 from bayesgas.dynamics.abilities import HasMargins
 from bayesgas.dynamics.core import Average, Dynamics, Traits
 from bayesgas.dynamics.gas.multivariate import ScoreDriven
-from bayesgas.dynamics.parts.links import (
-    LONG_RUN_PARTIAL,
-    correlation_of,
-    from_partial_correlations,
-    lower_outer,
-    symmetric,
-)
+from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
 from bayesgas.dynamics.univariate.one_series import WithMargins
@@ -56,11 +50,8 @@ class _Joined(Conditional):
     def log_volume(self, returns: Any, k: int) -> Any:
         stretch = self.joining.log_pdf(self.latent(returns), self.par)
         stretch -= self.marginal.log_pdf(self.margins.scaled(returns), self.par)
-        return (
-            self.inner.log_volume(returns, k)
-            + stretch.sum()
-            - log_product(self.margins.inverse_scale, k)
-        )
+        volume = self.inner.log_volume(returns, k) + stretch.sum()
+        return volume - log_product(self.margins.inverse_scale, k)
 
 
 def _to_latent(z: Any, marginal: Any, joining: Any, par: Values) -> Any:
@@ -144,24 +135,23 @@ class Copula(WithMargins, HasMargins):
 
     def parameters(self, k: int) -> list[Parameter]:
         shapes = [] if self._is_uniform else self._law.parameters()
-        long_run = [LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
+        long_run = [links.LONG_RUN_PARTIAL] if self.long_run == "estimated" else []
         return [*self.each_series.parameters(), *shapes, *self._inner.parameters(k), *long_run]
 
     def constants(self, par: Values, k: int) -> Tensors:
         found = super().constants(par, k)
         if self.long_run == "estimated":
-            found["latent"] = from_partial_correlations(par["long_run_pcorr"], k)[
-                np.tril_indices(k)
-            ]
+            correlation = links.from_partial_correlations(par["long_run_pcorr"], k)
+            found["latent"] = correlation[np.tril_indices(k)]
         return found
 
     def averages(self, k: int) -> list[Average]:
         def products(shocks: Any, par: Values) -> Tensors:
             latent = _to_latent(shocks, self._law, ELLIPTICAL[self.dist], par)
-            return {"latent": lower_outer(latent, k)}
+            return {"latent": links.lower_outer(latent, k)}
 
         def assumed(par: Values) -> Tensors:
-            return {"latent": correlation_of(par["covariance"], pt)[np.tril_indices(k)]}
+            return {"latent": links.correlation_of(par["covariance"], pt)[np.tril_indices(k)]}
 
         own = self.average_of_shocks(products, assumed, k)
         return super().averages(k) + ([own] if self.long_run == "residuals" else [])
@@ -190,8 +180,5 @@ class Copula(WithMargins, HasMargins):
 
     def _unit(self, par: Values, k: int) -> Values:
         """Give the inner model unit variances, and the latent vector's correlations to target."""
-        return {
-            **par,
-            "variance": pt.as_tensor(np.ones(k)),
-            "covariance": symmetric(par["latent"], k),
-        }
+        ones = pt.as_tensor(np.ones(k))
+        return {**par, "variance": ones, "covariance": links.symmetric(par["latent"], k)}

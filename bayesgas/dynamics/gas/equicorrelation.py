@@ -23,7 +23,7 @@ _CORRELATION = Autoregression("correlation", "_corr")
 class _Equicorrelated(Conditional):
     """The core has two eigenvalues: `common` along the ones, and `own` across them.
 
-    `factor` is its symmetric root. The matrices are only computed if they are recorded.
+    `factor` is its symmetric root. The matrices are only computed if they are asked for.
     """
 
     common: Any = None
@@ -49,9 +49,8 @@ class _Equicorrelated(Conditional):
         return self.mean + self.power(innovations, 0.5) / self.inverse_scale
 
     def log_volume(self, returns: Any, k: int) -> Any:
-        return (pt.log(self.common) + (k - 1) * pt.log(self.own)) / 2 - log_product(
-            self.inverse_scale, k
-        )
+        log_determinant = pt.log(self.common) + (k - 1) * pt.log(self.own)
+        return log_determinant / 2 - log_product(self.inverse_scale, k)
 
 
 @dataclass(frozen=True)
@@ -105,10 +104,8 @@ class Equicorrelation(NormalOrT):
         weight = self.innovation.weight(now.whiten(row["returns"]), par, k)
         g = self.innovation.information_factor(par, k)
         # Traces of R^-1 dR and of its square, for a change in the correlation.
-        first, second = (
-            (k - 1) * (1 / common - 1 / own),
-            (k - 1) * ((k - 1) / common**2 + 1 / own**2),
-        )
+        first = (k - 1) * (1 / common - 1 / own)
+        second = (k - 1) * ((k - 1) / common**2 + 1 / own**2)
         scores = (weight * shocks * pulls - 1) / 2
         rho_score = (weight * (pulls.sum() ** 2 - pt.sum(pulls**2)) - first) / 2
         # The variances' information is a multiple of I plus one of 1 1', so their deviations from

@@ -11,12 +11,7 @@ from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.core import Traits
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.autoregression import Autoregression
-from bayesgas.dynamics.parts.links import (
-    CORRELATION_LINKS,
-    HypersphereCorrelation,
-    correlation_of,
-    symmetric,
-)
+from bayesgas.dynamics.parts.links import CORRELATION_LINKS, correlation_of, symmetric
 from bayesgas.dynamics.parts.scaling import scaled_step, variance_directions
 from bayesgas.errors import DataError, SpecError, require_choice, require_count
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
@@ -68,14 +63,10 @@ class _Loadings:
     def parameters(self, rows: int) -> list[Parameter]:
         if not isinstance(self.choice, int) or rows <= self.count:
             return self.process.parameters()
-        dims, prior = (
-            (f"loaded_{self.axis}", *self.process.dims),
-            Prior("Normal", mu=1 / self.count, sigma=1),
-        )
-        return [
-            *self.process.parameters(),
-            Parameter(f"loading{self.suffix}", prior, (1 / self.count,), dims),
-        ]
+        dims = (f"loaded_{self.axis}", *self.process.dims)
+        prior = Prior("Normal", mu=1 / self.count, sigma=1)
+        loading = Parameter(f"loading{self.suffix}", prior, (1 / self.count,), dims)
+        return [*self.process.parameters(), loading]
 
     def coordinates(self, labels: list[str]) -> Coordinates:
         numbers = [str(number + 1) for number in range(self.count)]
@@ -84,15 +75,13 @@ class _Loadings:
     def matrix(self, par: Values, rows: int) -> Any:
         """Give the loadings. Estimated ones begin with the identity, which identifies them."""
         if not isinstance(self.choice, int):
-            return pt.as_tensor(
-                np.ones((rows, 1)) if self.choice == "equal" else np.array(self.choice)
-            )
+            fixed = np.ones((rows, 1)) if self.choice == "equal" else np.array(self.choice)
+            return pt.as_tensor(fixed)
         top = pt.as_tensor(np.eye(self.count))
         if rows == self.count:
             return top
-        return pt.concatenate(
-            [top, par[f"loading{self.suffix}"].reshape((rows - self.count, self.count))]
-        )
+        rest = par[f"loading{self.suffix}"].reshape((rows - self.count, self.count))
+        return pt.concatenate([top, rest])
 
     def check(self, rows: int) -> None:
         if rows < self.count or (isinstance(self.choice, tuple) and len(self.choice) != rows):
@@ -123,6 +112,10 @@ class CommonFactors(NormalOrT):
         return Traits(example_size=2 + max(self._variances.count, self._pairs.count))
 
     @property
+    def _link(self) -> Any:
+        return CORRELATION_LINKS[self.correlation]
+
+    @property
     def _variances(self) -> _Loadings:
         return _Loadings(self.variance_loadings, "", "series")
 
@@ -138,41 +131,32 @@ class CommonFactors(NormalOrT):
 
     def coordinates(self, series: Any) -> Coordinates:
         found = super().coordinates(series)
-        return (
-            found
-            | self._variances.coordinates(found["series"])
-            | self._pairs.coordinates(found["pair"])
-        )
+        found |= self._variances.coordinates(found["series"])
+        return found | self._pairs.coordinates(found["pair"])
 
     def parameters(self, k: int) -> list[Parameter]:
         own = self._variances.parameters(k) + self._pairs.parameters(k * (k - 1) // 2)
         return self.location.parameters() + own + self.innovation.parameters()
 
     def start(self, par: Values, k: int) -> Tensors:
-        variances, pairs = (
-            part.process.start(part.count) for part in (self._variances, self._pairs)
-        )
-        return variances | pairs
+        variances, pairs = self._variances, self._pairs
+        return variances.process.start(variances.count) | pairs.process.start(pairs.count)
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         shift = pt.dot(self._variances.matrix(par, k), self._variances.process.deviation(state))
-        core, factor, _ = CORRELATION_LINKS[self.correlation].matrices(
-            self._entries(state, par, k), k
-        )
+        core, factor, _ = self._link.matrices(self._entries(state, par, k), k)
         inverse_scale = pt.exp(-shift / 2) / pt.sqrt(par["variance"])
         return Conditional(self.location.predict(state, row, par, k), inverse_scale, core, factor)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         loadings, entries = self._entry_loadings(par, k), self._entries(state, par, k)
         moves = [loadings[:, column] for column in range(self._pairs.count)]
-        link = HypersphereCorrelation()
-        turns = [
-            symmetric(m, k) if self.correlation == "q" else link.change(entries, m, k)
-            for m in moves
-        ]
-        directions = pt.concatenate(
-            [variance_directions(now.core, self._variances.matrix(par, k)), pt.stack(turns)]
-        )
+        if self.correlation == "q":
+            turns = [symmetric(move, k) for move in moves]
+        else:
+            turns = [self._link.change(entries, move, k) for move in moves]
+        stretches = variance_directions(now.core, self._variances.matrix(par, k))
+        directions = pt.concatenate([stretches, pt.stack(turns)])
         score = self.innovation.whitened_score(now.whiten(row["returns"]), par, k)
         split = self._variances.count
         sizes, degrees = (split + self._pairs.count, k), self.innovation.inverse_degrees(par)
@@ -192,7 +176,5 @@ class CommonFactors(NormalOrT):
         return loadings[np.maximum(np.cumsum(rows != columns) - 1, 0)] * (rows != columns)[:, None]
 
     def _entries(self, state: Tensors, par: Values, k: int) -> Any:
-        level = CORRELATION_LINKS[self.correlation].factors(
-            correlation_of(par["covariance"], pt), k
-        )
+        level = self._link.factors(correlation_of(par["covariance"], pt), k)
         return level + pt.dot(self._entry_loadings(par, k), self._pairs.process.deviation(state))

@@ -14,15 +14,9 @@ from bayesgas.distributions.interfaces import ScoreFamily
 from bayesgas.distributions.mixing import KINDS
 from bayesgas.dynamics.abilities import HasCompleteData
 from bayesgas.dynamics.core import Dynamics, Traits
+from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.lags import by_lag
-from bayesgas.dynamics.parts.links import (
-    CORRELATION_LINKS,
-    LONG_RUN_PARTIAL,
-    VARIANCE_LINKS,
-    correlation_of,
-    from_partial_correlations,
-)
 from bayesgas.dynamics.parts.mean import BY_SERIES, MOST_LAGS
 from bayesgas.dynamics.parts.scaling import (
     SCALINGS,
@@ -70,8 +64,8 @@ class ScoreDriven(Dynamics, HasCompleteData):
 
     def __post_init__(self) -> None:
         require_choice("dist", self.dist, [*ELLIPTICAL, *KINDS])
-        require_choice("variance", self.variance, VARIANCE_LINKS)
-        require_choice("correlation", self.correlation, CORRELATION_LINKS)
+        require_choice("variance", self.variance, links.VARIANCE_LINKS)
+        require_choice("correlation", self.correlation, links.CORRELATION_LINKS)
         require_choice("score", self.score, ("own", "normal"))
         require_choice("form", self.form, ("covariance", "scale"))
         require_choice("scaling", self.scaling, SCALINGS)
@@ -131,9 +125,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
             )
 
     def coordinates(self, series: Any) -> Coordinates:
-        entries = [
-            f"{name}:{other}" for row, name in enumerate(series) for other in series[: row + 1]
-        ]
+        entries = [f"{series[i]}:{series[j]}" for i in range(len(series)) for j in range(i + 1)]
         found = super().coordinates(series) | {"entry": entries}
         for process in self._autoregressions(2).values():
             found |= process.coordinates()
@@ -150,7 +142,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
             table.append(self._leverage_parameter(parts["variance"], k))
         table += self.innovation.parameters()
         if not self.targeting:
-            table += [_LONG_RUN_VARIANCE, LONG_RUN_PARTIAL] if k > 1 else [_LONG_RUN_VARIANCE]
+            table += [_LONG_RUN_VARIANCE, links.LONG_RUN_PARTIAL] if k > 1 else [_LONG_RUN_VARIANCE]
         return table
 
     def conditions(self, par: Values, k: int) -> Tensors:
@@ -167,7 +159,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         mean, factors = self.location.predict(state, row, par, k), self._factors(state, par, k)
-        inverse_scale = VARIANCE_LINKS[self.variance].inverse_scale(factors["variance"])
+        inverse_scale = links.VARIANCE_LINKS[self.variance].inverse_scale(factors["variance"])
         core = factor = pt.as_tensor(np.eye(1))
         if k > 1:
             core, factor, roots = self._link.matrices(factors["correlation"], k)
@@ -177,15 +169,13 @@ class ScoreDriven(Dynamics, HasCompleteData):
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         factors, returns = self._factors(state, par, k), row["returns"]
         closed_form = self.scaling == "inverse" and self.dynamic != "variance"
-        steps = (self._closed_form_steps if closed_form else self._projected_steps)(
-            factors, now, returns, par, k
-        )
+        find_steps = self._closed_form_steps if closed_form else self._projected_steps
+        steps = find_steps(factors, now, returns, par, k)
         following: Tensors = {}
         for name, process in self._autoregressions(k).items():
-            tilted = name == "variance" and self.leverage
-            extra = (
-                par["leverage"] * self._tilt(factors[name], now, returns, par, k) if tilted else 0
-            )
+            extra = 0
+            if name == "variance" and self.leverage:
+                extra = par["leverage"] * self._tilt(factors[name], now, returns, par, k)
             following |= process.update(state, steps[name], par, extra)
         return following
 
@@ -193,10 +183,8 @@ class ScoreDriven(Dynamics, HasCompleteData):
         found: Derived = {}
         for name, process in self._autoregressions(k).items():
             if name == "variance":
-                found["omega"] = (
-                    BY_SERIES,
-                    (1 - process.persistence(par)) * self._long_run(par, k)[name],
-                )
+                omega = (1 - process.persistence(par)) * self._long_run(par, k)[name]
+                found["omega"] = (BY_SERIES, omega)
             found |= process.derived(par)
         if k > 1 and not self.targeting:
             below = np.tril_indices(k, -1)
@@ -209,7 +197,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
 
     @property
     def _link(self) -> Any:
-        return CORRELATION_LINKS[self.correlation]
+        return links.CORRELATION_LINKS[self.correlation]
 
     @property
     def _has_levels(self) -> bool:
@@ -236,18 +224,16 @@ class ScoreDriven(Dynamics, HasCompleteData):
         def reaction(par: Values) -> Any:
             return by_lag(par, "A", self.p)[0]
 
-        return (
-            replace(free, lower=lambda par: -reaction(par), upper=reaction)
-            if self._has_levels
-            else free
-        )
+        if not self._has_levels:
+            return free
+        return replace(free, lower=lambda par: -reaction(par), upper=reaction)
 
     def _tilt(self, factors: Any, now: Conditional, returns: Any, par: Values, k: int) -> Any:
         """Give the weighted squared shock's part of the step, negated for a rise."""
         scaled, weight = now.scaled(returns), self._driver.weight(now.whiten(returns), par, k)
         signed = -scaled * abs(scaled) / pt.diagonal(now.core)
         growth = weight / self._driver.information_factor(par, k) * signed
-        return VARIANCE_LINKS[self.variance].step(factors, growth)
+        return links.VARIANCE_LINKS[self.variance].step(factors, growth)
 
     def _closed_form_steps(
         self, factors: Tensors, now: Conditional, returns: Any, par: Values, k: int
@@ -257,7 +243,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
             change = hold_variances(score, now.core, self._driver.inverse_degrees(par))
             return {"correlation": self._link.step(factors["correlation"], change, k)}
         growth = pt.diagonal(score) / pt.diagonal(now.core)
-        steps = {"variance": VARIANCE_LINKS[self.variance].step(factors["variance"], growth)}
+        steps = {"variance": links.VARIANCE_LINKS[self.variance].step(factors["variance"], growth)}
         if k > 1:
             change = score - now.core * (growth[:, None] / 2 + growth / 2)
             steps["correlation"] = self._link.step(factors["correlation"], change, k)
@@ -273,29 +259,27 @@ class ScoreDriven(Dynamics, HasCompleteData):
             parts.append(self._link.directions(factors["correlation"], k))
         total = size + self._link.size(k) if "correlation" in moving else size
         score = self._driver.whitened_score(now.whiten(returns), par, k)
-        degrees = self._driver.inverse_degrees(par)
-        step = scaled_step(
-            pt.concatenate(parts), now.factor, score, degrees, self.scaling, (total, k)
-        )
+        directions, degrees = pt.concatenate(parts), self._driver.inverse_degrees(par)
+        step = scaled_step(directions, now.factor, score, degrees, self.scaling, (total, k))
         return {"variance": step[:size], "correlation": step[size:]}
 
     def _factors(self, state: Tensors, par: Values, k: int) -> Tensors:
-        moving = {
-            name: process.deviation(state) for name, process in self._autoregressions(k).items()
-        }
-        return {name: level + moving.get(name, 0) for name, level in self._long_run(par, k).items()}
+        factors = self._long_run(par, k)
+        for name, process in self._autoregressions(k).items():
+            factors[name] += process.deviation(state)
+        return factors
 
     def _long_run(self, par: Values, k: int) -> Tensors:
         variance = par["variance"] if self.targeting else par["long_run_var"]
-        levels = {"variance": VARIANCE_LINKS[self.variance].factors(variance)}
+        levels = {"variance": links.VARIANCE_LINKS[self.variance].factors(variance)}
         if k > 1:
             levels["correlation"] = self._link.factors(self._long_run_correlation(par, k), k)
         return levels
 
     def _long_run_correlation(self, par: Values, k: int) -> Any:
         if self.targeting:
-            return correlation_of(par["covariance"], pt)
-        return from_partial_correlations(par["long_run_pcorr"], k)
+            return links.correlation_of(par["covariance"], pt)
+        return links.from_partial_correlations(par["long_run_pcorr"], k)
 
 
 @dataclass(frozen=True)

@@ -99,9 +99,8 @@ class Hjk(RealizedRecursion):
     def advance(self, triangle: Any, now: Conditional, row: Values, par: Values, k: int) -> Any:
         step = cholesky_change(now.factor, self.scaled_score(now, row, par, k), k)
         resting = self.resting(par, k)
-        return (
-            resting + par["beta"] * (triangle - resting) + par["alpha"] * step[np.tril_indices(k)]
-        )
+        reverted = resting + par["beta"] * (triangle - resting)
+        return reverted + par["alpha"] * step[np.tril_indices(k)]
 
     def derived(self, par: Values, k: int) -> Derived:
         return {"half_life": ((), half_life(par["beta"]))}

@@ -42,17 +42,15 @@ class Egarch(Volatility):
 
     def start(self, variance: Any, par: Values) -> Tensors:
         """Make the first day's variance the given one, as the published benchmark does."""
-        return super().start(variance, par) | {
-            "level1": pt.log(variance) - self.resting_intercept(par)
-        }
+        carried = pt.log(variance) - self.resting_intercept(par)
+        return super().start(variance, par) | {"level1": carried}
 
     def intercept_parameter(self) -> Parameter:
         def origin(par: Values) -> Any:
             return (1 - self.persistence(par)) * pt.log(sample_variance(par, self.dims))
 
-        starts = tuple(
-            self.start_intercept(1 - total if self.p else 1) for total in START_PERSISTENCES
-        )
+        shares = [1 - total if self.p else 1 for total in START_PERSISTENCES]
+        starts = tuple(map(self.start_intercept, shares))
         return Parameter("omega", _RELATIVE, starts, self.dims, unit=lambda par: 1.0, origin=origin)
 
     def start_intercept(self, share: float) -> Any:
@@ -87,9 +85,8 @@ class Egarch(Volatility):
         return {}
 
     def constants(self, par: Values, k: int) -> Tensors:
-        return super().constants(par, k) | {
-            "news_mean": pt.as_tensor(self.news_mean(par), dtype="float64")
-        }
+        news_mean = pt.as_tensor(self.news_mean(par), dtype="float64")
+        return super().constants(par, k) | {"news_mean": news_mean}
 
     def news_mean(self, par: Values) -> Any:
         """Give the expectation that centres the news."""

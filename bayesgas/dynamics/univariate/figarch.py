@@ -30,12 +30,10 @@ class Figarch(Volatility):
 
         order = Parameter("d", Prior("Beta", alpha=2, beta=2), (0.4, 0.7, 0.2), self.dims, 0, 1)
         bounds = (0.0, upper) if self._has_exact_bounds else (-1.0, 1.0)
-        phi = Prior("Normal", mu=0, sigma=0.5)
-        return (
-            [self.lagged("phi", self.q, phi, (0.2, 0.1, 0.1), *bounds), order]
-            if self.q
-            else [order]
-        )
+        if not self.q:
+            return [order]
+        prior = Prior("Normal", mu=0, sigma=0.5)
+        return [self.lagged("phi", self.q, prior, (0.2, 0.1, 0.1), *bounds), order]
 
     def memory_parameters(self) -> list[Parameter]:
         # Between these roots the second weight is positive, and below d + phi the first.

@@ -42,13 +42,9 @@ class Garch(Volatility):
             left = 1 - sum(by_lag(par, "alpha", self.q))
             return left / self.share_of_falls(par) - sum(par["earlier"])
 
-        prior = Prior("Normal", mu=0, sigma=0.2)
-        return [
-            replace(alpha, starts=tuple(0.6 * start / self.q for start in START_LOADINGS)),
-            self.lagged(
-                "gamma", self.q, prior, [0.8 * s for s in START_LOADINGS], lower, self.cap(room)
-            ),
-        ]
+        prior, starts = Prior("Normal", mu=0, sigma=0.2), [0.8 * s for s in START_LOADINGS]
+        gamma = self.lagged("gamma", self.q, prior, starts, lower, self.cap(room))
+        return [replace(alpha, starts=tuple(0.6 * s / self.q for s in START_LOADINGS)), gamma]
 
     def constants(self, par: Values, k: int) -> Tensors:
         shared = {"share_of_falls": pt.as_tensor(self.share_of_falls(par), dtype="float64")}

@@ -91,10 +91,8 @@ class Volatility(ABC):
 
     def coordinates(self) -> Coordinates:
         """Label its axes."""
-        return (
-            lags.axis_labels(alpha=self.q, gamma=self.q, beta=self.p)
-            | self.regression.coordinates()
-        )
+        by_lag = lags.axis_labels(alpha=self.q, gamma=self.q, beta=self.p)
+        return by_lag | self.regression.coordinates()
 
     def constants(self, par: Values, k: int) -> Tensors:
         """Give costly functions of the parameters."""
@@ -115,9 +113,8 @@ class Volatility(ABC):
     def start(self, variance: Any, par: Values) -> Tensors:
         """Give the first state, from the variance before the sample."""
         level = self.to_level(variance, par)
-        return lags.first_carry(
-            "level", self._with_memory(self.presample_news(level, par), level, par)
-        )
+        terms = self._with_memory(self.presample_news(level, par), level, par)
+        return lags.first_carry("level", terms)
 
     def presample_news(self, level: Any, par: Values) -> list[Any]:
         """Give the news of the days before the sample."""
@@ -133,15 +130,13 @@ class Volatility(ABC):
 
     def update(self, state: Tensors, day: Day, par: Values) -> Tensors:
         """Give the next state."""
-        return lags.next_carry(
-            "level", state, self._with_memory(self.news(day, par), day.level, par)
-        )
+        terms = self._with_memory(self.news(day, par), day.level, par)
+        return lags.next_carry("level", state, terms)
 
     def expect(self, state: Tensors, level: Any, par: Values) -> Tensors:
         """Give the next state's expectation."""
-        return lags.next_carry(
-            "level", state, self._with_memory(self.expected_news(level, par), level, par)
-        )
+        terms = self._with_memory(self.expected_news(level, par), level, par)
+        return lags.next_carry("level", state, terms)
 
     def betas(self, par: Values) -> list[Any]:
         """Give the coefficients of the lagged levels."""
