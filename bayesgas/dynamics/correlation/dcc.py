@@ -40,7 +40,41 @@ def _expected_falls(correlation: Any, library: Any, k: int) -> Any:
 
 @dataclass(frozen=True)
 class ConditionalCorrelation(WithMargins, HasMargins, Expects):
-    """Margins that share a recursion, joined by a matrix Q that is rescaled to correlations."""
+    """Margins that share a recursion, joined by a matrix Q that is rescaled to correlations.
+
+        Q[t+1] = (1 - a - b) Q_bar + a z[t] z[t]' + g (n[t] n[t]' - N_bar) + b Q[t]
+        R_ij[t] = Q_ij[t] / sqrt(Q_ii[t] Q_jj[t])
+
+    z holds the margins' standardised errors, and n = min(z, 0). Q starts at Q_bar. The parameters
+    a, b and g are ``alpha_corr``, ``beta_corr`` and ``gamma_corr``. None is negative, and
+    a + b + w g < 1, where w approximates the largest eigenvalue of Q_bar^-1 N_bar.
+
+    Parameters
+    ----------
+    correlation : {"dcc", "adcc", "ccc"}
+        Only "adcc" has g. In "ccc", Q stays at Q_bar.
+    long_run : {"residuals", "returns", "estimated"}, optional
+        Q_bar and N_bar are the sample means of z z' and n n' at the current parameters; or follow
+        from the returns' correlations; or from the parameters ``long_run_pcorr``. The default is
+        "returns" if the margins are targeted, else "residuals".
+    dist : {"normal", "t", "ghst"}
+        The joint distribution. "ghst" is for ccc and dcc, over the margins garch, igarch,
+        riskmetrics or figarch.
+    volatility, mean, p, q, ...
+        The margins' options, as in `Univariate`.
+
+    References
+    ----------
+    Bollerslev (1990). Modelling the coherence in short-run nominal exchange rates: a multivariate
+    generalized ARCH model. Review of Economics and Statistics 72.
+
+    Engle (2002). Dynamic conditional correlation: a simple class of multivariate generalized
+    autoregressive conditional heteroskedasticity models. Journal of Business and Economic
+    Statistics 20.
+
+    Cappiello, Engle and Sheppard (2006). Asymmetric dynamics in the correlations of global equity
+    and bond returns. Journal of Financial Econometrics 4.
+    """
 
     limit = SeriesLimit(300, HUNDREDS)
     expected = "correlation"

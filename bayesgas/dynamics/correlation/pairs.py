@@ -39,7 +39,17 @@ def cosine_and_sine(chi: Any) -> tuple[Any, Any]:
 
 @dataclass(frozen=True)
 class ConstantPair:
-    """chi = omega. The state's ``chi1`` is the day's chi."""
+    """A correlation that does not move, and the base of those that do.
+
+        chi[t] = omega
+
+    It has no options. The state's ``chi1`` is the day's chi.
+
+    References
+    ----------
+    Palandri (2009). Sequential conditional correlations: inference and evaluation. Journal of
+    Econometrics 153.
+    """
 
     intercept_unit: ClassVar[float] = 1.0
 
@@ -92,7 +102,19 @@ class ConstantPair:
 
 @dataclass(frozen=True)
 class ScorePair(ConstantPair):
-    """chi follows the bivariate normal score, scaled by its inverse information and capped."""
+    """chi follows the bivariate normal score, scaled by its inverse information and capped.
+
+        chi[t+1] = omega + delta chi[t] + theta s[t] / sqrt(1 + (s[t] / 10)^2)
+        s = (u v - rho - rho (u^2 + v^2 - 2) / (1 + rho^2)) / (1 - rho^2)
+
+    u and v are the two shocks, and rho = tanh(chi). delta and theta lie between 0 and 1. It has no
+    options. The step is that of a score-driven model with unit variances; the cap is added here.
+
+    References
+    ----------
+    Creal, Koopman and Lucas (2010). A dynamic multivariate heavy-tailed model for time-varying
+    volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
+    """
 
     intercept_unit = 0.1
     deltas: ClassVar[tuple[float, ...]] = (0.98, 0.85)
@@ -121,7 +143,34 @@ class ScorePair(ConstantPair):
 
 @dataclass(frozen=True)
 class Acc(ConstantPair):
-    """ACC(p, q): chi follows psi, the Fisher transform of an exponentially smoothed correlation."""
+    """ACC(p, q): chi follows psi, the Fisher transform of an exponentially smoothed correlation.
+
+        chi[t] = omega + sum_{j=1..p} delta_j chi[t-j] + sum_{j=1..q} news_j[t-j]
+        news_j[t] = (theta_j + beta_j d[t]) psi[t]
+        psi[t] = atanh(M_12[t] / sqrt(M_11[t] M_22[t]))
+        M[t] = alpha M[t-1] + (1 - alpha) x[t] x[t]'
+
+    x holds the two shocks, and d is one if both are negative, else zero. With the coefficients
+    summed over their lags, and f for the chance that both fall, the paper requires
+
+        (delta + theta + beta f)^2 + beta^2 f (1 - f) < 1
+
+    Here, besides, no delta, theta or theta + beta is negative, delta + theta is at most one, and
+    alpha lies between 0.05 and 1.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of chi and of psi.
+    asymmetric : bool
+        Whether there is a beta.
+
+    References
+    ----------
+    Palandri (2009). Sequential conditional correlations: inference and evaluation. Journal of
+    Econometrics 153.
+    Section 5.1 and appendix B.
+    """
 
     intercept_unit = 0.1
     # Each start's delta, theta and alpha.
@@ -230,7 +279,24 @@ class Acc(ConstantPair):
 
 @dataclass(frozen=True)
 class Pair(Dynamics):
-    """One step of the sequence: two series with unit variances, under the normal likelihood."""
+    """One step of the sequence: two series with unit variances, under the normal likelihood.
+
+        (u[t], v[t]) ~ N(0, [[1, rho[t]], [rho[t], 1]]),  with rho[t] = tanh(chi[t])
+
+    Parameters
+    ----------
+    recursion : ConstantPair
+        The recursion of chi.
+    targeting : bool
+        Whether omega makes the mean of chi the Fisher transform of the sample correlation, or is
+        estimated.
+
+    References
+    ----------
+    Palandri (2009). Sequential conditional correlations: inference and evaluation. Journal of
+    Econometrics 153.
+    Section 3.
+    """
 
     mean = "zero"
 

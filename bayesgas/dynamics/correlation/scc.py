@@ -71,7 +71,39 @@ class _InOrder(Conditional):
 class Sequential(WithMargins, PairByPair, Expects):
     """Margins that share a recursion, and one recursion for each partial correlation.
 
-    `order` is a rule, or the series' names or column numbers. A filter needs the numbers.
+    The standardised errors z are put in order. For each series i in turn, and each later one j:
+
+        rho_ij[t] = tanh(chi_ij[t])
+        z_j[t] <- (z_j[t] - rho_ij[t] z_i[t]) / sqrt(1 - rho_ij[t]^2)
+
+    chi_ij follows a recursion of `pairs`, driven by z_i and z_j as they are just before this step.
+    Any such partial correlations give a valid matrix.
+
+    Parameters
+    ----------
+    pair : {"acc", "gas", "constant"}
+        The recursion of chi: `Acc`, `ScorePair` or `ConstantPair`.
+    pair_p, pair_q : int, optional
+        The ACC's lags of chi and of psi; one each by default.
+    asymmetric : bool, optional
+        Whether the ACC has beta, as it has by default.
+    pair_targeting : bool
+        Whether ML in steps sets each omega from the pair's sample correlation, or estimates it.
+    selection : {"none", "sic"}
+        With "sic", a pair stays constant unless Schwarz's criterion prefers its dynamics.
+    order : {"correlation", "given"} or sequence
+        By decreasing sum of squared correlations; as the columns come; or the series' names or
+        column numbers. A filter needs the numbers, which `arranged` finds.
+    dist : {"normal", "t"}
+        The joint distribution.
+    volatility, mean, p, q, ...
+        The margins' options, as in `Univariate`.
+        The names of the variances' parameters begin with ``margin_``.
+
+    References
+    ----------
+    Palandri (2009). Sequential conditional correlations: inference and evaluation. Journal of
+    Econometrics 153.
     """
 
     limit = SeriesLimit(500, THOUSANDS)

@@ -23,9 +23,30 @@ _MOST_FULL_SERIES = 8
 
 @dataclass(frozen=True)
 class Bekk(NormalOrT, Expects, Rests):
-    """H[t] = C C' + sum of A' e e' A + sum of B' H B over lags (Engle and Kroner, 1995).
+    """BEKK(p, q), a recursion in the covariance matrix H of the errors e.
 
-    In the scalar form alpha and beta stand for the squares of A and B.
+        H[t] = C C' + sum_{j=1..q} A_j' e[t-j] e[t-j]' A_j + sum_{j=1..p} B_j' H[t-j] B_j
+
+    C is lower triangular. Before the sample, e e' and H are the sample covariance.
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    form : {"full", "diagonal", "scalar"}
+        The shape of A and B. In the scalar form, alpha and beta stand for their squares. The full
+        form takes at most 8 series.
+    p, q : int
+        The lags of H and of e e'.
+    targeting : bool
+        Whether C C' is what makes the sample covariance the long-run one, or ``C_diag`` and
+        ``C_lower`` are estimated.
+
+    References
+    ----------
+    Engle and Kroner (1995). Multivariate simultaneous generalized ARCH. Econometric Theory 11.
     """
 
     limit = SeriesLimit(200, HUNDREDS)

@@ -19,7 +19,30 @@ from bayesgas.support.types import Tensors, Values
 
 @dataclass(frozen=True)
 class Ewma(NormalOrT, Expects):
-    """RiskMetrics' average; with `robust_nu`, that of Creal, Koopman and Lucas, equation 34."""
+    """A moving average of the errors' outer products, from the sample covariance on.
+
+        H[t+1] = decay H[t] + (1 - decay) w[t] e[t] e[t]'
+        w[t] = (robust_nu + k) / (robust_nu - 2 + e[t]' H[t]^-1 e[t])
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    decay : float
+        Between 0 and 1. It is not estimated.
+    robust_nu : float, optional
+        Above 2; the lower it is, the less an outlier counts. Without it, w is one.
+
+    References
+    ----------
+    J.P. Morgan (1996). RiskMetrics Technical Document, 4th edition.
+
+    Creal, Koopman and Lucas (2010). A dynamic multivariate heavy-tailed model for time-varying
+    volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
+    Equation 34 gives w for k = 2 series.
+    """
 
     limit = SeriesLimit(1000, THOUSANDS)
     traits = Traits(fixed_decay=True)

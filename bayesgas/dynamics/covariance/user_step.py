@@ -20,7 +20,30 @@ class _Named(dict[str, Any]):
 
 @dataclass(frozen=True, kw_only=True)
 class Custom(NormalOrT):
-    """See `bayesgas.custom`. Without `first` and `covariance`, the state is the covariance."""
+    """The user's own recursion, which `bayesgas.custom` checks and builds.
+
+        state[1] = first(p)
+        H[t] = covariance(state[t], p)
+        state[t+1] = step(state[t], e[t], p)
+
+    H is the covariance matrix of the errors e. The user's functions call their mapping ``p``: it is
+    the part of `par` that holds their parameters and ``nu``, with ``sample_covariance``.
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    table : tuple of Parameter
+        The user's parameters.
+    step : callable
+        Gives the next day's state.
+    first : callable or None
+        Gives the first state. Without it, that is the sample covariance.
+    covariance : callable or None
+        Gives H. Without it, the state is H.
+    """
 
     table: tuple[Parameter, ...] = field(repr=False)
     step: Callable[[Any, Any, Values], Any] = field(repr=False)

@@ -60,7 +60,39 @@ def _to_latent(z: Any, marginal: Any, joining: Any, par: Values) -> Any:
 
 @dataclass(frozen=True)
 class Copula(WithMargins, HasMargins):
-    """`dist` is the copula's, `margin_dist` the margins', unless `margins="uniform"`."""
+    """Univariate margins, joined by a copula whose correlation matrix R is score-driven.
+
+        x_i[t] = G^-1(F_i(z_i[t]))
+        p(e[t]) = g_k(x[t] | R[t]) prod_i p_i(z_i[t]) / (g_1(x_i[t]) sqrt(h_i[t]))
+        f[t+1] = f_bar + A_corr s[t] + B_corr (f[t] - f_bar)
+
+    Series i has the variance h_i, and its standardised error z_i the density p_i and distribution
+    function F_i. G is the copula's distribution with unit variance, and g_k its density in k
+    dimensions. The factors f give R, and s is the scaled score of g_k, as in `ScoreDriven` with
+    the variances held at one.
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The copula.
+    margin_dist : {"t", "normal", "skew-t"}
+        The distribution of each z_i. Its shape parameters are by series, like ``nu_margin``.
+    margins : {"model", "uniform"}
+        With "uniform" the data are F_i(z_i) themselves, and the margins have no options.
+    correlation : {"q", "hypersphere"}
+        How f gives R, as in `ScoreDriven`.
+    long_run : {"residuals", "estimated"}
+        Whether f_bar comes from the sample mean of x x' at the current parameters, or from the
+        parameters ``long_run_pcorr``.
+    volatility, mean, p, q, ...
+        The margins' options, as in `Univariate`.
+
+    References
+    ----------
+    Creal, Koopman and Lucas (2010). A dynamic multivariate heavy-tailed model for time-varying
+    volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
+    Section 3.3.
+    """
 
     limit = SeriesLimit(100, HUNDREDS)
 

@@ -55,7 +55,34 @@ class _Equicorrelated(Conditional):
 
 @dataclass(frozen=True)
 class Equicorrelation(NormalOrT):
-    """The correlation's factor is the log ratio of the two eigenvalues, so it is always valid."""
+    """A score-driven log variance for each of k series, and one correlation for all pairs.
+
+        R[t] = (1 - rho[t]) I + rho[t] 1 1'
+        c[t] = log((1 + (k - 1) rho[t]) / (1 - rho[t]))
+        c[t+1] = c_bar + B_corr (c[t] - c_bar) + A_corr s_c[t]
+        log h[t+1] = log h_bar + B (log h[t] - log h_bar) + A s_h[t]
+
+    c is the log ratio of R's two eigenvalues, so any value gives a valid matrix. h_bar holds the
+    sample variances, and c_bar is c at the mean sample correlation. (s_h, s_c) is the score in
+    these k + 1 factors, scaled by the inverse of their information.
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    coefficients : {"series", "block"}
+        Whether each series has its own A and B, or all share them.
+
+    References
+    ----------
+    Engle and Kelly (2009). Dynamic equicorrelation. Working paper, New York University.
+
+    Creal, Koopman and Lucas (2010). A dynamic multivariate heavy-tailed model for time-varying
+    volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
+    Section 4.3 suggests a score-driven equicorrelation.
+    """
 
     limit = SeriesLimit(is_linear=True)
 

@@ -93,7 +93,35 @@ class _Loadings:
 
 @dataclass(frozen=True)
 class CommonFactors(NormalOrT):
-    """Log variances, and correlations or angles, as targets plus loadings times factors."""
+    """Log variances, and correlations or angles, as targets plus loadings times factors.
+
+        log h[t] = log h_bar + loading f[t]
+        phi[t] = phi_bar + loading_corr c[t]
+        f[t+1] = B f[t] + A s_f[t]
+        c[t+1] = B_corr c[t] + A_corr s_c[t]
+
+    h holds the variances and phi one entry for each pair; the bars are their sample values. The
+    factors start at zero, and each has its own A and B. (s_f, s_c) is the score in all the factors
+    together, scaled by the inverse of their information.
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    correlation : {"hypersphere", "q"}
+        Whether phi holds the angles of the correlations' Cholesky factor, or the correlations.
+    variance_loadings, correlation_loadings : "equal", int or matrix
+        One factor whose loadings are all one; a number r of factors whose loadings are estimated,
+        below r rows of the identity; or fixed loadings, with one row a series or pair.
+
+    References
+    ----------
+    Creal, Koopman and Lucas (2010). A dynamic multivariate heavy-tailed model for time-varying
+    volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
+    Section 4.3.
+    """
 
     limit = SeriesLimit(100, HUNDREDS)
 

@@ -44,7 +44,60 @@ _LONG_RUN_VARIANCE = Parameter(
 
 @dataclass(frozen=True)
 class ScoreDriven(Dynamics, HasCompleteData):
-    """Variances and correlations that follow the scaled score of the day's log-density."""
+    """Variances and correlations that follow the scaled score of the day's log-density.
+
+        f[t] = f_bar + sum_{j=1..p} A_j s[t-j] + sum_{j=1..q} B_j (f[t-j] - f_bar)
+        s[t] = E[g[t] g[t]']^-1 g[t]
+        g[t] = d log p(e[t] | f[t]) / d f[t]
+
+    The factors f give the covariance matrix H of the errors e, and start at f_bar. A and B are
+    diagonal; those of the correlations are ``A_corr`` and ``B_corr``. For k series under a
+    Student t, s is the shortest step in f that changes H, to first order, by
+
+        S = (nu + k + 2) / nu ((nu e e' + m H) / (nu - 2 + m) - H),  with m = e' H^-1 e
+
+    Under the normal, S = e e' - H. The generalized hyperbolic distributions scale their score by
+    the information of the Student t with the same E[1 / zeta], zeta being the mixing variable.
+
+    Parameters
+    ----------
+    dist : {"t", "normal", "ghst", "vg", "nig", "gh"}
+        The distribution of the returns. The last four are generalized hyperbolic.
+    variance : {"level", "log"}
+        Whether f holds the variances or their logarithms.
+    correlation : {"q", "hypersphere"}
+        Whether f holds the lower triangle of a matrix Q that is rescaled to correlations, or the
+        angles of the rows of their Cholesky factor.
+    score : {"own", "normal"}
+        Whether s is the score of `dist`, or the normal's whatever `dist` is.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    targeting : bool
+        Whether f_bar comes from the sample covariance, or is estimated.
+    form : {"covariance", "scale"}
+        What H is under a generalized hyperbolic distribution. EM needs the scale matrix.
+    p, q : int
+        The lags of the score and of the factors: the reverse of the univariate models' order.
+    scaling : {"inverse", "inverse-sqrt", "identity"}
+        The power of the information in s: -1, -1/2 or 0.
+    coefficients : {"series", "scalar", "block", "factor"}
+        An A and a B for each variance and one for all correlations; one for everything; one for
+        the variances and one for the correlations; or one for each factor.
+    dynamic : {"both", "variance", "correlation"}
+        Which factors move. The score and the information are then those of these factors alone.
+    leverage : bool
+        Whether the next day's log variance of series i gains -leverage w z_i |z_i|, where z_i is
+        its standardised error and, for the t, w = (nu + k + 2) / (nu - 2 + m). A variance in
+        levels gains that multiple of itself.
+
+    References
+    ----------
+    Creal, Koopman and Lucas (2010). A dynamic multivariate heavy-tailed model for time-varying
+    volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
+
+    Zhang, Creal, Koopman and Lucas (2011). Modeling dynamic volatilities and correlations under
+    skewness and fat tails. Tinbergen Institute Discussion Paper 11-078/2.
+    """
 
     limit = SeriesLimit(100, HUNDREDS)
 

@@ -15,7 +15,19 @@ from bayesgas.support.types import Derived, Tensors, Values
 
 @dataclass(frozen=True)
 class Caw(RealizedRecursion, Expects):
-    """The conditional autoregressive Wishart model of Golosnoy, Gribisch and Liesenfeld (2012)."""
+    """The conditional autoregressive Wishart model, in its scalar form.
+
+        V[t+1] = (1 - alpha - beta) V_bar + alpha X[t] + beta V[t]
+
+    The realized matrix X is Wishart with mean V and nu1 degrees of freedom. V starts at V_bar, the
+    sample mean of X. Neither alpha nor beta is negative, and their sum is below one. It has no
+    options, and does not describe the returns.
+
+    References
+    ----------
+    Golosnoy, Gribisch and Liesenfeld (2012). The conditional autoregressive Wishart model for
+    multivariate stock market volatility. Journal of Econometrics 167.
+    """
 
     limit = SeriesLimit(200, RETURNS_ALONE)
     dist = "normal"
@@ -47,7 +59,31 @@ class Caw(RealizedRecursion, Expects):
 
 @dataclass(frozen=True)
 class RealizedEwma(RealizedRecursion, Expects):
-    """A moving average of the realized matrices; only the distributions are estimated."""
+    """A moving average of the realized matrices X; only the distributions are estimated.
+
+        V[t+1] = decay V[t] + (1 - decay) X[t]
+
+    V is the covariance of the returns and the mean of X, and starts at the sample mean of X.
+
+    Parameters
+    ----------
+    decay : float
+        Between 0 and 1.
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    measure : {"matrix-f", "wishart"}
+        The distribution of X.
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    scale : bool
+        Whether each series' return variance is its entry of V times an estimated factor.
+
+    References
+    ----------
+    Janus, Lucas, Opschoor and van Dijk (2015). New HEAVY models for fat-tailed returns and realized
+    covariance kernels. Tinbergen Institute Discussion Paper 2014-073/IV.
+    Section 4.3 has it as a benchmark.
+    """
 
     limit = SeriesLimit(200, RETURNS_ALONE)
 

@@ -29,7 +29,35 @@ def _score_coefficients(dims: tuple[str, ...]) -> list[Parameter]:
 
 @dataclass(frozen=True)
 class Heavy(RealizedRecursion, Expects):
-    """HEAVY GAS tF. Diagonal alpha and beta are the squares of equation 13's A and B."""
+    """HEAVY GAS tF: V follows the scores of the returns and of the realized matrix X.
+
+        V[t+1] = V_bar + beta (V[t] - V_bar) + alpha S[t]
+        S = (w e e' - V + M) / (nu1 + 1)
+        w = (nu0 + k) / (nu0 - 2 + e' V^-1 e)
+        M = nu2 V - (nu1 + nu2) V (V + c X)^-1 V,  with c = nu1 / (nu2 - k - 1)
+
+    V is the covariance of the errors e and the mean of X. It starts at V_bar, the sample mean of X,
+    and 0 < alpha < beta < 1. For normal returns w = 1, and for a Wishart matrix M = nu1 (X - V).
+
+    Parameters
+    ----------
+    dist : {"t", "normal"}
+        The distribution of the returns.
+    measure : {"matrix-f", "wishart"}
+        The distribution of X.
+    form : {"scalar", "diagonal"}
+        In the diagonal form alpha and beta are by series: the squares of equation 13's A and B.
+        Entry (i, j) then has sqrt(alpha_i alpha_j) and sqrt(beta_i beta_j).
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    scale : bool
+        Whether each series' return variance is its entry of V times an estimated factor.
+
+    References
+    ----------
+    Janus, Lucas, Opschoor and van Dijk (2015). New HEAVY models for fat-tailed returns and realized
+    covariance kernels. Tinbergen Institute Discussion Paper 2014-073/IV.
+    """
 
     limit = SeriesLimit(100, RETURNS_ALONE)
 
@@ -79,7 +107,31 @@ class Heavy(RealizedRecursion, Expects):
 
 @dataclass(frozen=True)
 class Hjk(RealizedRecursion):
-    """Hansen, Janus and Koopman: V's Cholesky factor follows the score over its information."""
+    """HJK: the Cholesky factor L of V follows the score, scaled by its inverse information.
+
+        L[t+1] = L_bar + beta (L[t] - L_bar) + alpha L[t] Phi(L[t]^-1 S[t] L[t]^-T)
+        S = (e e' - V + nu1 (X - V)) / (nu1 + 1)
+
+    The errors e are normal with covariance V = L L', and the realized matrix X is Wishart with mean
+    V. Phi keeps the lower triangle and halves the diagonal. L starts at L_bar, the factor of the
+    sample mean of X, and 0 < alpha < beta < 1. It takes at most 15 series.
+
+    Parameters
+    ----------
+    mean : str
+        "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
+    scale : bool
+        Whether each series' return variance is its entry of V times an estimated factor.
+
+    References
+    ----------
+    Hansen, Janus and Koopman (2014). Modeling daily covariance: a joint framework for low and
+    high-frequency based measures. Working paper.
+
+    Janus, Lucas, Opschoor and van Dijk (2015). New HEAVY models for fat-tailed returns and realized
+    covariance kernels. Tinbergen Institute Discussion Paper 2014-073/IV.
+    Section 3.2 sketches the model, and leaves the scaling open.
+    """
 
     dist = "normal"
     measure = "wishart"

@@ -19,7 +19,26 @@ _LOWEST_POWER, _HIGHEST_POWER = 0.1, 5.0
 
 @dataclass(frozen=True)
 class Tarch(Volatility):
-    """Zakoian (1994): the level is the volatility, and the news alpha (|e| - gamma e)."""
+    """TARCH: an asymmetric recursion in the volatility s = sqrt(h).
+
+        s[t] = omega + sum_{j=1..q} alpha_j (|e[t-j]| - gamma_j e[t-j]) + sum_{j=1..p} beta_j s[t-j]
+
+    Each gamma lies between -1 and 1. The persistence sums alpha E[|z| - gamma z] + beta over the
+    lags. Before the sample, the news is its sample mean.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+
+    References
+    ----------
+    Zakoian (1994). Threshold heteroskedastic models. Journal of Economic Dynamics and Control 18.
+    """
 
     has_averages = True
     level_is_variance = False
@@ -94,7 +113,28 @@ class Tarch(Volatility):
 
 @dataclass(frozen=True)
 class Aparch(Tarch):
-    """Ding, Granger and Engle (1993): TARCH in an estimated power, delta."""
+    """APARCH: TARCH in an estimated power, delta, of the volatility s = sqrt(h).
+
+        s[t]^delta = omega + sum_{j=1..q} news_j[t-j] + sum_{j=1..p} beta_j s[t-j]^delta
+        news_j[t] = alpha_j (|e[t]| - gamma_j e[t])^delta
+
+    delta lies between 0.1 and 5, and in a stationary model below nu. The persistence sums
+    alpha E[(|z| - gamma z)^delta] + beta over the lags.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+
+    References
+    ----------
+    Ding, Granger and Engle (1993). A long memory property of stock market returns and a new model.
+    Journal of Empirical Finance 1.
+    """
 
     start_power: ClassVar[float] = 1.4
 

@@ -16,7 +16,31 @@ from bayesgas.support.types import Values
 
 @dataclass(frozen=True)
 class BetaTGarch(Garch):
-    """Harvey and Chakravarty (2008): the score replaces the squared error."""
+    """Beta-t-GARCH: the score of the day's density replaces the squared error.
+
+        h[t] = omega + sum_{j=1..q} news_j[t-j] + sum_{j=1..p} beta_j h[t-j]
+        news_j[t] = (alpha_j + gamma_j I[t]) (u[t] + 1) h[t]
+        u[t] = -1 - z[t] d log p(z[t]) / dz
+
+    I[t] is one if e[t] < 0, and otherwise zero. For the Student t, u + 1 is
+    (nu + 1) z^2 / (nu - 2 + z^2), which is bounded. For the normal it is z^2, which gives GARCH.
+    Under the skewed t it can be slightly negative, so p must be at least q.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+    leverage : bool
+        Whether there is a gamma. By default there is none.
+
+    References
+    ----------
+    Harvey and Chakravarty (2008). Beta-t-(E)GARCH. Working paper, University of Cambridge.
+    """
 
     options: ClassVar[dict[str, Any]] = Garch.options | {"leverage": False}
 
@@ -45,7 +69,29 @@ class BetaTGarch(Garch):
 
 @dataclass(frozen=True)
 class BetaTEgarch(Egarch):
-    """Harvey and Chakravarty (2008): the news is alpha u + gamma sign(-z) (u + 1), centred."""
+    """Beta-t-EGARCH: the score of the day's density drives the log variance.
+
+        log h[t] = omega + sum_{j=1..q} news_j[t-j] + sum_{j=1..p} beta_j log h[t-j]
+        news_j[t] = alpha_j u[t] + gamma_j (v[t] - E[v])
+        v[t] = sign(-z[t]) (u[t] + 1)
+
+    u is the score, as in `BetaTGarch`. E[v] = P(z < 0) - P(z > 0) is zero unless z is skewed.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+    leverage : bool
+        Whether there is a gamma. By default there is none.
+
+    References
+    ----------
+    Harvey and Chakravarty (2008). Beta-t-(E)GARCH. Working paper, University of Cambridge.
+    """
 
     options: ClassVar[dict[str, Any]] = Volatility.options | {"leverage": False}
 

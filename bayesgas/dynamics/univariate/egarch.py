@@ -24,7 +24,28 @@ _RELATIVE = Prior("Normal", mu=0, sigma=0.5, relative=True)
 
 @dataclass(frozen=True)
 class Egarch(Volatility):
-    """Nelson (1991): the news is alpha (|z| - E|z|) + gamma z."""
+    """EGARCH(p, q).
+
+        log h[t] = omega + sum_{j=1..q} news_j[t-j] + sum_{j=1..p} beta_j log h[t-j]
+        news_j[t] = alpha_j (|z[t]| - E|z|) + gamma_j z[t]
+
+    The coefficients may have either sign. The news has mean zero, so the persistence is the sum of
+    beta, and stationarity is that of an autoregression with these coefficients.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+
+    References
+    ----------
+    Nelson (1991). Conditional heteroskedasticity in asset returns: a new approach.
+    Econometrica 59.
+    """
 
     level_is_variance = False
     level_is_positive = False

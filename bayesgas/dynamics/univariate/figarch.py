@@ -16,7 +16,28 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Figarch(Volatility):
-    """variance = omega / (1 - beta(1)) + [1 - (1 - phi(L)) (1 - L)^d / (1 - beta(L))] e^2."""
+    """FIGARCH(p, d, q), in which the weights of past squared errors fade hyperbolically.
+
+        h[t] = omega / (1 - beta(1)) + [1 - (1 - phi(L)) (1 - L)^d / (1 - beta(L))] e[t]^2
+        phi(L) = sum_{j=1..q} phi_j L^j
+        beta(L) = sum_{j=1..p} beta_j L^j
+
+    L is the lag operator, and d lies between 0 and 1. The bracket is expanded into a weight for
+    each lag from the first. Up to order one the bounds keep those from being negative; at higher
+    orders a condition does.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of beta and of phi; one each by default. Either may be zero.
+    truncation : int
+        How many weights are kept; 1000 by default.
+
+    References
+    ----------
+    Baillie, Bollerslev and Mikkelsen (1996). Fractionally integrated generalized autoregressive
+    conditional heteroskedasticity. Journal of Econometrics 74.
+    """
 
     options: ClassVar[dict[str, Any]] = {"p": 1, "q": 1, "truncation": 1000}
     fewest_lags: ClassVar[dict[str, int]] = {"p": 0, "q": 0}

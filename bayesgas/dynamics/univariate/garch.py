@@ -15,7 +15,27 @@ ALPHA_PRIOR = Prior("Beta", alpha=1, beta=8)
 
 @dataclass(frozen=True)
 class Garch(Volatility):
-    """The news is alpha times the squared error, and gamma times it more after a fall."""
+    """GARCH(p, q).
+
+        h[t] = omega + sum_{j=1..q} alpha_j e[t-j]^2 + sum_{j=1..p} beta_j h[t-j]
+
+    No coefficient is negative, and the persistence is the sum of all alpha and beta. A subclass
+    that is `asymmetric` adds gamma to alpha after a fall.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+
+    References
+    ----------
+    Bollerslev (1986). Generalized autoregressive conditional heteroskedasticity. Journal of
+    Econometrics 31.
+    """
 
     @property
     def asymmetric(self) -> bool:
@@ -69,6 +89,26 @@ class Garch(Volatility):
 
 @dataclass(frozen=True)
 class Gjr(Garch):
-    """Glosten, Jagannathan and Runkle (1993)."""
+    """GJR: GARCH in which a fall counts for more, or less, than a rise.
+
+        h[t] = omega + sum_{j=1..q} (alpha_j + gamma_j I[t-j]) e[t-j]^2 + sum_{j=1..p} beta_j h[t-j]
+
+    I[t] is one if e[t] < 0, and otherwise zero. Neither alpha nor alpha + gamma is negative. The
+    persistence sums alpha + gamma E[z^2; z < 0] + beta over the lags.
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+    targeting : bool
+        Whether omega follows from the sample variance. By default it is estimated.
+    stationary : bool
+        Whether the persistence must stay below one, as it must by default.
+
+    References
+    ----------
+    Glosten, Jagannathan and Runkle (1993). On the relation between the expected value and the
+    volatility of the nominal excess return on stocks. Journal of Finance 48.
+    """
 
     asymmetric = True

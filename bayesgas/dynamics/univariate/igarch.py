@@ -13,7 +13,21 @@ from bayesgas.support.types import Coordinates, Tensors, Values
 
 @dataclass(frozen=True)
 class Igarch(Garch):
-    """GARCH whose last beta makes the persistence one."""
+    """IGARCH: GARCH whose last beta is not estimated, but makes the persistence one.
+
+        h[t] = omega + sum_{j=1..q} alpha_j e[t-j]^2 + sum_{j=1..p} beta_j h[t-j]
+        beta_p = 1 - sum_{j=1..q} alpha_j - sum_{j=1..p-1} beta_j
+
+    Parameters
+    ----------
+    p, q : int
+        The lags of the level (beta) and of the news (alpha); one each by default.
+
+    References
+    ----------
+    Engle and Bollerslev (1986). Modeling the persistence of conditional variances. Econometric
+    Reviews 5.
+    """
 
     options: ClassVar[dict[str, Any]] = {"p": 1, "q": 1}
     fewest_lags: ClassVar[dict[str, int]] = {"p": 1, "q": 1}
@@ -41,7 +55,19 @@ class Igarch(Garch):
 
 @dataclass(frozen=True)
 class RiskMetrics(Volatility):
-    """An exponentially weighted average of squared errors, with nothing to estimate."""
+    """An exponentially weighted average of squared errors, with nothing to estimate.
+
+        h[t] = (1 - decay) e[t-1]^2 + decay h[t-1]
+
+    Parameters
+    ----------
+    decay : float
+        Between 0 and 1; 0.94 by default.
+
+    References
+    ----------
+    J.P. Morgan (1996). RiskMetrics Technical Document, 4th edition.
+    """
 
     options: ClassVar[dict[str, Any]] = {"decay": 0.94}
 

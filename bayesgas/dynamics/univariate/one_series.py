@@ -76,7 +76,35 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
 
 @dataclass(frozen=True)
 class Univariate(WithMargins, Expects):
-    """One series."""
+    """One series: an ARMA mean, and a variance h that follows a `Volatility` recursion.
+
+        y[t] = mu + b' x[t] + d[t]
+        d[t] = sum_j ar_j d[t-j] + e[t] + sum_j ma_j e[t-j]
+        e[t] = sqrt(h[t]) z[t]
+
+    x holds the mean regressors and b is ``mean_coef``. The z are independent, with mean zero and
+    variance one. Before the sample d and e are zero.
+
+    Parameters
+    ----------
+    volatility : str
+        The recursion of h: a key of `VOLATILITIES`, whose class gives the equation and its source.
+    dist : {"normal", "t", "skew-t"}
+        The distribution of z.
+    mean : str
+        "constant", "zero", or an ARMA order like "arma(1,1)".
+    p, q, targeting, stationary, leverage, decay, truncation : optional
+        The recursion's options. One that it does not have is refused.
+    presample : float, optional
+        The variance before the sample; not for tarch and aparch. By default it is the mean square
+        of y less its level, mu + b' x at the average x; with targeting, the sample variance.
+    mean_regressors, variance_regressors : tuple of str
+        The columns that enter the mean, and those that are added to omega.
+
+    References
+    ----------
+    The XlQuant Team (2020). Estimating and forecasting GARCH models using XlQuant. Chapter 1.
+    """
 
     def __post_init__(self) -> None:
         self.settle(INNOVATIONS)

@@ -34,9 +34,24 @@ class Day:
 
 @dataclass(frozen=True)
 class Volatility(ABC):
-    """level[t] = omega + regressors + sum over lags of news[t - j] + beta[j] level[t - j].
+    """A recursion in the level x, in which a subclass supplies the news.
 
+        x[t] = omega + c' r[t] + sum_{j=1..q} news_j[t-j] + sum_{j=1..p} beta_j x[t-j]
+
+    Here r holds the variance regressors and c is ``variance_coef``. The subclasses' equations
+    leave that term out, and write h for the variance, e for the error and z for e / sqrt(h).
     `p` counts the lagged levels and `q` the lags of news, as in Bollerslev (1986).
+
+    Parameters
+    ----------
+    innovation : ScaleFamily
+        The distribution of z, whose moments enter the persistence.
+    dims : tuple of str
+        The parameters' axes: none for a lone series, ``("series",)`` for margins.
+    regression : Regression
+        The variance regressors.
+    p, q, targeting, stationary, leverage, decay, truncation
+        A subclass takes those that its `options` name, with the defaults given there.
     """
 
     # The options that a subclass takes, with their defaults.
