@@ -11,19 +11,61 @@ _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
 class DataError(ValueError):
-    """The data cannot be used as given."""
+    """The data cannot be used as given.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> bg.model("garch").fit([])
+    Traceback (most recent call last):
+        ...
+    bayesgas.errors.DataError: There are no observations.
+    """
 
 
 class SpecError(ValueError):
-    """A model, parameter or option is not valid."""
+    """A model, parameter or option is not valid.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> bg.model("garch", p=-1)
+    Traceback (most recent call last):
+        ...
+    bayesgas.errors.SpecError: p must be a whole number of at least 0, not -1.
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit or a simulation finished, but its numbers are in doubt."""
+    """A fit or a simulation finished, but its numbers are in doubt.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> with warnings.catch_warnings(action="ignore", category=bg.ConvergenceWarning):
+    ...     fit = bg.model("garch").fit(y, method="laplace", draws=100, seed=1)
+    >>> fit.converged  # too few draws
+    False
+    """
 
 
 class SlowPathWarning(UserWarning):
-    """A graph could not be lowered, and runs on PyTensor's stock back end."""
+    """A graph could not be lowered, and runs on PyTensor's stock back end.
+
+    Examples
+    --------
+    To refuse a slow fit instead of waiting for it:
+
+    >>> import warnings
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> with warnings.catch_warnings(action="error", category=bg.SlowPathWarning):
+    ...     fit = bg.model("garch").fit(y, method="ml")
+    >>> fit.engine
+    'fast'
+    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,7 +1,6 @@
 import os
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -9,7 +8,6 @@ from hypothesis import settings
 import bayesgas as bg
 from tests.cases.realized import simulate
 
-matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 

@@ -1,8 +1,11 @@
+import doctest
 import html
+import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 import typer
@@ -106,6 +109,34 @@ def public_names():
     for owner in MADE_BY_THE_LIBRARY:
         names |= {f"{owner}.{name}" for name in dir(getattr(bg, owner)) if name[0] != "_"}
     return {f"bayesgas.{name}" for name in names}
+
+
+PUBLIC_CALLABLES = sorted(name for name in public_names() if callable(resolve_name(name)))
+
+
+def section(documented, title):
+    """Give the text under a NumPy-style heading of an object's own docstring."""
+    text = inspect.cleandoc(documented.__doc__ or "")
+    found = re.search(rf"^{title}\n-+\n(.*?)(?=^[\w ]+\n-+$|\Z)", text, re.MULTILINE | re.DOTALL)
+    return found[1] if found else ""
+
+
+@pytest.mark.parametrize("name", PUBLIC_CALLABLES)
+def test_every_public_callable_has_an_example(name):
+    steps = doctest.DocTestParser().get_examples(section(resolve_name(name), "Examples"))
+    assert "import bayesgas as bg\n" in [step.source for step in steps]
+    assert any(step.want for step in steps)
+
+
+@pytest.mark.parametrize("name", PUBLIC_CALLABLES)
+def test_every_argument_is_described(name):
+    public = resolve_name(name)
+    is_error = inspect.isclass(public) and issubclass(public, Exception)
+    is_made_by_the_library = name.removeprefix("bayesgas.") in MADE_BY_THE_LIBRARY
+    arguments = [] if is_error or is_made_by_the_library else inspect.signature(public).parameters
+    # An entry counts only if an indented description follows it.
+    entries = re.findall(r"^(\S[^:\n]*).*\n +\S", section(public, "Parameters"), re.MULTILINE)
+    assert set(re.findall(r"\w+", " ".join(entries))) == set(arguments) - {"self"}
 
 
 def test_the_reference_has_every_public_name_and_no_internal_one(site):

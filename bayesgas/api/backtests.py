@@ -22,19 +22,26 @@ from bayesgas.support.handles import Handle, record_field, unwrap
 class Backtest(Handle[TrackRecord]):
     """The result of `backtest`.
 
-    Attributes
-    ----------
-    forecasts : DataFrame
-        By target date, the last day of the horizon. ``origin`` is the last day seen. ``realized``
-        is the position's return, summed over the horizon; ``violation`` says that it lost more than
-        ``var``. ``log_score`` is the log predictive density of all the day's returns, at horizon 1.
-        ``status`` is ``ok``, ``carried`` (an earlier window's parameters) or ``failed``.
-    windows : DataFrame
-        Each refit's status, and why it failed, by the last day of its sample.
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> test = bg.backtest(bg.model("garch"), y, window=400, level=0.05, progress=False)
+    >>> len(test.forecasts), test.windows["status"].tolist()
+    (100, ['ok', 'ok', 'ok', 'ok'])
     """
 
     forecasts = record_field("forecasts")
+    """A table of the forecasts by target date, the last day of the horizon.
+
+    ``origin`` is the last day seen. ``realized`` is the position's return, summed over the horizon;
+    ``violation`` says that it lost more than ``var``. ``log_score`` is the log predictive density
+    of all the day's returns, at horizon 1. ``status`` is ``ok``, ``carried`` (an earlier window's
+    parameters) or ``failed``.
+    """
+
     windows = record_field("windows")
+    """A table of each refit's status, and why it failed, by the last day of its sample."""
 
     def __repr__(self) -> str:
         return verdicts.describe_backtest(self._record)
@@ -49,6 +56,15 @@ class Backtest(Handle[TrackRecord]):
         ----------
         path : path
             The file to write.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> bg.backtest(bg.model("garch"), y, window=400, progress=False).report("backtest.html")
+        >>> "Backtest of garch: JPY" in Path("backtest.html").read_text("utf-8")
+        True
         """
         from bayesgas.reports.pages import write_backtest_page  # Matplotlib is slow to load
 
@@ -61,6 +77,14 @@ class Backtest(Handle[TrackRecord]):
         -------
         DataFrame
             By horizon, level and side. docs/guides/comparison.md explains the columns.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> test = bg.backtest(bg.model("garch"), y, window=400, level=0.05, progress=False)
+        >>> test.summary().loc[(1, 0.05, "long"), ["forecasts", "violations"]].tolist()
+        [100, 2]
         """
         return verdicts.summarise(self._record)
 
@@ -78,6 +102,15 @@ class Backtest(Handle[TrackRecord]):
         -------
         DataFrame
             By horizon, level and side. A negative ``difference`` favours this backtest.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> normal = bg.backtest(bg.model("garch"), y, window=400, progress=False)
+        >>> student = bg.backtest(bg.model("garch", dist="t"), y, window=400, progress=False)
+        >>> round(student.diebold_mariano(normal, "log_score")["difference"].item(), 2)
+        -0.02
         """
         rival = unwrap(other, TrackRecord, "other must be a backtest")
         return verdicts.compare_losses(self._record, rival, loss)
@@ -89,6 +122,14 @@ class Backtest(Handle[TrackRecord]):
         -------
         DataFrame
             Weights that sum to one, with short sales allowed.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> test = bg.backtest(bg.model("t-gas-l"), y, window=400, progress=False)
+        >>> test.minimum_variance_weights().iloc[-1].round(1).to_dict()
+        {'USD': 0.6, 'JPY': 0.4}
         """
         return self._record.least_variance.copy()
 
@@ -104,6 +145,15 @@ class Backtest(Handle[TrackRecord]):
         -------
         DataFrame
             Each day's ``return`` and, given realized covariances, its ex-post ``volatility``.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> test = bg.backtest(bg.model("t-gas-l"), y, window=400, progress=False)
+        >>> returns = test.minimum_variance()["return"]
+        >>> len(returns), round(float(returns.std()), 2)
+        (100, 0.23)
         """
         return verdicts.minimum_variance(self._record, realized)
 
@@ -136,6 +186,7 @@ def backtest(
     Parameters
     ----------
     model : Model
+        The model to fit to each window.
     y : DataFrame, Series or array
         Returns.
     window : int
@@ -175,6 +226,14 @@ def backtest(
     -----
     ConvergenceWarning
         If any window failed, or days were left without a forecast.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> test = bg.backtest(bg.model("garch"), y, window=400, level=0.05, progress=False)
+    >>> int(test.forecasts["violation"].sum())  # 5 of the 100 days are expected
+    2
     """
     history = History.of(model, y, realized, regressors, method, seed, options)
     cases: Any = horizon, level, side, (), paths

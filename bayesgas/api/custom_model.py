@@ -65,11 +65,14 @@ def custom(
 
     Examples
     --------
+    >>> import bayesgas as bg
     >>> import pytensor.tensor as pt
     >>> def step(state, error, p):
     ...     return p["decay"] * state + (1 - p["decay"]) * pt.outer(error, error)
-    >>> list(custom(step, {"decay": "Beta(alpha=20, beta=1)"}, {"decay": 0.95}).priors)
-    ['mu', 'decay']
+    >>> average = bg.custom(step, {"decay": "Beta(alpha=20, beta=1)"}, {"decay": 0.95})
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> average.fit(y, method="ml").params.round(2).to_dict()
+    {'mu[JPY]': 0.04, 'decay': 0.93}
     """
     if not callable(step) or not all(callable(f) or f is None for f in (first, covariance)):
         raise SpecError("step, first and covariance must be functions.")

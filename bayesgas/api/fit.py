@@ -38,11 +38,19 @@ class Fit(Handle[FitRecord]):
     Attributes
     ----------
     model : Model
-    seed : int
-        The seed of the draws, and the default seed of forecasts and simulations.
+        The model that was fitted.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> fit.converged, fit.nobs, round(fit.loglik, 1)
+    (True, 500, -369.5)
     """
 
     seed = record_field("seed")
+    """The seed of the draws, and the default seed of forecasts and simulations."""
 
     def __init__(self, record: FitRecord, model: Any) -> None:
         super().__init__(record)
@@ -138,6 +146,14 @@ class Fit(Handle[FitRecord]):
         -------
         DataArray
             By chain, draw and time.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="laplace", draws=1000, seed=1)
+        >>> dict(fit.log_likelihood().sizes)
+        {'chain': 1, 'draw': 1000, 'time': 500}
         """
         return likelihood.log_likelihood(self._record, components)
 
@@ -167,6 +183,14 @@ class Fit(Handle[FitRecord]):
         DataFrame
             For a posterior: mean, sd, the interval and, from MCMC, effective sample sizes and
             R-hat. Else: the estimate, the three kinds of standard error and the interval.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.summary().loc["alpha", ["estimate", "lower", "upper"]].round(2).to_dict()
+        {'estimate': 0.14, 'lower': 0.06, 'upper': 0.23}
         """
         return parameter_table(self._record.problem, self._record.estimate, interval)
 
@@ -183,6 +207,14 @@ class Fit(Handle[FitRecord]):
         DataFrame
             Median, lower and upper for a posterior; else the value at `params` and its standard
             error. A long-run variance that has no formula is simulated, and has no standard error.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.derived()["estimate"].round(1).to_dict()
+        {'persistence': 0.9, 'half_life': 9.8, 'long_run_var': 0.3}
         """
         return derived_table(self._record.problem, self._record.estimate, interval, self.seed)
 
@@ -197,6 +229,15 @@ class Fit(Handle[FitRecord]):
         Returns
         -------
         DataFrame
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> variance = fit.param_covariance("sandwich").loc["alpha", "alpha"]
+        >>> print(f"{variance**0.5:.2f}")
+        0.06
         """
         return covariance_table(self._record, kind)
 
@@ -213,15 +254,62 @@ class Fit(Handle[FitRecord]):
         -------
         DataArray
             By time and series.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> fit.volatility().sel(time="2025-12-31").to_pandas().round(2).to_dict()
+        {'USD': 0.35, 'JPY': 0.46}
         """
         return filtered_path(self._record, "volatility", interval)
 
     def correlation(self, interval: float | None = None) -> xr.DataArray:
-        """Give the filtered correlations, by time, series and series2; see `volatility`."""
+        """Give the filtered correlations. The matrix dated t uses data up to t - 1.
+
+        Parameters
+        ----------
+        interval : float, optional
+            As in `volatility`.
+
+        Returns
+        -------
+        DataArray
+            By time, series and series2.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> path = fit.correlation().sel(series="USD", series2="JPY")
+        >>> round(path.sel(time="2024-12-31").item(), 2)
+        0.16
+        """
         return filtered_path(self._record, "correlation", interval)
 
     def covariance(self, interval: float | None = None) -> xr.DataArray:
-        """Give the filtered covariances, by time, series and series2; see `volatility`."""
+        """Give the filtered covariances. The matrix dated t uses data up to t - 1.
+
+        Parameters
+        ----------
+        interval : float, optional
+            As in `volatility`.
+
+        Returns
+        -------
+        DataArray
+            By time, series and series2.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> fit.covariance().sel(time="2024-12-31").values.round(2).tolist()
+        [[0.17, 0.03], [0.03, 0.26]]
+        """
         return filtered_path(self._record, "covariance", interval)
 
     def standardized_residuals(self, decorrelate: bool = False) -> pd.DataFrame:
@@ -236,6 +324,14 @@ class Fit(Handle[FitRecord]):
         Returns
         -------
         DataFrame
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> fit.standardized_residuals().std().round(1).to_dict()
+        {'USD': 1.0, 'JPY': 0.9}
         """
         if not decorrelate:
             return standardized_residuals(self._record)
@@ -247,6 +343,14 @@ class Fit(Handle[FitRecord]):
         Returns
         -------
         DataFrame
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> (fit.pit() < 0.05).sum().to_dict()  # 25 of the 500 days are expected
+        {'USD': 25, 'JPY': 27}
         """
         return transforms(self._record)
 
@@ -263,6 +367,15 @@ class Fit(Handle[FitRecord]):
         DataFrame
             ``statistic``, ``df`` and ``p_value``, by test and series; see
             docs/guides/comparison.md.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> tests = fit.residual_tests(lags=5)
+        >>> tests.loc[("arch_lm", "JPY"), ["df", "p_value"]].round(1).to_dict()
+        {'df': 5.0, 'p_value': 0.4}
         """
         return residual_tests(self._record, lags)
 
@@ -287,6 +400,15 @@ class Fit(Handle[FitRecord]):
         -------
         DataFrame
             The columns of `Forecast.risk`, by date. A posterior lends 400 of its draws.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> var = fit.risk(level=0.05)["var"]
+        >>> int((-y > var).sum())  # 25 of the 500 days are expected
+        26
         """
         return daily_risk(self._record, level, weights, side, interval)
 
@@ -309,6 +431,14 @@ class Fit(Handle[FitRecord]):
         -------
         DataArray
             By shock and series.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.news_impact([-3, 0, 3]).sel(series="JPY").values.round(1).tolist()
+        [0.7, 0.3, 0.7]
         """
         return impact_curves(self._record, shocks, interval)
 
@@ -337,6 +467,14 @@ class Fit(Handle[FitRecord]):
         Returns
         -------
         Forecast
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.forecast(10)
+        <Forecast of 1 series, 10 ahead of 2025-12-31 00:00:00>
         """
         return Forecast(predict(self._record, horizon, seed, paths, regressors))
 
@@ -355,6 +493,15 @@ class Fit(Handle[FitRecord]):
         -------
         DataArray
             By horizon, series and series2.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> path = fit.projected_correlation(20).sel(series="USD", series2="JPY")
+        >>> path.sizes["horizon"], round(path.sel(horizon=1).item(), 2)
+        (20, 0.01)
         """
         return projected_correlation(self._record, horizon)
 
@@ -374,6 +521,15 @@ class Fit(Handle[FitRecord]):
         -------
         Fit
             A new fit. Parameters, draws, targets, `loglik`, `aic` and `bic` stay as they were.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y.iloc[:-20], method="ml")
+        >>> later = fit.update(y.iloc[-20:])
+        >>> later.nobs, len(later.data), later.params.equals(fit.params)
+        (480, 500, True)
         """
         return Fit(updated(self._record, new_rows, realized, regressors), self.model)
 
@@ -401,6 +557,15 @@ class Fit(Handle[FitRecord]):
         Returns
         -------
         DataFrame
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> simulated = fit.simulate(250, seed=1)
+        >>> len(simulated), list(simulated.columns)
+        (250, ['USD', 'JPY'])
         """
         require_count("n", n, most=MOST_PATHS)
         fit, problem = self._record, self._record.problem
@@ -422,6 +587,15 @@ class Fit(Handle[FitRecord]):
         -------
         DataTree
             ArviZ groups ``posterior``, ``posterior_predictive`` and ``observed_data``.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="laplace", seed=1)
+        >>> drawn = fit.posterior_predictive(draws=10)
+        >>> dict(drawn["posterior_predictive"]["returns"].sizes)
+        {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
         require_count("draws", draws, most=MOST_DRAWS)
         fit, available = self._record, self._record.estimate.flat_draws
@@ -436,6 +610,15 @@ class Fit(Handle[FitRecord]):
         ----------
         path : path
             The file to write. If saving fails, a file already there stays whole.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.save("yen.nc")
+        >>> bg.load("yen.nc").params.equals(fit.params)
+        True
         """
         saving.write_fit(self._record, path)
 
@@ -458,6 +641,15 @@ class Fit(Handle[FitRecord]):
             As in `Forecast.risk`.
         regressors : DataFrame, optional
             Their values on the next day, if the model has any.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> bg.model("garch").fit(y, method="ml").report("yen.html", level=0.05)
+        >>> "5% VaR after 2025-12-31" in Path("yen.html").read_text("utf-8")
+        True
         """
         from bayesgas.reports.pages import write_fit_page  # Matplotlib is slow to load
 

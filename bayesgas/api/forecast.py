@@ -11,16 +11,21 @@ from bayesgas.support.handles import Handle, record_field
 class Forecast(Handle[Predictive]):
     """Forecasts for the days after a fit's last. `Fit.forecast` makes one.
 
-    Attributes
-    ----------
-    origin
-        The label of the last observation.
-    horizon : int
-        How many days ahead it reaches.
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> ahead = fit.forecast(10)
+    >>> ahead.horizon, str(ahead.origin.date())
+    (10, '2025-12-31')
     """
 
     origin = record_field("origin")
+    """The label of the last observation."""
+
     horizon = record_field("horizon")
+    """How many days ahead it reaches."""
 
     def __repr__(self) -> str:
         count = len(self._record.series)
@@ -57,11 +62,34 @@ class Forecast(Handle[Predictive]):
             By horizon, in the data's units. ``var`` and ``es`` are of the posterior predictive
             distribution; ``*_lower`` and ``*_upper`` bound them over parameter draws, and are NaN
             for a fit without draws; ``var_plugin`` is at the point estimate.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> table = fit.forecast().risk(0.01, {"USD": 0.6, "JPY": 0.4})
+        >>> table.loc[1, ["var", "es"]].round(1).to_dict()
+        {'var': 0.7, 'es': 0.9}
         """
         return self._record.risk(level, weights, side, cumulative, interval)
 
     def mean(self) -> xr.DataArray:
-        """Give the expected return of each day ahead, by horizon and series."""
+        """Give the expected return of each day ahead.
+
+        Returns
+        -------
+        DataArray
+            By horizon and series.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.forecast(3).mean().sel(series="JPY").values.round(3).tolist()
+        [0.045, 0.045, 0.045]
+        """
         return self._record.mean()
 
     def covariance(self, interval: float | None = None) -> xr.DataArray:
@@ -77,15 +105,62 @@ class Forecast(Handle[Predictive]):
         -------
         DataArray
             By horizon, series and series2.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> fit.forecast().covariance().sel(horizon=1).values.round(2).tolist()
+        [[0.12, 0.0], [0.0, 0.2]]
         """
         return self._record.moments("covariance", interval)
 
     def volatility(self, interval: float | None = None) -> xr.DataArray:
-        """Give the roots of the expected variances, by horizon and series; see `covariance`."""
+        """Give the root of the expected variance of each day ahead.
+
+        Parameters
+        ----------
+        interval : float, optional
+            As in `covariance`.
+
+        Returns
+        -------
+        DataArray
+            By horizon and series.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> path = fit.forecast(100).volatility().sel(series="JPY")
+        >>> path.sel(horizon=[1, 10, 100]).values.round(2).tolist()
+        [0.41, 0.48, 0.55]
+        """
         return self._record.moments("volatility", interval)
 
     def correlation(self, interval: float | None = None) -> xr.DataArray:
-        """Give the correlations of the expected covariance matrices; see `covariance`."""
+        """Give the correlations of the expected covariance matrix of each day ahead.
+
+        Parameters
+        ----------
+        interval : float, optional
+            As in `covariance`.
+
+        Returns
+        -------
+        DataArray
+            By horizon, series and series2.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> fit.forecast().correlation().sel(horizon=1).values.round(2).tolist()
+        [[1.0, 0.01], [0.01, 1.0]]
+        """
         return self._record.moments("correlation", interval)
 
     def returns(self, paths: int = 1000) -> xr.DataArray:
@@ -100,5 +175,13 @@ class Forecast(Handle[Predictive]):
         -------
         DataArray
             Daily returns by path, horizon and series.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> dict(fit.forecast(5).returns(paths=100).sizes)
+        {'path': 100, 'horizon': 5, 'series': 2}
         """
         return self._record.returns(paths)

@@ -34,6 +34,15 @@ class GAS(Model):
     **options
         `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic` and `leverage`: see
         docs/models/score-driven.md.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> gas = bg.GAS("t", variance="log")
+    >>> gas.options == bg.model("t-gas-l").options
+    True
+    >>> list(gas.priors)
+    ['mu', 'A', 'B', 'A_corr', 'B_corr', 'nu']
     """
 
     def __init__(
@@ -69,8 +78,11 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
 
     Examples
     --------
-    >>> model("t-gas-l", mean="zero").options["variance"]
+    >>> import bayesgas as bg
+    >>> bg.model("t-gas-l", mean="zero").options["variance"]
     'log'
+    >>> list(bg.model("gjr", dist="t").priors)
+    ['mu', 'omega', 'alpha', 'gamma', 'beta', 'nu']
     """
     return Model(with_overrides(read_specification(name), options))
 
@@ -91,6 +103,16 @@ def load(path: str | PathLike[str]) -> Fit:
     ------
     DataError
         If the file is missing, damaged, not a fit, or from a later release.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> fit.save("yen.nc")
+    >>> again = bg.load("yen.nc")
+    >>> again.model.name, again.nobs
+    ('garch', 500)
     """
     record = read_fit(path)
     return Fit(record, Model(record.specification))

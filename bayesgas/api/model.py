@@ -26,13 +26,16 @@ from bayesgas.support.limits import MOST_DRAWS, settle_seed
 class Model(Handle[Specification]):
     """A volatility model with its priors. Make one with `model`, `GAS` or `custom`.
 
-    Attributes
-    ----------
-    name : str
-        What summaries call it.
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> garch = bg.model("garch")
+    >>> garch.name, garch.options["dist"], garch.priors["beta"]
+    ('garch', 'normal', Beta(alpha=3, beta=1))
     """
 
     name = record_field("name")
+    """What summaries call it."""
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -113,6 +116,16 @@ class Model(Handle[Specification]):
         -----
         ConvergenceWarning
             If the fit did not converge.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fit(y, method="ml")
+        >>> fit.params.round(2).to_dict()
+        {'mu': 0.05, 'omega': 0.02, 'alpha': 0.14, 'beta': 0.79}
+        >>> bg.model("garch").fit(y, method="laplace", seed=1).converged
+        True
         """
         counts = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
         options = counts | {"polish": polish, "target_accept": target_accept}
@@ -147,6 +160,14 @@ class Model(Handle[Specification]):
         Returns
         -------
         Fit
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch").fix(y, {"mu": 0, "omega": 0.02, "alpha": 0.1, "beta": 0.8})
+        >>> fit.method, round(fit.loglik, 1)
+        ('fixed', -375.7)
         """
         sample = Sample.of(self._record, y, realized, regressors, missing)
         return self._fit_of(fixed(sample, engine, params))
@@ -185,6 +206,14 @@ class Model(Handle[Specification]):
         -------
         DataFrame
             One row a day and one column a series.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> params = {"mu": 0, "omega": 0.1, "alpha": 0.1, "beta": 0.8}
+        >>> y = bg.model("garch").simulate(params, 5000, seed=1)
+        >>> y.shape, round(y.var().item())  # the long-run variance is 0.1 / (1 - 0.1 - 0.8)
+        ((5000, 1), 1)
         """
         return simulate_given(self._record, params, n, seed, covariance, regressors, realized)
 
@@ -215,6 +244,14 @@ class Model(Handle[Specification]):
         -------
         DataTree
             ArviZ groups ``prior``, ``prior_predictive`` and ``observed_data``.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> drawn = bg.model("garch").prior_predictive(y, draws=10, seed=1)
+        >>> dict(drawn["prior_predictive"]["returns"].sizes)
+        {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
         require_count("draws", draws, most=MOST_DRAWS)
         problem = Sample.of(self._record, y, realized, regressors, missing).pose("fast")
@@ -248,6 +285,14 @@ class Model(Handle[Specification]):
         Returns
         -------
         pymc.Model
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> built = bg.model("garch").to_pymc(y, variables={"mu": 0.0})
+        >>> sorted(variable.name for variable in built.free_RVs)
+        ['alpha', 'beta', 'omega']
         """
         problem = Sample.of(self._record, y, realized, regressors, missing).pose(engine)
         return build_model(problem, self.priors, variables or {})

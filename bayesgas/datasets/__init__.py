@@ -19,6 +19,12 @@ def euro_rates() -> pd.DataFrame:
     -------
     DataFrame
         100 times the log change in the price of one euro in USD, GBP, JPY and CHF, by date.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> bg.datasets.euro_rates().loc["2015-01-15"].round(1).to_dict()
+    {'USD': -0.6, 'GBP': -1.1, 'JPY': -0.7, 'CHF': -15.6}
     """
     path = Path(__file__).with_name("euro_rates.csv")
     prices = pd.read_csv(path, index_col=0, parse_dates=True)

@@ -58,7 +58,9 @@ class Prior:
 
     Examples
     --------
-    >>> Prior("Gamma", alpha=2, beta=0.1, upper=50)
+    >>> import bayesgas as bg
+    >>> prior = bg.Prior("Gamma", alpha=2, beta=0.1, upper=50)
+    >>> bg.model("t-gas-l", priors={"nu": prior}).priors["nu"]
     Gamma(alpha=2, beta=0.1, upper=50)
     """
 

@@ -45,6 +45,15 @@ def correlation_errors(
     -------
     DataFrame
         ``mse`` and ``mad``, by model and window. They are infinite if a filter breaks down.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+    >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+    >>> errors = bg.correlation_errors({"gas": fit}, windows=20, every=20)
+    >>> errors["mad"].round(1).to_dict()
+    {('gas', 20): 0.3}
     """
     records = comparable(fits)
     lengths = list(windows) if isinstance(windows, Sequence | np.ndarray) else [windows]

@@ -40,6 +40,15 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     DataFrame
         Best first: by ``elpd_loo`` if all are posteriors, else by ``bic``, or by ``loglik`` where
         only part of a likelihood is compared. docs/guides/comparison.md explains the columns.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> normal = bg.model("garch").fit(y, method="ml")
+    >>> student = bg.model("garch", dist="t").fit(y, method="ml")
+    >>> bg.compare({"normal": normal, "t": student})["bic"].round().to_dict()
+    {'t': 757.0, 'normal': 764.0}
     """
     records = comparable(fits)
     shared = _shared_components(records, component)
@@ -166,6 +175,15 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     -------
     Series
         ``statistic``, ``df`` and ``p_value``.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> zero = bg.model("garch", mean="zero").fit(y, method="ml")
+    >>> constant = bg.model("garch").fit(y, method="ml")
+    >>> bg.likelihood_ratio(zero, constant).round(2).to_dict()
+    {'statistic': 4.92, 'df': 1.0, 'p_value': 0.03}
     """
     fits = comparable({"restricted": restricted, "general": general})
     small, large = (fit.estimate for fit in fits.values())

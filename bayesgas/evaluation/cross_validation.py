@@ -40,6 +40,7 @@ def leave_future_out(
     Parameters
     ----------
     model : Model
+        The model to fit and refit.
     y : DataFrame, Series or array
         Returns.
     first : int
@@ -59,6 +60,14 @@ def leave_future_out(
     -------
     DataFrame
         By day: ``elpd``, whose sum is the score; the ``pareto_k`` of the weights used; ``refit``.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> scores = bg.leave_future_out(bg.model("garch"), y, first=495)
+    >>> scores.shape, str(scores.index[0].date())
+    ((5, 3), '2025-12-23')
     """
     require_choice("method", method, ("laplace", "mcmc", "stagewise"))
     if not isinstance(threshold, Real) or np.isnan(float(threshold)):

@@ -26,6 +26,12 @@ def named_models() -> dict[str, str]:
     -------
     dict
         A one-line description for each name that `model` accepts.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> bg.named_models()["garch"]
+    'GARCH(p, q) for one series'
     """
     return {name: _read(path)["description"] for name, path in _files().items()}
 

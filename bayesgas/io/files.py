@@ -35,7 +35,7 @@ def read_returns(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read returns from files of prices or of returns, as vendors and spreadsheets save them.
+    r"""Read returns from files of prices or of returns, as vendors and spreadsheets save them.
 
     Prices are kept on the days when all series have one, and become 100 times the log return.
     Returns stay as they are. One line on standard error says what was read.
@@ -71,6 +71,15 @@ def read_returns(
     ------
     DataError
         If a file cannot be read, or is ambiguous.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bayesgas as bg
+    >>> rows = ["Date,KO", "2024-03-01,60.0", "2024-03-04,60.6", "2024-03-05,60.0"]
+    >>> _ = Path("prices.csv").write_text("\n".join(rows))
+    >>> bg.read_returns("prices.csv")["KO"].round(3).tolist()
+    [0.995, -0.995]
     """
     if kind is not None:
         require_choice("kind", kind, ("prices", "returns"))

@@ -46,6 +46,16 @@ def realized_covariance(
         100 times the log change from each day's first price to its last.
     realized : DataArray
         The matching covariances, in percent squared, by time, series and series2.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> import pandas as pd
+    >>> times = pd.date_range("2024-03-01 09:30", periods=3, freq="5min")
+    >>> prices = pd.DataFrame({"KO": [60.0, 60.6, 60.0]}, times)
+    >>> returns, realized = bg.realized_covariance(prices)
+    >>> returns["KO"].item(), round(realized.item(), 2)  # up by 1%, and down again
+    (0.0, 1.98)
     """
     step = _duration("interval", interval)
     shift = step if subsample is None else _duration("subsample", subsample)

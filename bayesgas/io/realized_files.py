@@ -27,7 +27,7 @@ def read_realized(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> xr.DataArray:
-    """Read realized covariance matrices.
+    r"""Read realized covariance matrices.
 
     Parameters
     ----------
@@ -47,6 +47,15 @@ def read_realized(
     ------
     DataError
         If the file cannot be read, or a matrix is not symmetric and positive definite.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bayesgas as bg
+    >>> rows = ["date,KO:KO,IBM:KO,IBM:IBM", "2024-03-01,1.0,0.3,2.0", "2024-03-04,1.2,0.4,1.8"]
+    >>> _ = Path("realized.csv").write_text("\n".join(rows))
+    >>> bg.read_realized("realized.csv").sel(time="2024-03-04").values.tolist()
+    [[1.2, 0.4], [0.4, 1.8]]
     """
     path, hints = Path(path), Hints(dayfirst, decimal, encoding, sheet)
     is_array = path.suffix.lower() in (".npy", ".npz", ".nc")

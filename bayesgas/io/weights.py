@@ -23,7 +23,7 @@ def read_weights(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> dict[str, float]:
-    """Read portfolio weights.
+    r"""Read portfolio weights.
 
     Parameters
     ----------
@@ -37,6 +37,14 @@ def read_weights(
     -------
     dict
         The weights by name, as written and not rescaled.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bayesgas as bg
+    >>> _ = Path("weights.csv").write_text("KO,60%\nIBM,40%\n")
+    >>> bg.read_weights("weights.csv")
+    {'KO': 0.6, 'IBM': 0.4}
     """
     path = Path(path)
     grid = read_grid(path, Hints(None, decimal, encoding, sheet))

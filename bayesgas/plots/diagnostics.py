@@ -28,6 +28,15 @@ def residuals(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = N
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+    >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+    >>> ax = bg.plots.residuals(fit, "JPY")
+    >>> len(ax.lines), len(ax.lines[0].get_ydata())
+    (1, 500)
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
@@ -61,6 +70,14 @@ def autocorrelation(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> bg.plots.autocorrelation(fit, lags=10).get_title("left")
+    'Autocorrelation of the squared residuals'
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
@@ -92,6 +109,15 @@ def quantiles(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = N
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+    >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+    >>> ax = bg.plots.quantiles(fit)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['USD', 'JPY', '95% limits']
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
@@ -117,6 +143,14 @@ def calibration(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None =
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> bg.plots.calibration(fit).get_ylabel()
+    'Observed less predicted'
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)

@@ -26,15 +26,25 @@ def volatility(
     Parameters
     ----------
     fit : Fit
+        The fitted model.
     series : str or list of str, optional
         By default all. More than six are drawn in grey, with their median and the two extremes.
     interval : float or None
         The probability of the credible bands, from 400 draws, for up to six lines.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="laplace", seed=1)
+    >>> bg.plots.volatility(fit).get_title("left")
+    'Volatility, with 90% credible bands'
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
@@ -62,6 +72,15 @@ def correlation(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+    >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+    >>> ax = bg.plots.correlation(fit)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['USD, JPY']
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series) + ([] if against is None else style.chosen(fit, against))

@@ -36,10 +36,20 @@ def fan(
     weights, cumulative
         As in `Forecast.risk`.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> ax = bg.plots.fan(fit.forecast(10))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['98%', '90%', '50%', 'Median']
     """
     forecast = unwrap(forecast, Predictive, "This plot takes a forecast, such as fit.forecast(10)")
     require_flag("cumulative", cumulative)
@@ -80,10 +90,19 @@ def value_at_risk(
     weights : optional
         For a fit, as in `Forecast.risk`. A backtest has its own.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> bg.plots.value_at_risk(fit, level=0.05).get_title("left")
+    '1-day 5% VaR, long, in sample: 26 violations, 25.0 expected'
     """
     record: Any = unwrap(result, (FitRecord, TrackRecord), "This plot takes a fit or a backtest")
     level = None if level is None else tail_probability(level)

@@ -29,13 +29,23 @@ def news_impact(
 
     Parameters
     ----------
-    fits : Fit, or dict of fits by name
+    fits : Fit or dict
+        One fit, or several by name.
     series, interval, ax
         As in `volatility`.
 
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="ml")
+    >>> ax = bg.plots.news_impact({"garch": fit})
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['garch JPY']
     """
     if interval is not None:
         require_probability("interval", interval)
@@ -72,10 +82,19 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
     parameter : str
         A name like ``"nu"`` or ``"A"``.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> fit = bg.model("garch").fit(y, method="laplace", seed=1)
+    >>> bg.plots.prior_posterior(fit, "alpha").get_title("left")
+    'Prior and posterior of alpha'
     """
     fit = style.fit_of(fit)
     problem = fit.problem
@@ -123,10 +142,20 @@ def comparison(
     criterion : {"elpd_loo", "elpd_waic", "bic", "aic", "loglik"}, optional
         By default the one that ranks the table. LOO has bars of two standard errors of the gap.
     ax : Axes, optional
+        Where to draw; by default on a new figure.
 
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> normal = bg.model("garch").fit(y, method="ml")
+    >>> student = bg.model("garch", dist="t").fit(y, method="ml")
+    >>> bg.plots.comparison(bg.compare({"normal": normal, "t": student})).get_title("left")
+    'Gap to the best bic'
     """
     unwrap(table, pd.DataFrame, "This plot takes the table that compare gives")
     names = ("elpd_loo", "bic", "loglik", "aic", "elpd_waic")
