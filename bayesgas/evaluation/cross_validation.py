@@ -79,7 +79,7 @@ def leave_future_out(
     doubtful = 0
     while (origin := first + len(found)) < days:
         fit = history.fit(0, origin)
-        doubtful += not fit.converged
+        doubtful += 0 if fit.converged else 1
         if component is not None:
             require_choice("component", component, component_loglik(fit))
         found += _until_refit(history, fit, threshold, component)

@@ -6,7 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayesgas as bg
-from bayesgas.distributions.elliptical import StudentT
+from bayesgas.dynamics.core import Traits
+from bayesgas.dynamics.gas.multivariate import ScoreDriven
 from tests.helpers import record
 
 WEIGHTS = np.array([0.7, -0.2])
@@ -45,7 +46,7 @@ def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
 
 def test_simulated_risk_and_its_interval_agree_with_the_exact_ones(posterior, monkeypatch):
     exact = posterior.forecast().risk().loc[1]
-    monkeypatch.setattr(StudentT, "project", lambda *args: None)
+    monkeypatch.setattr(ScoreDriven, "traits", Traits(closed_form=False))
     simulated = posterior.forecast(paths=400_000).risk().loc[1]
     np.testing.assert_allclose(simulated, exact, rtol=0.03)
     for name in ("var", "es"):
