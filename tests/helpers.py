@@ -36,3 +36,8 @@ def density_of(model, y, engine="fast", realized=None, regressors=None, **option
 def record(public):
     """The plain record behind a model, a fit, a forecast or a backtest."""
     return public._record
+
+
+def evaluator(density):
+    """The value, the gradient and each day's log-likelihood at one point."""
+    return lambda point: [part[0] for part in density.heights(point[None], None, True, True)]

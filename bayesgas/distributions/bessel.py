@@ -7,7 +7,9 @@ is log(2 (x / 2)^v K_v(x)) at s = x^2. Unlike K it is smooth at s = 0, where it 
 import math
 from typing import Any
 
+from bayesgas.engine.elementary import exp, log
 from bayesgas.engine.external import External
+from bayesgas.engine.lanes import Lanes
 
 # The results: G, and moments of t under the integrand.
 LOG_INTEGRAL, MEAN, INVERSE_MEAN, LOG_MEAN, LOG_COVARIANCE = range(5)
@@ -15,42 +17,54 @@ LOG_INTEGRAL, MEAN, INVERSE_MEAN, LOG_MEAN, LOG_COVARIANCE = range(5)
 _NEGLIGIBLE, _MOST_NODES = 1e-12, 5000
 
 
-def _moments(v: float, s: float) -> tuple[float, float, float, float, float]:
-    """Integrate by the trapezoid rule in log t, outwards from the peak.
+def _moments(v: Lanes, s: Lanes) -> list[Lanes]:
+    """Integrate by the trapezoid rule in log t, outwards from the peak on both sides at once.
 
     The rule converges geometrically for such integrands, and treats all orders alike.
     """
-    curvature = math.sqrt(v * v + s)
-    peak = (v + curvature) / 2 if v >= 0 else s / (2 * (curvature - v))
-    if not 0 < peak < math.inf:
-        return math.nan, math.nan, math.nan, math.nan, math.nan
-    other, step = s / (4 * peak), 1 / math.sqrt(9 + 2 * curvature)
-    total, by_t, by_inverse, by_log, by_both = 1.0, 1.0, 1.0, 0.0, 0.0
-    for signed in (step, -step):
-        up, down = math.exp(signed), math.exp(-signed)
-        ratio, inverse, log_ratio = 1.0, 1.0, 0.0
-        for _ in range(_MOST_NODES):
-            ratio, inverse, log_ratio = ratio * up, inverse * down, log_ratio + signed
-            weight = math.exp(v * log_ratio - peak * (ratio - 1) - other * (inverse - 1))
-            total += weight
-            by_t += weight * ratio
-            by_inverse += weight * inverse
-            by_log += weight * log_ratio
-            by_both += weight * ratio * log_ratio
-            if not weight * (ratio + inverse) > _NEGLIGIBLE:
-                break
-    log_peak, mean, log_mean = math.log(peak), by_t / total, by_log / total
-    return (
-        v * log_peak - peak - other + math.log(step * total),
-        peak * mean,
-        by_inverse / total / peak,
-        log_peak + log_mean,
-        peak * (by_both / total - mean * log_mean),
+    code, curvature = v.code, v.fma(v, s).intrinsic("sqrt")
+    peak = (v >= 0).where((v + curvature) * 0.5, s / (2 * (curvature - v)))
+    peak = ((peak > 0) & (peak < math.inf)).where(peak, math.nan)
+    other, step = s / (4 * peak), 1.0 / curvature.fma(2, 9).intrinsic("sqrt")
+    up = exp(step)
+    down = 1.0 / up
+
+    def node(turn: str, carried: list[str]) -> tuple[list[str], str]:
+        alive, ratio, inverse, log_ratio, *sums = (Lanes(code, name) for name in carried)
+        ratio, inverse, log_ratio = ratio * up, inverse * down, log_ratio + step
+        shift, rise, fall = v * log_ratio, 1 - ratio, 1 - inverse
+        # A lane that has finished adds nothing more, however long its neighbours go on.
+        right = (alive > 0).where(exp(peak.fma(rise, other.fma(fall, shift))), 0.0)
+        left = (alive > 0).where(exp(peak.fma(fall, other.fma(rise, -shift))), 0.0)
+        on_right, on_left = right * ratio, left * inverse
+        terms = [right + left, on_right + on_left, right.fma(inverse, left * ratio)]
+        terms += [(right - left) * log_ratio, (on_right - on_left) * log_ratio]
+        going = terms[0] * (ratio + inverse) > _NEGLIGIBLE
+        following = [
+            going.where(1.0, 0.0),
+            going.where(ratio, 1.0),
+            going.where(inverse, 1.0),
+            log_ratio,
+        ]
+        following += [total + term for total, term in zip(sums, terms, strict=True)]
+        more = code.assign(
+            f"and i1 {going.anywhere()}, {code.count('icmp slt', turn, _MOST_NODES)}"
+        )
+        return [each.name for each in following], more
+
+    first = [code.constant(number) for number in (1, 1, 1, 0, 1, 1, 1, 0, 0)]
+    total, by_t, by_inverse, by_log, by_both = (
+        Lanes(code, n) for n in code.repeat_while(first, node)[4:]
     )
-
-
-def _make() -> Any:
-    return _moments
+    log_peak, share = log(peak), 1.0 / total
+    mean, log_mean = by_t * share, by_log * share
+    return [
+        v * log_peak - peak - other + log(step * total),
+        peak * mean,
+        by_inverse * share / peak,
+        log_peak + log_mean,
+        peak * (by_both * share - mean * log_mean),
+    ]
 
 
 def _log_integral_slopes(r: Any) -> Any:
@@ -61,4 +75,4 @@ def _mean_slopes(r: Any) -> Any:
     return r[LOG_COVARIANCE], 0.25 * (r[MEAN] * r[INVERSE_MEAN] - 1.0)
 
 
-BESSEL = External(_make, 5, {LOG_INTEGRAL: _log_integral_slopes, MEAN: _mean_slopes})
+BESSEL = External(_moments, 5, {LOG_INTEGRAL: _log_integral_slopes, MEAN: _mean_slopes})

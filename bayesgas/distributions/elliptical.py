@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from bayesgas.distributions.interfaces import Conditional, Law, ScaleFamily, Sco
 from bayesgas.distributions.normal_scores import score_to_t, t_to_score
 from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
-from bayesgas.distributions.tables import interpolate, tabulate
+from bayesgas.distributions.tables import tabulated
 from bayesgas.support.types import Array, Values
 
 DEGREES_OF_FREEDOM = Parameter(
@@ -138,16 +137,16 @@ class StudentT(_Elliptical):
 ELLIPTICAL: dict[str, Normal | StudentT] = {"normal": Normal(), "t": StudentT()}
 
 
-@cache
-def _log_mixing_table() -> Array:
-    return tabulate(
-        lambda nu, score: np.log(special.gammaincinv(nu / 2, special.ndtr(score)) * 2 / nu)
-    )
+def _log_mixing(nu: Array, score: Array) -> Array:
+    return -np.log(special.gammaincinv(nu / 2, special.ndtr(score)) * 2 / nu) / 2
+
+
+_MIXING = tabulated(_log_mixing)
 
 
 def mixing_scale(score: Array, nu: Array) -> Array:
     """Turn standard normals into sqrt((nu - 2) / chi2(nu)), to a relative error below 1e-4."""
-    return np.sqrt(1 - 2 / nu) * np.exp(-0.5 * interpolate(_log_mixing_table(), nu, score))
+    return np.sqrt(1 - 2 / nu) * _MIXING.evaluate(np.sqrt(2 / nu), score)[0]
 
 
 class _UnitNormal:

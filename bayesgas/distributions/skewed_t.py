@@ -1,7 +1,6 @@
 """The skewed Student t of Fernandez and Steel, standardised as by Lambert and Laurent."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from bayesgas.distributions.interfaces import Innovation, Law, ScaleFamily
 from bayesgas.distributions.normal_scores import normal_cdf, normal_quantile, score_to_t, t_to_score
 from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
-from bayesgas.distributions.tables import interpolate, tabulate
+from bayesgas.distributions.tables import tabulated
 from bayesgas.support.types import Array, Values
 
 _SKEW = Parameter("xi", Prior("LogNormal", mu=0, sigma=0.3), (1.0,), lower=0, strict=True)
@@ -107,15 +106,13 @@ class SkewedT(Innovation, ScaleFamily):
         return pt.log(2 * spread / (par["xi"] + 1 / par["xi"])) + symmetric
 
 
-@cache
-def _log_stretch_table() -> Array:
-    """Tabulate the log of a t quantile over its normal score."""
+def _log_stretch(nu: Array, scores: Array) -> Array:
+    """Give the log of a t quantile over its normal score."""
+    sizes = np.maximum(np.abs(scores), 1e-4)
+    return np.log(-special.stdtrit(nu, special.ndtr(-sizes)) / sizes)
 
-    def log_stretch(nu: Array, scores: Array) -> Array:
-        sizes = np.maximum(np.abs(scores), 1e-4)
-        return np.log(-special.stdtrit(nu, special.ndtr(-sizes)) / sizes)
 
-    return tabulate(log_stretch)
+_STRETCH = tabulated(_log_stretch)
 
 
 class _UnitSkewedT:
@@ -143,7 +140,7 @@ class _UnitSkewedT:
         """Give the quantiles at normal scores, through a table."""
         tail, stretch = self._side(special.ndtr(scores), special.ndtr(-scores))
         score = special.ndtri(tail)
-        symmetric = score * np.exp(interpolate(_log_stretch_table(), self._nu, score))
+        symmetric = score * _STRETCH.evaluate(np.sqrt(2 / self._nu), score)[0]
         return (stretch * symmetric * np.sqrt(1 - 2 / self._nu) - self._mean) / self._spread
 
     def _side(self, below: Any, above: Any) -> tuple[Array, Array]:

@@ -5,23 +5,39 @@ the score, the logarithms tabulated here are nearly flat, and zero in the normal
 """
 
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
-from scipy import ndimage
 
+from bayesgas.engine.elementary import exp
+from bayesgas.engine.external import External
+from bayesgas.engine.lanes import Lanes
 from bayesgas.support.types import Array
 
 _SCORES = np.linspace(-7.0, 7.0, 897)
 _SPREADS = np.linspace(0.0, 1.0, 241)
 
 
-def tabulate(function: Callable[[Array, Array], Array]) -> Array:
-    """Evaluate a function of nu and the score on the grid."""
-    return np.vstack([np.zeros_like(_SCORES), function(2 / _SPREADS[1:, None] ** 2, _SCORES)])
+def tabulated(function: Callable[[Array, Array], Array]) -> External:
+    """Give the exponential of a lasting function, of sqrt(2 / nu) and the score in place of nu."""
+    return External(partial(_interpolate, function), 1)
 
 
-def interpolate(table: Array, nu: Array, score: Array) -> Array:
-    """Look values up, linearly in both directions."""
-    rows = np.broadcast_to(np.sqrt(2 / nu) * (len(_SPREADS) - 1), score.shape)
-    columns = (score - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
-    return ndimage.map_coordinates(table, [rows, columns], order=1, mode="nearest")
+@cache
+def _table(function: Callable[[Array, Array], Array]) -> Array:
+    table = np.vstack([np.zeros_like(_SCORES), function(2 / _SPREADS[1:, None] ** 2, _SCORES)])
+    return np.pad(table, (0, 1), mode="edge")
+
+
+def _interpolate(
+    function: Callable[[Array, Array], Array], spread: Lanes, score: Lanes
+) -> list[Lanes]:
+    """Look values up, linearly in both directions, and as constants beyond the edges."""
+    table = _table(function)
+    row = (spread * (len(_SPREADS) - 1)).clip(0, len(_SPREADS) - 1)
+    column = ((score - _SCORES[0]) * (1 / (_SCORES[1] - _SCORES[0]))).clip(0, len(_SCORES) - 1)
+    i, j, across = row.intrinsic("floor"), column.intrinsic("floor"), table.shape[1]
+    place = i.fma(across, j)
+    corners = (place >= 0).where(place, 0.0).look_up(table, (0, 1, across, across + 1))
+    upper, lower = ((column - j).fma(b - a, a) for a, b in (corners[:2], corners[2:]))
+    return [exp((row - i).fma(lower - upper, upper))]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 
 from bayesgas.distributions import Conditional
 from bayesgas.dynamics.abilities import ObservesRealized
@@ -15,7 +14,7 @@ from bayesgas.dynamics.parts.links import correlation_of
 from bayesgas.engine import Function, Packing, Recursion
 from bayesgas.engine.once import COMPILING, compiled_once
 from bayesgas.engine.recursion import static_shapes
-from bayesgas.support.types import Array, Tensors, Values
+from bayesgas.support.types import Array, Index, Tensors, Values
 
 # What a pass can give, from the day's distribution, its row and k.
 _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
@@ -98,11 +97,13 @@ class Filter:
         draws: Array,
         targets: Array,
         sample: Array | None,
+        which: Index | None = None,
     ) -> dict[str, Array]:
         """Evaluate symbolic quantities for each row of packed parameters.
 
         `formulas` is compiled once, so it must be a lasting function. `sample` holds the rows of
         the estimation sample; without it, averages take the values that the model implies.
+        With `which`, targets and samples are stacked, and draw i takes set ``which[i]``.
         """
         with COMPILING:
             if (key := (formulas, sample is None)) not in self._functions:
@@ -113,29 +114,30 @@ class Filter:
                 outputs = [pt.cast(value, "float64") for value in found.values()]
                 self._functions[key] = list(found), Function(draw, fixed, rows, outputs)
         names, function = self._functions[key]
-        bound = function.bind(targets, np.empty((0, self.row.size)) if sample is None else sample)
-        if not len(draws):
-            return {
-                name: part[None][:0]
-                for name, part in zip(names, bound(np.zeros(draws.shape[1])), strict=True)
-            }
-        columns = zip(*([part.copy() for part in bound(draw)] for draw in draws), strict=True)
-        return {name: np.array(column) for name, column in zip(names, columns, strict=True)}
+        data = np.empty((*targets.shape[:-1], 0, self.row.size)) if sample is None else sample
+        return dict(zip(names, function(draws, targets, data, which), strict=True))
 
-    def positions(self, draws: Array, targets: Array, sample: Array | None) -> Array:
+    def positions(
+        self, draws: Array, targets: Array, sample: Array | None, which: Index | None = None
+    ) -> Array:
         """Give the first day's position for each row of packed parameters; see `evaluate`."""
-        found = self.evaluate(Filter._first_position, draws, targets, sample)
-        return np.hstack([*found.values(), np.broadcast_to(targets, (len(draws), len(targets)))])
+        found = self.evaluate(Filter._first_position, draws, targets, sample, which)
+        own = (
+            np.broadcast_to(targets, (len(draws), len(targets)))
+            if which is None
+            else targets[which]
+        )
+        return np.hstack([*found.values(), own])
 
     def run(
-        self, positions: Array, rows: Array, *quantities: str
+        self, positions: Array, rows: Array, *quantities: str, sets: Index | None = None
     ) -> tuple[dict[str, Array], Array]:
         """Filter rows from each position; give the quantities and the positions after the last row.
 
         Besides the keys of `_QUANTITIES`, ``"loglik"`` can be asked for, or alone its
-        ``"components"``, which come under their own names.
+        ``"components"``, which come under their own names. Stacked rows are taken by `sets`.
         """
-        found, last = self._pass(quantities, "observed").run(rows, positions)
+        found, last = self._pass(quantities, "observed").run(rows, positions, sets=sets)
         return found, np.hstack([last, positions[:, self.state.size :]])
 
     def run_in_stretches(
@@ -156,7 +158,7 @@ class Filter:
     def simulate(
         self,
         positions: Array,
-        which: NDArray[np.int64],
+        which: Index,
         noise: Array,
         regressors: Array,
         quantity: str,

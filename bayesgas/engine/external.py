@@ -1,66 +1,88 @@
-"""Special functions written in plain Python, compiled by Numba and usable on either back end."""
+"""Special functions that need tables or loops, written once in `Lanes` for every back end."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.scalar as ps
 from pytensor.gradient import grad_not_implemented
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.elemwise import Elemwise
 
-from bayesgas.engine.once import compiled_once
+from bayesgas.engine.code import Code, function_at
+from bayesgas.engine.jit import Native, processor
+from bayesgas.engine.lanes import Lanes
+from bayesgas.engine.once import once
+from bayesgas.support.types import Array
+
+_MOST_ONE_BY_ONE = 64
+# It works through `count` vectors of arguments. One result lies `stride` vectors after another.
+EXTERNAL = {"count": "i64", "stride": "i64", "first": "ptr", "second": "ptr", "out": "ptr"}
 
 
+@dataclass(frozen=True, eq=False)
 class External:
-    """A function of two floats that gives several results at the cost of one.
+    """A function of two numbers that gives several results at the cost of one.
 
-    Parameters
+    Attributes
     ----------
-    make
-        Gives the Python function, when it is first needed.
+    formula
+        Writes the results. It must be a lasting function, and so must any table that it reads.
     size
-        How many floats it returns.
+        How many there are.
     partials
         For a result's index, a function of the list of all results that gives that result's
         slopes in the two arguments. Other results have no gradient.
     """
 
-    def __init__(
-        self, make: Callable[[], Any], size: int, partials: Mapping[int, Callable[..., Any]]
-    ) -> None:
-        self._make, self.size, self.partials = make, size, partials
+    formula: Callable[[Lanes, Lanes], Sequence[Lanes]]
+    size: int
+    partials: Mapping[int, Callable[..., Any]] = field(default_factory=dict)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("_make", "size", "partials")}
-
-    def __call__(self, first: Any, second: Any, which: int) -> Any:
+    def __call__(self, first: Any, second: Any, which: int = 0) -> Any:
         """Give one result, symbolically and elementwise."""
         return Elemwise(ExternalResult(self, which))(first, second)
 
-    @compiled_once
-    def function(self) -> Any:
-        """Compile for floats."""
-        return numba.njit(self._make(), error_model="numpy", fastmath={"contract"})
+    def native(self, width: int) -> Native:
+        """Give the compiled function."""
+        return _compile(self.formula, width)
 
-    @compiled_once
-    def native(self) -> Any:
-        """Compile as a C function that writes its results through a pointer."""
-        function, size = self.function, self.size
+    def write_call(self, first: Lanes, second: Lanes) -> str:
+        """Call it from compiled code, and point at the results."""
+        code = first.code
+        places = code.array(1), code.array(1), code.array(self.size)
+        code.store(places[0], [first.name])
+        code.store(places[1], [second.name])
+        code.call(function_at(self.native(code.width).address("external")), EXTERNAL, 1, 1, *places)
+        return places[2]
 
-        def write(first: float, second: float, out: Any) -> None:
-            results = function(first, second)
-            for index in range(size):
-                out[index] = results[index]
-
-        return numba.cfunc("void(float64, float64, CPointer(float64))")(write)
-
-    def evaluate(self, first: Any, second: Any) -> Any:
+    def evaluate(self, first: Any, second: Any) -> Array:
         """Give all results for NumPy arrays, along a new first axis."""
-        first, second = np.broadcast_arrays(np.asarray(first, float), np.asarray(second, float))
-        found = [self.function(*pair) for pair in zip(first.flat, second.flat, strict=True)]
-        return np.transpose(found).reshape(self.size, *first.shape)
+        shape = np.broadcast_shapes(np.shape(first), np.shape(second))
+        length = math.prod(shape)
+        width = processor().width if length > _MOST_ONE_BY_ONE else 1
+        count = math.ceil(length / width)
+        memory = np.empty((2 + self.size, count * width))
+        memory[:2, length:] = 0
+        arrays = memory[:, :length].reshape(len(memory), *shape)
+        arrays[0], arrays[1] = first, second
+        pointers = (row.ctypes.data for row in memory[:3])
+        self.native(width).function("external", EXTERNAL)(count, count, *pointers)
+        return arrays[2:]
+
+
+@once
+def _compile(formula: Callable[[Lanes, Lanes], Sequence[Lanes]], width: int) -> Native:
+    code = Code("external", EXTERNAL, width)
+
+    def turn(number: str) -> None:
+        first, second = (Lanes(code, code.load(name, number)) for name in ("%first", "%second"))
+        for place, result in enumerate(formula(first, second)):
+            code.store(code.offset(code.offset("%out", number), "%stride", place), [result.name])
+
+    code.for_each("%count", turn)
+    return Native(code.text())
 
 
 class ExternalResult(ps.BinaryScalarOp):
@@ -80,7 +102,7 @@ class ExternalResult(ps.BinaryScalarOp):
         return hash((self.external, self.which))
 
     def impl(self, first: float, second: float) -> float:
-        return self.external.function(float(first), float(second))[self.which]
+        return float(self.external.evaluate(first, second)[self.which])
 
     def c_code(self, *args: Any) -> Any:
         raise NotImplementedError
@@ -90,9 +112,3 @@ class ExternalResult(ps.BinaryScalarOp):
             return [grad_not_implemented(self, n, value) for n, value in enumerate(inputs)]
         results = [ExternalResult(self.external, n)(*inputs) for n in range(self.external.size)]
         return [cotangents[0] * slope for slope in self.external.partials[self.which](results)]
-
-
-@register_funcify_and_cache_key(ExternalResult)  # type: ignore[untyped-decorator]
-def _numba_external(op: ExternalResult, **kwargs: Any) -> tuple[Any, None]:
-    function, which = op.external.function, op.which
-    return numba_njit(lambda first, second: function(float(first), float(second))[which]), None

@@ -1,8 +1,10 @@
-"""Compiles the graph around a recursion: transforms, priors, starting states."""
+"""Evaluates the graph around a recursion: transforms, priors, starting states."""
 
+import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,25 +15,27 @@ from pytensor.graph.traversal import toposort
 from pytensor.scan.op import Scan
 from pytensor.tensor.math import Sum
 
-from bayesgas.engine.codegen import DECLARATIONS, Code, function_at
+from bayesgas.engine.batch import Script, width_for
 from bayesgas.engine.derivatives import dependents, pull_back
-from bayesgas.engine.jit import Native
+from bayesgas.engine.jit import processor
+from bayesgas.engine.listing import Listing, Passage
 from bayesgas.engine.lowering import Deferred, as_objects, lower
-from bayesgas.engine.op import FastScan
+from bayesgas.engine.op import FastScan, teach_numba
 from bayesgas.engine.recursion import warn_slow
 from bayesgas.engine.scalar import CannotLowerError, Graph, Node, ancestors
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Index
 
-BoundFunction = Callable[[Array], list[Array]]
-
-_MOST_NODES, _MOST_POLISHED = 3_000_000, 1000
-# Beyond this many arguments, NumPy has long finished before a line for each is compiled.
+_MOST_NODES = 3_000_000
+# Beyond this many arguments, NumPy has long finished before a node for each is made.
 _LONGEST_UNROLLED = 3000
-_SIGNATURE = {"steps": "i64"} | dict.fromkeys(("inputs", "rows", "buffers", "outputs"), "ptr")
+# Beyond this many slots, a listing in lanes would take too much memory.
+_MOST_SLOTS_IN_LANES = 300_000
+# The places of the arrays that a script reads. Those that it writes follow.
+_ARGUMENTS, _FIXED, _ROWS, _WHICH, _RESULTS = range(5)
 
 
 class Function:
-    """A compiled function of a vector, a vector of fixed values and a matrix of rows.
+    """A function of a vector, a vector of fixed values and a matrix of rows, for many at once.
 
     Parameters
     ----------
@@ -50,25 +54,48 @@ class Function:
         self, argument: Any, fixed: Any, rows: Any, outputs: Sequence[Any], gradient: bool = False
     ) -> None:
         parts = (argument, fixed, rows, list(outputs), gradient)
-        self._compiled: _Lowered | _Stock
+        self._sizes = argument.type.shape, fixed.type.shape
+        self._everything = tuple(range(len(outputs) + gradient))
+        self._evaluate: _Lowered | _Stock
         if any(isinstance(node.op, Scan) for node in toposort(outputs)):
-            self._compiled = _Stock(*parts)
-            return
-        if argument.type.shape[0] > _LONGEST_UNROLLED and not gradient:
-            self._compiled = _Stock(*parts, mode=Mode("py", None))
-            return
-        try:
-            self._compiled = _Lowered(*parts)
-        except CannotLowerError as error:
-            warn_slow("this model's priors or starting state", error)
-            self._compiled = _Stock(*parts)
+            self._evaluate = _Stock(*parts)
+        elif argument.type.shape[0] > _LONGEST_UNROLLED and not gradient:
+            self._evaluate = _Stock(*parts, mode=Mode("py", None))
+        else:
+            try:
+                self._evaluate = _Lowered(*parts)
+            except CannotLowerError as error:
+                warn_slow("this model's priors or starting state", error)
+                self._evaluate = _Stock(*parts)
 
-    def bind(self, fixed: Array, rows: Array) -> BoundFunction:
-        """Give a function of the argument alone, for one thread.
+    def __call__(
+        self,
+        arguments: Array,
+        fixed: Array,
+        rows: Array,
+        which: Index | None = None,
+        wanted: tuple[int, ...] | None = None,
+    ) -> list[Array]:
+        """Give the outputs, each with one entry for each row of `arguments`.
 
-        The arrays that it returns are overwritten by its next call.
+        With `which`, `fixed` and `rows` have a leading axis of data sets, and argument i takes
+        set ``which[i]``. `wanted` numbers the outputs to compute; by default all.
         """
-        return self._compiled.bind(np.asarray(fixed, float), np.ascontiguousarray(rows, float))
+        arguments, fixed = (
+            np.ascontiguousarray(arguments, float),
+            np.ascontiguousarray(fixed, float),
+        )
+        rows, count = np.ascontiguousarray(rows, float), len(arguments)
+        if which is None:
+            which, fixed, fits = np.zeros(count, np.int64), fixed[None], rows.ndim == 2
+        else:
+            which = np.ascontiguousarray(which, np.int64)
+            fits = rows.ndim == 3 and len(rows) == len(fixed) and which.shape == (count,)
+            fits = fits and (which.view(np.uint64) < len(rows)).all()
+        # Native code checks no bounds.
+        if not fits or (arguments.shape[1:], fixed.shape[1:]) != self._sizes:
+            raise ValueError("the arguments or the data do not fit this function")
+        return self._evaluate(arguments, fixed, rows, which, wanted or self._everything)
 
 
 class _Stock:
@@ -77,17 +104,25 @@ class _Stock:
     ) -> None:
         if gradient:
             outputs = [*outputs, pt.grad(outputs[0], argument)]
+        if mode is None:
+            teach_numba()
         self._function = pytensor.function(
             [argument, fixed, rows], outputs, mode, on_unused_input="ignore"
         )
         self._lock = threading.Lock()
 
-    def bind(self, fixed: Array, rows: Array) -> BoundFunction:
-        def evaluate(argument: Array) -> list[Array]:
-            with self._lock, np.errstate(all="ignore"):
-                return list(self._function(argument, fixed, rows))
-
-        return evaluate
+    def __call__(
+        self, arguments: Array, fixed: Array, rows: Array, which: Index, wanted: tuple[int, ...]
+    ) -> list[Array]:
+        if not len(arguments):  # one is evaluated for the shapes
+            one = self(np.zeros((1, arguments.shape[1])), fixed, rows, np.zeros(1, int), wanted)
+            return [part[:0] for part in one]
+        with self._lock, np.errstate(all="ignore"):
+            found = [
+                self._function(argument, fixed[n], rows[n] if rows.ndim == 3 else rows)
+                for argument, n in zip(arguments, which, strict=True)
+            ]
+        return [np.array([each[output] for each in found]) for output in wanted]
 
 
 @dataclass
@@ -115,106 +150,114 @@ class _LoopOutput(Deferred):
         return [np.array(sums, dtype=object) if node.op.axis else sum(sums)]
 
 
-class _CodeWithLoops(Code):
-    """Adds calls to compiled loops, each with an output buffer and a tape of its own."""
+@dataclass(frozen=True)
+class _Call:
+    """A loop, forward or backward, with the slots of what it reads and of what it gives."""
 
-    def __init__(self, loops: list[Node], returned: list[Node]) -> None:
-        super().__init__("function", _SIGNATURE)
-        self._loops, self._returned = loops, returned
-        self._arguments: dict[Node, tuple[str, str]] = {}
-
-    def write(self, node: Node, args: list[str]) -> str:
-        if node.op == "loop":
-            slot = 2 * self._loops.index(node)
-            out, tape = self.load("%buffers", slot, "ptr"), self.load("%buffers", slot + 1, "ptr")
-            inputs = self._array(len(args), args)
-            self._arguments[node] = inputs, tape
-            result = self._array(node.info.state.size + node.info.outputs.size)
-            # Outputs that are only summed all go to the same row.
-            stride = node.info.outputs.size * (node in self._returned)
-            self._call(
-                node, "forward", f"i64 %steps, i64 {stride}", inputs, "%rows", out, tape, result
-            )
-            return self.offset(result, node.info.state.size)
-        if node.op == "loop_back":
-            assert isinstance(node.args[0], Node)
-            inputs, tape = self._arguments[node.args[0]]
-            weights = self._array(len(args) - 1, args[1:])
-            result = self._array(node.info.differentiable)
-            self._call(
-                node, "backward", "i64 %steps, i64 0", inputs, "%rows", tape, weights, result
-            )
-            return result
-        return super().write(node, args)
-
-    def _array(self, size: int, values: Sequence[str] = ()) -> str:
-        pointer = self.array(size)
-        self.store(pointer, values)
-        return pointer
-
-    def _call(self, node: Node, name: str, counts: str, *pointers: str) -> None:
-        target = function_at(node.info.kernels.gradient_code.address(name))
-        self.do(f"call void {target}({counts}, {', '.join(f'ptr {p}' for p in pointers)})")
+    node: Node
+    reads: int
+    gives: int
 
 
 class _Lowered:
+    """Passages of a listing, and calls of the compiled loops between them."""
+
     def __init__(self, argument: Any, fixed: Any, rows: Any, outputs: Any, gradient: bool) -> None:
-        graph = Graph(_MOST_NODES)
+        graph, self._listing = Graph(_MOST_NODES), Listing()
         variables, knowns = (graph.inputs(vector.type.shape[0]) for vector in (argument, fixed))
         givens = {
-            argument: np.array(variables, dtype=object),
-            fixed: np.array(knowns, dtype=object),
+            argument: np.array(variables, object),
+            fixed: np.array(knowns, object),
             rows: _Rows(graph),
         }
         results = [
             result.loop if isinstance(result, _LoopOutput) else as_objects(result)
             for result in lower(graph, givens, outputs)
         ]
+        self._listing.reserve(len(variables) + len(knowns), [*variables, *knowns])
+        self._sizes = len(variables), len(knowns)
+        self._stages: list[Passage | _Call] = []
+        # For each output: a loop or else its shape, its first slot, and the stages that it needs.
+        self._outputs = [self._add(result) for result in results]
         if gradient:
             value = np.asarray(results[0]).item()
             found = pull_back([(value, 1.0)], dependents([value], variables), mask_unused=True)
-            results.append(np.array([found.get(node, 0.0) for node in variables], dtype=object))
-        scalars = [entry for r in results if not isinstance(r, Node) for entry in r.flat]
-        self._returned = [result for result in results if isinstance(result, Node)]
-        needed = ancestors([*scalars, *self._returned])
-        self._loops = [node for node in needed if node.op == "loop"]
-        code = _CodeWithLoops(self._loops, self._returned)
-        code.locate([*variables, *knowns], "%inputs")
-        code.values(needed)
-        code.store("%outputs", code.values(scalars))
-        self._native = Native(DECLARATIONS + code.text(), hurry=len(needed) > _MOST_POLISHED)
-        self._function = self._native.function("function", _SIGNATURE)
-        self._results = [r if isinstance(r, Node) else r.shape for r in results]
-        self._sizes = len(variables), len(knowns), len(scalars)
-
-    def bind(self, fixed: Array, rows: Array) -> BoundFunction:
-        variable_count, fixed_count, output_count = self._sizes
-        if any(not len(rows) or rows.shape[1:] != (loop.info.row.size,) for loop in self._loops):
-            raise ValueError(f"rows of shape {rows.shape} do not fit this scan")
-        inputs, outputs = np.empty(variable_count + fixed_count), np.empty(output_count)
-        inputs[variable_count:] = fixed
-        buffers = [
-            np.empty(shape)
-            for loop in self._loops
-            for shape in (
-                (len(rows) if loop in self._returned else 1, loop.info.outputs.size),
-                (len(rows), loop.info.kernels.tape_width),
+            self._outputs.append(
+                self._add(np.array([found.get(n, 0.0) for n in variables], object))
             )
-        ]
-        table = np.array([buffer.ctypes.data for buffer in buffers], dtype=np.uintp)
-        results, used = [], 0
-        for result in self._results:
-            if isinstance(result, Node):
-                results.append(buffers[2 * self._loops.index(result)])
+        self._kernels = [each.node.info.kernels for each in self._stages if isinstance(each, _Call)]
+        self._row_sizes = {
+            each.node.info.row.size for each in self._stages if isinstance(each, _Call)
+        }
+        self._script = lru_cache(maxsize=64)(self._write_script)
+
+    def _add(self, result: Any) -> tuple[Any, int, int]:
+        listing, is_loop = self._listing, isinstance(result, Node)
+        scalars = [] if is_loop else list(result.flat)
+        for node in ancestors([result] if is_loop else scalars, listing.slots.__contains__):
+            if node.op in ("loop", "loop_back") and node not in listing.slots:
+                recursion, forward = node.info, node.op == "loop"
+                reads = listing.gather(node.args if forward else node.args[1:])
+                state = recursion.state.size if forward else 0
+                gives = listing.reserve(
+                    state + recursion.outputs.size if forward else recursion.differentiable
+                )
+                listing.slots[node] = gives + state
+                self._stages += [listing.cut(), _Call(node, reads, gives)]
+        first = listing.gather(scalars)
+        self._stages.append(listing.cut())
+        return result if is_loop else result.shape, first, len(self._stages)
+
+    def __call__(
+        self, arguments: Array, fixed: Array, rows: Array, which: Index, wanted: tuple[int, ...]
+    ) -> list[Array]:
+        count, (steps, row_size) = len(arguments), rows.shape[-2:]
+        if self._row_sizes and (not steps or self._row_sizes != {row_size}):
+            raise ValueError(f"rows of shape {rows.shape} do not fit this scan")
+        widest = processor().width if self._listing.size <= _MOST_SLOTS_IN_LANES else 1
+        widest = min([widest, *(kernels.widest for kernels in self._kernels)])
+        # Among many data sets, one's result must not depend on how many others are asked for, and
+        # a step on buffers rounds differently without lanes.
+        width = widest if rows.ndim == 3 else width_for(count, widest)
+        script, shapes = self._script(width, steps, row_size, rows.ndim == 2, wanted)
+        results = [np.empty((count, *shape)) for shape in shapes]
+        script.run(count, [arguments, fixed, rows, which, *results])
+        return results
+
+    def _write_script(
+        self, width: int, steps: int, row_size: int, shared: bool, wanted: tuple[int, ...]
+    ) -> tuple[Script, list[tuple[int, ...]]]:
+        outputs, script = [self._outputs[n] for n in wanted], Script(width, self._listing.size)
+        stages = self._stages[: max((needs for _, _, needs in outputs), default=0)]
+        calls = [stage.node for stage in stages if isinstance(stage, _Call)]
+        undone = {node.args[0] for node in calls if node.op == "loop_back"}
+        script.gather(0, self._sizes[0], _ARGUMENTS)
+        script.gather(*self._sizes, _FIXED, _WHICH)
+        rows = -1 - _ROWS
+        if calls and not shared:
+            rows = script.reserve(steps * row_size)
+            script.gather(rows, steps * row_size, _ROWS, _WHICH)
+        work: dict[Any, int] = {}
+        daily: dict[Node, int] = {}
+        for stage in stages:
+            if isinstance(stage, Passage):
+                script.interpret(stage)
+                continue
+            node, kernels, size = stage.node, stage.node.info.kernels, stage.node.info.outputs.size
+            loops, cost = kernels.loops(width, shared), steps * kernels.cost
+            if node.op == "loop":
+                # Outputs that are only summed all go to the same place.
+                stride = size if any(node is kind for kind, _, _ in outputs) else 0
+                daily[node] = script.reserve(max(steps * stride, size))
+                work[node] = script.reserve(kernels.work_size(steps, width, node in undone))
+                places = stage.reads, rows, daily[node], work[node], stage.gives
+                script.loop(loops.address("forward"), (steps, stride, node in undone), places, cost)
             else:
-                results.append(outputs[used : used + int(np.prod(result))].reshape(result))
-                used += results[-1].size
-        arrays = (inputs, rows, table, outputs)
-        call_arguments = (len(rows), *(array.ctypes.data for array in arrays))
-
-        def evaluate(argument: Array, _alive: Any = (arrays, buffers)) -> list[Array]:
-            inputs[:variable_count] = argument
-            self._function(*call_arguments)
-            return results
-
-        return evaluate
+                places = 0, rows, stage.reads, work[node.args[0]], stage.gives
+                script.loop(loops.address("backward"), (steps, 0, 0), places, 3 * cost)
+        shapes = []
+        for array, (kind, first, _) in enumerate(outputs, _RESULTS):
+            is_loop = isinstance(kind, Node)
+            shapes.append((steps, kind.info.outputs.size) if is_loop else kind)
+            script.scatter(daily[kind] if is_loop else first, math.prod(shapes[-1]), array)
+        return script, shapes

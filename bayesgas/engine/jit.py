@@ -1,6 +1,7 @@
 """Compiles LLVM text to machine code for this processor, and finds SciPy's C functions."""
 
 import ctypes
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -24,15 +25,16 @@ class Native:
     """Compiled functions, valid for as long as this object lives.
 
     Scalar graphs are already shared, folded and hoisted, so only loops over arrays are worth the
-    time to `optimise`. `hurry` gives slower code sooner, for what runs once a gradient.
+    time to `optimise`.
     """
 
-    def __init__(self, source: str, optimise: bool = False, hurry: bool = False) -> None:
+    def __init__(self, source: str, optimise: bool = False) -> None:
+        self._wrappers: dict[str, Any] = {}
         with COMPILING:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
             machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-                llvm.get_host_cpu_name(), _host_features(), opt=0 if hurry else 2, jit=True
+                llvm.get_host_cpu_name(), processor().features, opt=2, jit=True
             )
             module = llvm.parse_assembly(source)
             module.verify()
@@ -48,21 +50,38 @@ class Native:
 
     def address(self, name: str) -> int:
         """Give a function's address."""
-        return int(self._engine.get_function_address(name))
+        with COMPILING:
+            return int(self._engine.get_function_address(name))
 
     def function(self, name: str, signature: dict[str, str]) -> Any:
         """Wrap a function for Python. Calls release the GIL."""
-        prototype = ctypes.CFUNCTYPE(None, *(_CTYPES[kind] for kind in signature.values()))
-        wrapper: Any = prototype(self.address(name))
-        wrapper.code = self  # keeps the machine code alive
-        return wrapper
+        if name not in self._wrappers:
+            prototype = ctypes.CFUNCTYPE(None, *(_CTYPES[kind] for kind in signature.values()))
+            wrapper: Any = prototype(self.address(name))
+            wrapper.code = self  # keeps the machine code alive
+            self._wrappers[name] = wrapper
+        return self._wrappers[name]
 
 
-def _host_features() -> str:
+@dataclass(frozen=True)
+class Processor:
+    """LLVM's list of features, whether it can fuse a product and a sum, and its lanes."""
+
+    features: str
+    has_fma: bool
+    width: int
+
+
+@cache
+def processor() -> Processor:
+    """Describe this machine's processor."""
     try:
-        return str(llvm.get_host_cpu_features().flatten())
-    except RuntimeError:
-        return ""
+        features = llvm.get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot ask on some systems
+        features = llvm.FeatureMap()
+    is_arm = llvm.get_process_triple().startswith(("aarch64", "arm64"))
+    width = 8 if features.get("avx512f") else 4 if features.get("avx2") else 2
+    return Processor(str(features.flatten()), is_arm or bool(features.get("fma")), width)
 
 
 @cache

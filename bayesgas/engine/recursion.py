@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.graph.replace import graph_replace
 
+from bayesgas.engine.batch import Script, width_for
 from bayesgas.engine.kernels import Kernels
 from bayesgas.engine.once import compiled_once
-from bayesgas.engine.op import FastScan
+from bayesgas.engine.op import FastScan, teach_numba
 from bayesgas.engine.packing import Packing
 from bayesgas.engine.scalar import CannotLowerError
 from bayesgas.errors import SlowPathWarning, warn
-from bayesgas.support.types import Array, Tensors
+from bayesgas.support.types import Array, Index, Tensors
 
 ENGINES = ("fast", "scan")
 
@@ -82,6 +82,10 @@ class Recursion:
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("kernels", "_stock")}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        teach_numba()  # it comes inside a PyMC model, which this process will compile
+        vars(self).update(state)
+
     def __call__(self, rows: Any, first: Tensors, constants: Tensors) -> Any:
         """Give the symbolic outputs, one packed row a step, for a symbolic matrix of rows."""
         if self.engine == "fast":
@@ -90,7 +94,7 @@ class Recursion:
         return self._stock_graph(rows, first, constants)[0]
 
     def run(
-        self, rows: Array, inputs: Array, which: NDArray[np.int64] | None = None
+        self, rows: Array, inputs: Array, which: Index | None = None, sets: Index | None = None
     ) -> tuple[dict[str, Array], Array]:
         """Run many paths.
 
@@ -102,6 +106,8 @@ class Recursion:
             One packed vector of first state and constants a row.
         which
             The row of `inputs` for each path. By default each has one path.
+        sets
+            The entry of `rows` for each path, if they are not shared. By default its own number.
 
         Returns
         -------
@@ -114,26 +120,51 @@ class Recursion:
         which = np.arange(len(inputs)) if which is None else which
         which = np.ascontiguousarray(which, np.int64)
         paths, steps = len(which), rows.shape[-2]
+        sets = np.arange(paths) if sets is None else np.ascontiguousarray(sets, np.int64)
         # Native code checks no bounds.
         if (
-            rows.shape not in ((steps, self.row.size), (paths, steps, self.row.size))
+            rows.shape[-1] != self.row.size
+            or sets.shape != which.shape
+            or (rows.ndim != 2 and not (rows.ndim == 3 and _are_below(sets, len(rows))))
             or inputs.shape[1:] != (self.inputs.size,)
-            or not ((which >= 0) & (which < len(inputs))).all()
+            or not _are_below(which, len(inputs))
         ):
             raise ValueError(f"rows {rows.shape} and inputs {inputs.shape} do not fit this scan")
         out = np.empty((paths, steps, self.outputs.size))
         last = inputs[which, : self.state.size]
         if paths and steps and self.engine == "fast":
-            stride = steps * self.row.size if rows.ndim == 3 else 0
-            pointers = [array.ctypes.data for array in (which, inputs, rows, out, last)]
-            self.kernels.many(paths, steps, stride, *pointers)
+            width = width_for(paths, self.kernels.widest)
+            self._script(width, steps, rows.ndim == 2).run(
+                paths, [inputs, which, rows, out, last, sets]
+            )
         elif steps:
             function, lock = self._stock
             with lock:
                 for path, index in enumerate(which):
-                    own_rows = rows[path] if rows.ndim == 3 else rows
+                    own_rows = rows[sets[path]] if rows.ndim == 3 else rows
                     out[path], last[path] = function(own_rows, inputs[index])
         return self.outputs.unpack(out), last
+
+    def _script(self, width: int, steps: int, shared: bool) -> Script:
+        """Say how `run` gets from its inputs, `which` and rows to the outputs and last states."""
+        script, kernels, size = Script(width), self.kernels, self.outputs.size
+        inputs, out = script.reserve(self.inputs.size), script.reserve(steps * size)
+        work, result = (
+            script.reserve(kernels.work_size(steps, width, False)),
+            script.reserve(self.state.size + size),
+        )
+        script.gather(inputs, self.inputs.size, 0, index=1)
+        rows = -1 - 2
+        if not shared:
+            rows = script.reserve(steps * self.row.size)
+            script.gather(rows, steps * self.row.size, 2, index=5)
+        forward = kernels.loops(width, shared).address("forward")
+        script.loop(
+            forward, (steps, size, 0), (inputs, rows, out, work, result), steps * kernels.cost
+        )
+        script.scatter(out, steps * size, 3)
+        script.scatter(result, self.state.size, 4)
+        return script
 
     def _scan(self, step: Step) -> tuple[list[Any], list[Any]]:
         rows, first, constants = self._arguments
@@ -186,6 +217,7 @@ class Recursion:
 
     @compiled_once
     def _stock(self) -> tuple[Any, threading.Lock]:
+        teach_numba()
         rows, inputs = pt.dmatrix("rows"), pt.dvector("inputs")
         values = self.inputs.unpack_tensor(inputs)
         first = {name: values[f"first {name}"] for name in self.state.shapes}
@@ -193,6 +225,10 @@ class Recursion:
         return pytensor.function(
             [rows, inputs], results, on_unused_input="ignore"
         ), threading.Lock()
+
+
+def _are_below(numbers: Index, limit: int) -> bool:
+    return bool(((numbers >= 0) & (numbers < limit)).all())
 
 
 def static_shapes(outputs: Tensors, inputs: Any) -> dict[str, tuple[int, ...]]:

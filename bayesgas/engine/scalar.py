@@ -141,7 +141,7 @@ def external_result(function: Any, which: int, *args: Scalar) -> Scalar:
     """Give one result of an external function; its results share one call."""
     nodes = [arg for arg in args if isinstance(arg, Node)]
     if not nodes:
-        return float(function.function(*args)[which])
+        return float(function.evaluate(*args)[which])
     graph = nodes[0].graph
     return graph.node("result", graph.node("external", *args, info=function), info=which)
 

@@ -1,179 +1,148 @@
-"""The forward and backward loops of a recursion whose step is unrolled to scalars.
-
-`inputs` holds the first state, the parameters and the fixed values, in that order. `result`
-receives the last state and, from the taping loop, the sum over time of each output after it.
-`gradient` receives the derivatives for the first state and the parameters.
-"""
+"""A step that is unrolled to scalar nodes, with the state in registers."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from bayesgas.engine.codegen import DECLARATIONS, Code
+from bayesgas.engine.code import Code
+from bayesgas.engine.codegen import NodeCode
 from bayesgas.engine.derivatives import dependents, pull_back
+from bayesgas.engine.listing import Listing, Passage
 from bayesgas.engine.lowering import as_objects, lower
 from bayesgas.engine.packing import Packing
 from bayesgas.engine.scalar import LIBM, SPECIAL, Graph, Node, Scalar, ancestors
-
-FORWARD = {"steps": "i64", "out_stride": "i64"} | dict.fromkeys(
-    ("inputs", "rows", "out", "tape", "result"), "ptr"
-)
-BACKWARD = {"steps": "i64", "weight_stride": "i64"} | dict.fromkeys(
-    ("inputs", "rows", "tape", "weights", "gradient"), "ptr"
-)
+from bayesgas.engine.step import ADVANCE, RETREAT, Workspace, day_of_rows
 
 # The backward loop reads these from the tape, and recomputes sums and products.
 _WORTH_TAPING = {*LIBM, *SPECIAL, "inv", "sqrt", "result"}
 
 
-@dataclass
-class _Adjoint:
-    """One backward step: from the cotangents of its results to those of what it read."""
-
-    first_node: int
-    next_state: list[Node]
-    outputs: list[Node]
-    state: list[Scalar]
-    invariants: dict[Node, Scalar]
-    active: set[Node]
-
-    @property
-    def roots(self) -> list[Scalar]:
-        return [*self.state, *self.invariants.values()]
-
-
-@dataclass
 class UnrolledStep:
-    """One step as scalar nodes."""
+    """Lowers a scan's inner graph; `inputs` lays out row, state, parameters and fixed values.
 
-    graph: Graph
-    state: list[Node]
-    row: list[Node]
-    parameters: list[Node]
-    fixed: list[Node]
-    next_state: list[Scalar]
-    outputs: list[Scalar]
+    It is a `Writer`. What does not change over time is left to the interpreter.
+    """
 
-    needs_optimising = False
+    def __init__(
+        self, scan: Any, inputs: Sequence[Packing], differentiable: bool, most_nodes: int
+    ) -> None:
+        self._graph = graph = Graph(most_nodes)
+        groups = [graph.inputs(packing.size, varying=n < 2) for n, packing in enumerate(inputs)]
+        arrays = [
+            array
+            for packing, nodes in zip(inputs, groups, strict=True)
+            for array in packing.unpack(np.array(nodes, dtype=object)).values()
+        ]
+        found = lower(graph, dict(zip(scan.inner_inputs, arrays, strict=True)), scan.inner_outputs)
+        graph.most_nodes = math.inf  # the derivatives come on top
+        results = [entry for result in found for entry in as_objects(result).flat]
+        self._row, self._state, parameters, fixed = groups
+        self._next, self._outputs = results[: len(self._state)], results[len(self._state) :]
+        self.cost = sum(node.varying for node in ancestors(results))
 
-    @property
-    def tape_width(self) -> int:
-        """Give the number of values that the forward loop stores at each step."""
-        return len(self._taped)
+        self._listing = listing = Listing()
+        listing.reserve(len(self._state))
+        listing.reserve(len(parameters) + len(fixed), [*parameters, *fixed])
+        self._taped: list[Node] = []
+        self._sums: list[Node] = []
+        if differentiable:
+            self.workspace = self._differentiate(results, parameters)
+        else:
+            self._preparation = self._invariants(results)
+            self.workspace = Workspace(listing.size)
 
-    def plain_source(self) -> str:
-        """Write `forward` with neither tape nor sums."""
-        return DECLARATIONS + self._forward([], summed=False)
+    def _invariants(self, roots: list[Scalar]) -> Passage:
+        self._listing.compute(node for node in ancestors(roots) if not node.varying)
+        self._slots = {n: slot for n, slot in self._listing.slots.items() if isinstance(n, Node)}
+        return self._listing.cut()
 
-    def gradient_source(self) -> str:
-        """Write `forward` with its tape, and `backward`."""
-        return DECLARATIONS + self._forward(self._taped, summed=True) + self._backward()
-
-    @cached_property
-    def _adjoint(self) -> _Adjoint:
-        first_node = self.graph.size
-        results = [*self.next_state, *self.outputs]
-        cotangents = self.graph.inputs(len(results), varying=True)
-        active = dependents(results, [*self.state, *self.parameters])
-        found = pull_back(zip(results, cotangents, strict=True), active, lambda n: not n.varying)
-        return _Adjoint(
-            first_node,
-            next_state=cotangents[: len(self.state)],
-            outputs=cotangents[len(self.state) :],
-            state=[found.get(node, 0.0) for node in self.state],
-            invariants={node: amount for node, amount in found.items() if not node.varying},
-            active=active,
-        )
-
-    @cached_property
-    def _taped(self) -> list[Node]:
-        state = set(self.state)
+    def _differentiate(self, results: list[Scalar], parameters: list[Node]) -> Workspace:
+        graph, listing, size = self._graph, self._listing, len(self._state)
+        self._first_backward_node = graph.size
+        seeds = graph.inputs(len(results), varying=True)
+        active = dependents(results, [*self._state, *parameters])
+        found = pull_back(zip(results, seeds, strict=True), active, lambda node: not node.varying)
+        # Each day adds to the cotangents of the nodes that do not change over time.
+        lasting = [node for node in found if not node.varying]
+        totals = graph.inputs(len(lasting), varying=True)
+        self._weights, self._carried = seeds[size:], [*seeds[:size], *totals]
+        self._carried_back = [found.get(node, 0.0) for node in self._state]
+        self._carried_back += [total + found[n] for total, n in zip(totals, lasting, strict=True)]
+        self._sums = graph.inputs(len(self._outputs), varying=True)
+        state = set(self._state)
 
         def taped(node: Node) -> bool:
             return node.varying and (node in state or node.op in _WORTH_TAPING)
 
-        return [node for node in ancestors(self._adjoint.roots, taped) if taped(node)]
+        self._taped = [node for node in ancestors(self._carried_back, taped) if taped(node)]
+        self._preparation = self._invariants([*results, *self._carried_back])
+        sums, cotangents = (
+            listing.reserve(len(self._sums)),
+            listing.reserve(len(self._carried), self._carried),
+        )
+        ended = pull_back(zip(lasting, totals, strict=True), active, mask_unused=True)
+        gradient = listing.gather([ended.get(node, 0.0) for node in parameters])
+        self._ending = listing.cut()
+        return Workspace(listing.size, len(self._taped), sums, cotangents, gradient)
 
-    def _begin(self, name: str, signature: dict[str, str], roots: Iterable[Scalar]) -> Code:
-        """Open a function and compute, once, all that does not change over time."""
-        code = Code(name, signature)
-        code.locate([*self.parameters, *self.fixed], code.offset("%inputs", len(self.state)))
-        code.values(node for node in ancestors(roots) if not node.varying)
-        return code
+    def prepare(self, code: Code, functions: dict[str, str]) -> None:
+        self._preparation.write_call(code, "%work")
+        code.clear(code.offset("%work", self.workspace.sums), len(self._sums))
 
-    def _forward(self, taped: list[Node], summed: bool) -> str:
-        roots = [*self.next_state, *self.outputs, *taped]
-        code = self._begin("forward", FORWARD, roots)
-        size = len(self.state)
-        slots = {node: slot for slot, node in enumerate(taped)}
+    def advance(self, width: int, shared: bool, functions: dict[str, str]) -> None:
+        code, size = NodeCode("advance", ADVANCE, width), len(self._state)
+        code.locate_each(self._slots, "%work")
+        slots = {node: slot for slot, node in enumerate(self._taped)}
+        totals = [total + term for total, term in zip(self._sums, self._outputs, strict=False)]
 
         def step(time: str, carried: list[str]) -> Sequence[str]:
-            code.name(self.state, carried[:size])
-            code.locate(self.row, code.offset("%rows", time, len(self.row)))
-            tape = code.offset("%tape", time, len(taped))
-            for node in ancestors(roots):
+            code.name([*self._state, *self._sums], carried)
+            code.locate(self._row, day_of_rows(code, "%rows", time, len(self._row), shared), shared)
+            tape = code.offset("%tape", time, "%tape_stride")
+            taped_state = [node for node in self._state if node in slots]
+            for node in taped_state + code.plan([*self._next, *self._outputs, *self._taped]):
+                value = code.value(node)
                 if node in slots:
-                    code.store(tape, [code.value(node)], slots[node])
-                elif node.op != "input":
-                    code.value(node)
-            outputs = code.values(self.outputs)
-            code.store(code.offset("%out", time, "%out_stride"), outputs)
-            sums = zip(carried[size:], outputs, strict=False)
-            return code.values(self.next_state) + [
-                code.assign(f"fadd double {total}, {term}") for total, term in sums
-            ]
+                    code.store(tape, [value], slots[node])
+            code.store(code.offset("%out", time, "%out_stride"), code.values(self._outputs))
+            return code.values([*self._next, *totals])
 
-        first = [code.load("%inputs", index) for index in range(size)]
-        first += ["0.0"] * (len(self.outputs) if summed else 0)
-        code.store("%result", code.repeat("%steps", first, step))
-        return code.text()
+        places = [*range(size), *range(self.workspace.sums, self.workspace.sums + len(totals))]
+        functions["advance"] = _carry_through(code, places, step)
 
-    def _backward(self) -> str:
-        adjoint = self._adjoint
-        code = self._begin("backward", BACKWARD, adjoint.roots)
-        size = len(self.state)
-        totals = self.graph.inputs(len(adjoint.invariants))
-        last = code.assign("sub i64 %steps, 1")
+    def prepare_retreat(self, code: Code) -> None:
+        code.clear(code.offset("%work", self.workspace.cotangents), len(self._carried))
+
+    def retreat(self, width: int, shared: bool, functions: dict[str, str]) -> None:
+        code = NodeCode("retreat", RETREAT, width)
+        code.locate_each(self._slots, "%work")
+        last = code.count("sub", "%steps", 1)
 
         def step(turn: str, carried: list[str]) -> Sequence[str]:
-            time = code.assign(f"sub i64 {last}, {turn}")
-            code.name(adjoint.next_state, carried[:size])
-            code.locate(self.row, code.offset("%rows", time, len(self.row)))
-            code.locate(self._taped, code.offset("%tape", time, self.tape_width))
-            code.locate(adjoint.outputs, code.offset("%weights", time, "%weight_stride"))
+            time = code.count("sub", last, turn)
+            code.name(self._carried, carried)
+            code.locate(self._row, day_of_rows(code, "%rows", time, len(self._row), shared), shared)
+            code.locate(self._taped, code.offset("%tape", time, len(self._taped)))
+            code.locate(self._weights, code.offset("%weights", time, "%weight_stride"))
             # Forward values are recomputed only when first needed, to spare registers.
-            needed = ancestors(adjoint.roots, set(self._taped).__contains__)
-            code.values(node for node in needed if node.index >= adjoint.first_node)
-            sums = zip(carried[size:], code.values(adjoint.invariants.values()), strict=True)
-            return code.values(adjoint.state) + [
-                code.assign(f"fadd contract double {total}, {term}") for total, term in sums
-            ]
+            needed = code.plan(self._carried_back)
+            code.values(node for node in needed if node.index >= self._first_backward_node)
+            return code.values(self._carried_back)
 
-        ended = code.repeat("%steps", ["0.0"] * (size + len(totals)), step)
-        code.store("%gradient", ended[:size])
-        code.name(totals, ended[size:])
-        seeds = zip(adjoint.invariants, totals, strict=True)
-        found = pull_back(seeds, adjoint.active, mask_unused=True)
-        code.store("%gradient", code.values(found.get(p, 0.0) for p in self.parameters), size)
-        return code.text()
+        first = self.workspace.cotangents
+        functions["retreat"] = _carry_through(code, range(first, first + len(self._carried)), step)
+
+    def finish(self, code: Code, functions: dict[str, str]) -> None:
+        self._ending.write_call(code, "%work")
 
 
-def unroll(scan: Any, inputs: Sequence[Packing], most_nodes: int) -> UnrolledStep:
-    """Lower a scan's inner graph; `inputs` lays out row, state, parameters and fixed values."""
-    graph = Graph(most_nodes)
-    groups = [graph.inputs(packing.size, varying=n < 2) for n, packing in enumerate(inputs)]
-    arrays = [
-        array
-        for packing, nodes in zip(inputs, groups, strict=True)
-        for array in packing.unpack(np.array(nodes, dtype=object)).values()
-    ]
-    found = lower(graph, dict(zip(scan.inner_inputs, arrays, strict=True)), scan.inner_outputs)
-    graph.most_nodes = math.inf  # the derivatives come on top
-    results = [entry for result in found for entry in as_objects(result).flat]
-    row, state, parameters, fixed = groups
-    size = len(state)
-    return UnrolledStep(graph, state, row, parameters, fixed, results[:size], results[size:])
+def _carry_through(
+    code: Code, places: Sequence[int], step: Callable[[str, list[str]], Sequence[str]]
+) -> str:
+    """Write a loop whose carried values come from the workspace and go back to it."""
+    ended = code.repeat("%steps", [code.load("%work", place) for place in places], step)
+    for place, value in zip(places, ended, strict=True):
+        code.store("%work", [value], place)
+    return code.text()

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgas.dynamics.abilities import ObservesRealized
-from bayesgas.errors import DataError
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.search import restricted, search
+from bayesgas.inference.search import search
+from bayesgas.inference.surface import restricted
 
 # A shape parameter stops short of its normal limit, which costs a little on each value.
 _ALLOWANCE, _ALLOWANCE_PER_VALUE = 0.5, 0.002
@@ -45,10 +45,8 @@ def advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:
     moving[packing.slices[name]] = False
     given = replace(held, start=at_limit).given_start(starts[0])
     assert given is not None
-    try:
-        peak = search(
-            restricted(held.evaluator(), starts[0], moving), [starts[0][moving]], given[moving]
-        )
-    except DataError:  # the limit gives the data no likelihood at all
+    surface = restricted(held.heights, starts[0], moving)
+    (peak,) = search(surface, np.array([starts[0], given])[None, :, moving])
+    if peak is None:  # the limit gives the data no likelihood at all
         return ()
     return (advice,) if maximum.loglik - peak.loglik < _CRITICAL_DROP else ()

@@ -1,19 +1,20 @@
-"""Quasi-Newton ascent.
+"""Quasi-Newton ascent, of many climbs in step so that their evaluations fill the lanes.
 
 SciPy's line searches lose their way where the density is minus infinity, which is just one
 long step from many a maximum here; backtracking does not.
 """
 
-import math
+import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayesgas.inference.density import Evaluate
-from bayesgas.support.types import Array
+from bayesgas.inference.surface import Surface
+from bayesgas.support.types import Array, Index
 
-_MOST_ITERATIONS = 1000
-_MOST_BACKTRACKS = 40
+_MOST_TRIALS = 1500
 _SUFFICIENT_RISE = 1e-4
 # Longer steps can land where a transform is flat, and the gradient no longer shows the way back.
 _LONGEST_STEP = 2.0
@@ -23,40 +24,73 @@ _ROUNDING = 1e-12
 _LEAST_BEND = 1e-10
 
 
-def ascend(
-    evaluate: Evaluate, point: Array, inverse: Array, enough: Callable[[Array, float], bool]
-) -> tuple[Array, float, Array, float]:
-    """Climb by BFGS from a guess at the inverse information, until level or far `enough`.
+# From the climbs' numbers, points and values to whether each has gone far enough.
+type Enough = Callable[[Index, Array, Array], NDArray[np.bool_]]
 
-    Give the point, its value, its gradient and its log-likelihood.
+
+def ascend(
+    surface: Surface, points: Array, which: Index, inverse: Array, enough: Enough | None = None
+) -> tuple[Array, Array, Array]:
+    """Climb by BFGS from each point and guess at the inverse information, until level or `enough`.
+
+    Give the points where they end, with their values and gradients.
     """
-    value, gradient, pointwise = evaluate(point)
-    loglik = float(pointwise.sum())
-    for _iteration in range(_MOST_ITERATIONS):
-        direction = inverse @ gradient
-        slope = float(gradient @ direction)
-        if slope < _NEGLIGIBLE_GAIN or enough(point, value):
+    value, gradient, _ = surface(points, which, gradient=True)
+    ends = points.copy(), value.copy(), gradient.copy()
+    climbs, point, inverse = np.arange(len(points)), points, inverse.copy()
+    # The share of the full step to try, which is NaN after a step was taken.
+    length, stuck = np.full(len(points), np.nan), np.zeros(len(points), bool)
+    for trial in itertools.count():
+        direction = _times(inverse, gradient)
+        slope = np.vecdot(gradient, direction)
+        done = stuck | (slope < _NEGLIGIBLE_GAIN) | (trial == _MOST_TRIALS)
+        if enough is not None:
+            done |= enough(climbs, point, value)
+        if done.any():
+            for end, reached in zip(ends, (point, value, gradient), strict=True):
+                end[climbs[done]] = reached[done]
+            state = climbs, which, point, value, gradient, inverse, direction, slope, length
+            climbs, which, point, value, gradient, inverse, direction, slope, length = (
+                part[~done] for part in state
+            )
+        if not len(climbs):
             break
-        length = min(1.0, _LONGEST_STEP / np.abs(direction).max())
-        for _backtrack in range(_MOST_BACKTRACKS):
-            new_value, new_gradient, pointwise = evaluate(point + length * direction)
-            rise, promised = new_value - value, length * slope
-            if rise > _SUFFICIENT_RISE * promised:
-                break
-            if promised < _ROUNDING * abs(value):
-                return point, value, gradient, loglik
-            # The top of the parabola through both points, but no less than a tenth of the step.
-            length *= max(0.1, 0.5 * promised / (promised - rise))
-        else:
-            break
-        step, change = length * direction, gradient - new_gradient
-        bend = float(step @ change)
-        if bend > _LEAST_BEND * math.sqrt((step @ step) * (change @ change)):
-            pulled = inverse @ change
-            cross = np.outer(step, ((1 + change @ pulled / bend) * step / 2 - pulled) / bend)
-            inverse = inverse + cross + cross.T
-        elif length == 1:  # the surface curves upward: stride further
-            inverse = inverse + np.outer(direction, direction) / slope
-        point, value, gradient = point + step, new_value, new_gradient
-        loglik = float(pointwise.sum())
-    return point, value, gradient, loglik
+        length = np.fmin(
+            length, _LONGEST_STEP / np.abs(direction).max(axis=1, initial=_LONGEST_STEP)
+        )
+        step = length[:, None] * direction
+        new_value, new_gradient, _ = surface(point + step, which, gradient=True)
+        rise, promised = new_value - value, length * slope
+        taken = rise > _SUFFICIENT_RISE * promised
+        _learn(inverse, step, gradient - new_gradient, taken, (length == 1) / slope)
+        if taken.all():
+            point, value, gradient = point + step, new_value, new_gradient
+            length, stuck = length * np.nan, ~taken
+            continue
+        stuck = ~taken & (promised < _ROUNDING * np.maximum(np.abs(value), 1))
+        # The top of the parabola through both points, but no less than a tenth of the step.
+        shorter = np.maximum(0.1, 0.5 * promised / np.where(taken, 1, promised - rise))
+        length, value = np.where(taken, np.nan, length * shorter), np.where(taken, new_value, value)
+        point = np.where(taken[:, None], point + step, point)
+        gradient = np.where(taken[:, None], new_gradient, gradient)
+    return ends
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _learn(inverse: Array, step: Array, change: Array, taken: Any, stride: Array) -> None:
+    """Update the inverses in place, from the steps taken and the falls in the gradient."""
+    bend = np.vecdot(step, change)
+    curved = taken & (
+        bend > _LEAST_BEND * np.sqrt(np.vecdot(step, step) * np.vecdot(change, change))
+    )
+    pulled, share = _times(inverse, change), curved / np.where(curved, bend, 1)
+    along = share * (1 + np.vecdot(change, pulled) * share)
+    if not curved.all():  # where the surface curves upward, stride further
+        along = np.where(taken & ~curved, stride, along)
+    other = along[:, None] / 2 * step - share[:, None] * pulled
+    cross = step[:, :, None] * other[:, None, :]
+    inverse += cross
+    inverse += cross.swapaxes(1, 2)

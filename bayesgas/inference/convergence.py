@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from bayesgas.support.types import Array
 
@@ -13,6 +12,8 @@ SMALLEST_ESS = 400
 
 def chain_statistics(draws: Array) -> dict[str, Array]:
     """Give each parameter's effective sample sizes and R-hat, from (chain, draw, parameter)."""
+    from arviz_stats.base import array_stats  # slow to load
+
     axes = {"chain_axis": 0, "draw_axis": 1}
     half = draws.shape[1] // 2
     # ArviZ wants two chains; a lone one is judged by its halves.

@@ -1,9 +1,10 @@
 """The log posterior, or the log-likelihood, on PyMC's unconstrained scale."""
 
+import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,16 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 from bayesgas.distributions import Prior
-from bayesgas.distributions.parameter import resolve
 from bayesgas.dynamics.filter import Filter
 from bayesgas.engine import Function
 from bayesgas.engine.once import compiled_once
+from bayesgas.inference.surface import Heights
 from bayesgas.inference.variables import add_variables, join_pieces
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Index
 
 _FURTHEST_START = 6.0
 
 Priors = tuple[tuple[str, Prior], ...]
-# Maps a point to its value, the gradient and the pointwise log-likelihood.
-Evaluate = Callable[[Array], tuple[float, Array, Array]]
 
 
 class _Compiled:
@@ -55,19 +54,11 @@ class _Compiled:
         return Function(self._point, self._targets, self._rows, outputs, gradient)
 
     @compiled_once
-    def _terms(self) -> list[Any]:
+    def density(self) -> Function:
         par = self._natural | self._known
         pointwise = self._filter.log_likelihood(par, self._rows)
         barrier = self._barrier * self._filter.barrier(par) if self._barrier else 0
-        return [pointwise.sum() + self._log_prior + barrier, pointwise]
-
-    @compiled_once
-    def value(self) -> Function:
-        return self._function(self._terms)
-
-    @compiled_once
-    def value_and_gradient(self) -> Function:
-        return self._function(self._terms, gradient=True)
+        return self._function([pointwise.sum() + self._log_prior + barrier, pointwise], True)
 
     @compiled_once
     def constrain(self) -> Function:
@@ -88,12 +79,14 @@ _compiled = lru_cache(maxsize=128)(_Compiled)
 
 @dataclass(frozen=True)
 class Density:
-    """A function to maximise or sample, for one data set.
+    """A function to maximise or sample, for one data set or for a stack of them.
 
     Without priors it is the log-likelihood. `jacobian` makes it a density of the unconstrained
     point, as samplers need, rather than of the parameters. The parameters named in `held`
     keep their own scale. `start` holds packed parameters from which a search may also begin.
     `barrier` weighs a term that keeps a search away from where the model's conditions fail.
+
+    In a stack, `rows`, `targets` and `start` have a leading axis, which `which` indexes.
     """
 
     filter: Filter
@@ -106,62 +99,99 @@ class Density:
     start: Array | None = None
     barrier: float = 0.0
 
-    @property
+    @cached_property
     def _functions(self) -> _Compiled:
         return _compiled(self.filter, self.priors, self.jacobian, self.held, self.barrier)
 
-    def evaluator(self) -> Evaluate:
-        """Give the density with its gradient, for one thread. An invalid point gives -inf."""
-        bound = self._functions.value_and_gradient.bind(self.targets, self.rows)
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
-        def evaluate(point: Array) -> tuple[float, Array, Array]:
-            value, pointwise, gradient = bound(point)
-            if not math.isfinite(value + gradient.sum()):
-                return -math.inf, np.zeros_like(gradient), pointwise[:, 0]
-            return float(value), gradient.copy(), pointwise[:, 0]
+    @property
+    def is_stack(self) -> bool:
+        """Say whether there is an axis of data sets."""
+        return self.rows.ndim == 3
 
-        return evaluate
-
-    def values(self, points: Array) -> Array:
-        """Evaluate the density alone at each row."""
-        bound = self._functions.value.bind(self.targets, self.rows)
-        found = np.array([float(bound(point)[0]) for point in points])
-        return np.where(np.isfinite(found), found, -np.inf)
+    def heights(
+        self,
+        points: Array,
+        which: Index | None = None,
+        gradient: bool = False,
+        pointwise: bool = False,
+    ) -> Heights:
+        """Evaluate at each row. This is a `Surface`."""
+        wanted = (0, *([1] if pointwise else []), *([2] if gradient else []))
+        found = self._call(self._functions.density, points, which, wanted)
+        values, gradients = found[0], found[-1] if gradient else points[:, :0]
+        if not (valid := np.isfinite(values + gradients.sum(axis=1))).all():
+            values[~valid], gradients[~valid] = -np.inf, 0.0
+        return Heights(values, gradients, found[1][..., 0] if pointwise else gradients[:, :0])
 
     def constrain(self, points: Array) -> Array:
-        """Turn unconstrained points, along the last axis, into packed parameters."""
-        bound = self._functions.constrain.bind(self.targets, self.rows)
-        flat = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
-        return np.array([bound(point)[0].copy() for point in flat]).reshape(points.shape)
+        """Turn unconstrained points, along the last axis, into packed parameters.
 
-    def starts(self, near: Array | None = None) -> list[Array]:
-        """Give the table's starting points; held parameters take their values from `near`."""
+        For a stack, the first axis runs over its data sets.
+        """
+        return self._convert(self._functions.constrain, points)
+
+    def unconstrain(self, values: Array) -> Array:
+        """Undo `constrain`."""
+        return self._convert(self._functions.unconstrain, values)
+
+    def starts(self, near: Array | None = None) -> Array:
+        """Give the table's starting points, one a row; held parameters are taken from `near`."""
         packing, table = self.filter.parameters, self.filter.table
-        known = self.filter.targets.unpack(self.targets)
-        held = (
-            {}
-            if near is None
-            else {n: v for n, v in packing.unpack(near).items() if n in self.held}
-        )
-        values = [
-            {row.name: resolve(row.starts[n if n < len(row.starts) else 0], known) for row in table}
-            for n in range(max((len(row.starts) for row in table), default=1))
-        ]
-        points = [self.unconstrain(packing.pack(each | held)) for each in values]
+        count = max((len(row.starts) for row in table), default=1)
+        values = np.empty((*self.targets.shape[:-1], count, packing.size))
+        parts, targets = packing.unpack(values), self.filter.targets.unpack(self.targets)
+        known = {at: {n: t[at] for n, t in targets.items()} for at in np.ndindex(values.shape[:-2])}
+        for row, number in itertools.product(table, range(count)):
+            start = row.starts[number if number < len(row.starts) else 0]
+            if near is not None and row.name in self.held:
+                start = packing.unpack(near)[row.name]
+            own = parts[row.name][:, number, ...] if self.is_stack else parts[row.name][number, ...]
+            if not callable(start):
+                own[...] = start
+                continue
+            for at, its_targets in known.items():
+                own[at] = start(its_targets)
+        points = self.unconstrain(values)
         # An entry that a prior rules out starts mid-range.
-        return [np.where(np.isfinite(point), point, 0.0) for point in points]
+        return np.where(np.isfinite(points), points, 0.0)
 
     def given_start(self, default: Array) -> Array | None:
         """Give `start` on the unconstrained scale, drawn back from bounds towards the default."""
         if self.start is None:
             return None
-        point = self.unconstrain(self.start)
-        bounded = self.filter.parameters.pack(
-            {r.name: not r.is_unbounded for r in self.filter.table}
-        )
+        point, table = self.unconstrain(self.start), self.filter.table
+        bounded = self.filter.parameters.pack({row.name: not row.is_unbounded for row in table})
         reach = np.where(bounded, _FURTHEST_START, np.inf)
         return np.where(np.isnan(point), default, np.clip(point, default - reach, default + reach))
 
-    def unconstrain(self, values: Array) -> Array:
-        """Undo `constrain`, for one vector."""
-        return self._functions.unconstrain.bind(self.targets, self.rows)(values)[0]
+    def member(self, number: int) -> "Density":
+        """Give the density of one data set."""
+        if not self.is_stack:
+            return self
+        start = None if self.start is None else self.start[number]
+        return replace(self, rows=self.rows[number], targets=self.targets[number], start=start)
+
+    def _call(
+        self, function: Function, points: Array, which: Index | None, wanted: tuple[int, ...]
+    ) -> list[Array]:
+        return function(points, self.targets, self.rows, which if self.is_stack else None, wanted)
+
+    def _convert(self, function: Function, points: Array) -> Array:
+        flat = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
+        which = (
+            np.arange(len(points)).repeat(math.prod(points.shape[1:-1])) if self.is_stack else None
+        )
+        return self._call(function, flat, which, (0,))[0].reshape(points.shape)
+
+
+def stacked(densities: Sequence[Density]) -> Density:
+    """Join densities of one model and one length. A lone one stays as it is."""
+    first = densities[0]
+    if len(densities) == 1:
+        return first
+    rows, targets = np.array([d.rows for d in densities]), np.array([d.targets for d in densities])
+    start = None if first.start is None else np.array([d.start for d in densities])
+    return replace(first, rows=rows, targets=targets, start=start)

@@ -31,10 +31,8 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
     given_weights = full.of(complete_data_of(full.dynamics))
     innovation: Any = full.dynamics.innovation
     shapes = [row for row in full.table if row.name not in given_weights.parameters.shapes]
-    evaluate = density.evaluator()
-    par = full.parameters.unpack(
-        density.constrain(max(density.starts(), key=lambda x: evaluate(x)[0]))
-    )
+    starts = density.starts()
+    par = full.parameters.unpack(density.constrain(starts[density.heights(starts).values.argmax()]))
 
     def filtered() -> tuple[Array, float]:
         position = full.positions(full.parameters.pack(par)[None], density.targets, density.rows)
@@ -48,9 +46,9 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
         weights = innovation.frozen_weights(z, par)
         targets = given_weights.targets.pack(given_weights.dynamics.targets(density.rows, weights))
         first = Density(given_weights, np.hstack([density.rows, weights]), targets, [])
-        objective, point = first.evaluator(), first.unconstrain(given_weights.parameters.pack(par))
-        inverse = guess_inverse(objective, point) if inverse is None else inverse
-        point = ascend(objective, point, inverse, lambda place, height: False)[0]
+        point, only = first.unconstrain(given_weights.parameters.pack(par))[None], np.zeros(1, int)
+        inverse = guess_inverse(first.heights, point, only) if inverse is None else inverse
+        (point,), _, _ = ascend(first.heights, point, only, inverse)
         par |= given_weights.parameters.unpack(first.constrain(np.clip(point, -25, 25)))
         par |= _maximise_mixing(innovation, shapes, par, filtered()[0])
         z, latest = filtered()

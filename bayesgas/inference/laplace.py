@@ -1,13 +1,11 @@
 """Draws around the posterior mode, corrected by Pareto-smoothed importance sampling."""
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from bayesgas.inference.convergence import SMALLEST_ESS
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.inference.search import find_peak
-from bayesgas.support.threads import map_chunks
 from bayesgas.support.types import Array
 
 _GOOD_PARETO_K, _LARGEST_PARETO_K = 0.5, 0.7
@@ -19,7 +17,7 @@ _SUFFICIENT_SHARE = 0.75
 _FEWEST_PROPOSALS = 200
 
 
-def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = None) -> Estimate:
+def sample(density: Density, seed: int, draws: int = 2000) -> Estimate:
     """Propose from the Laplace approximation, refit it to the weighted draws, and resample."""
     generator = np.random.default_rng(seed)
     peak = find_peak(density)
@@ -30,7 +28,7 @@ def sample(density: Density, seed: int, draws: int = 2000, cores: int | None = N
         offsets = generator.standard_normal((count, len(centre)))
         offsets /= np.sqrt(generator.chisquare(degrees, (count, 1)) / degrees)
         points = centre + offsets @ spread.T
-        log_ratios = map_chunks(density.values, points, cores)
+        log_ratios = density.heights(points).values
         log_ratios += (degrees + len(centre)) / 2 * np.log1p((offsets**2).sum(axis=1) / degrees)
         weights, pareto_k = smoothed_weights(log_ratios)
         enough = stage or 1 / (weights @ weights) > _SUFFICIENT_SHARE * draws
@@ -61,6 +59,8 @@ def _refit(centre: Array, spread: Array, points: Array, weights: Array) -> tuple
 
 def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     """Give importance weights that sum to one, and the Pareto k of their tail."""
+    from arviz_stats.base import array_stats  # slow to load
+
     valid = np.isfinite(log_ratios)
     if valid.sum() < _FEWEST_PROPOSALS / 4:
         return np.where(log_ratios == log_ratios.max(), 1.0, 0.0), np.inf

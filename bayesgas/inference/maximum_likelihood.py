@@ -1,24 +1,38 @@
 """ML and MAP estimates with their covariances, carried to the parameters by the delta method."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesgas.inference.density import Density
+from bayesgas.inference.density import Density, stacked
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.search import FLAT, Peak, find_peak
-from bayesgas.support.differences import central_differences
+from bayesgas.inference.search import FLAT, Peak, find_peaks, reached
+from bayesgas.support.differences import central_differences, slopes_from, stencil
+from bayesgas.support.threads import in_groups, thread_map
 from bayesgas.support.types import Array
 
 _DIFFERENCE = 1e-6
 
 
+class Optimum(NamedTuple):
+    """A peak, the parameters there, and their slopes in its free coordinates."""
+
+    peak: Peak
+    values: Array
+    slopes: Array
+
+
 def maximise(density: Density, method: str) -> Estimate:
-    """Estimate by ML or MAP, with Hessian, outer-product and sandwich covariances."""
-    peak, values, slopes = find_optimum(density)
-    free = peak.free
-    scores = peak.curvature.scores[free]
+    """Estimate by ML or MAP, for one data set."""
+    return as_estimate(reached(find_optima(density)[0]), density.labels, method)
+
+
+def as_estimate(optimum: Optimum, labels: list[str], method: str) -> Estimate:
+    """Add Hessian, outer-product and sandwich covariances, and say what is amiss."""
+    (peak, values, slopes), free = optimum, optimum.peak.free
+    scores = peak.scores[free]
     outer_product, bread = scores @ scores.T, _inverse_information(peak)
     unconstrained = {
         "hessian": bread,
@@ -26,7 +40,7 @@ def maximise(density: Density, method: str) -> Estimate:
         "sandwich": bread @ outer_product @ bread,
     }
     held = np.where(np.outer(free, free), 0.0, np.nan)
-    notes = describe_held(density.labels, free, peak.pushed)
+    notes = describe_held(labels, free, peak.pushed)
     if peak.on_edge:
         held[:] = np.nan
         notes = (
@@ -43,10 +57,23 @@ def maximise(density: Density, method: str) -> Estimate:
     return Estimate(method, values, peak.loglik, covariances, failures=failures, notes=notes)
 
 
-def find_optimum(density: Density) -> tuple[Peak, Array, Array]:
-    """Give the peak, the parameters there, and their slopes in its free coordinates."""
-    peak = find_peak(density)
-    return peak, density.constrain(peak.point), slopes_of(density, peak.point, peak.free)
+def find_optima(density: Density) -> list[Optimum | None]:
+    """Search each data set. The result is None where no start is valid."""
+    peaks, size = find_peaks(density), density.filter.parameters.size
+    points = np.array([peak.point if peak else np.zeros(size) for peak in peaks])
+    places = np.concatenate([points[:, None], stencil(points, np.eye(size), _DIFFERENCE)], axis=1)
+    found = density.constrain(places)
+    values, slopes = found[:, 0].copy(), slopes_from(found[:, 1:], _DIFFERENCE)
+    return [
+        Optimum(peak, values[n], slopes[n, peak.free].T) if peak else None
+        for n, peak in enumerate(peaks)
+    ]
+
+
+def find_each_optimum(densities: Sequence[Density]) -> list[Optimum | None]:
+    """Search densities of one model and one length, in stacks that fill the lanes and cores."""
+    stacks = [stacked(group) for group in in_groups(densities, densities[0].rows.size)]
+    return [optimum for found in thread_map(find_optima, stacks) for optimum in found]
 
 
 def slopes_of(density: Density, point: Array, moving: NDArray[Any]) -> Array:
@@ -82,7 +109,7 @@ def _is_stuck(peak: Peak) -> bool:
 def _why_not_converged(peak: Peak) -> str:
     if _is_stuck(peak):
         return "The optimiser stayed at its start: the likelihood is flat there in every parameter."
-    if not np.isfinite(peak.curvature.information).all():
+    if not np.isfinite(peak.information).all():
         return (
             "The optimiser stopped at the edge of the values that the model allows, where a "
             "covariance matrix or an intercept stops being positive definite or a lag polynomial "
@@ -96,7 +123,7 @@ def _why_not_converged(peak: Peak) -> str:
 
 
 def _inverse_information(peak: Peak) -> Array:
-    return _inverse_or_nan(peak.curvature.information[np.ix_(peak.free, peak.free)])
+    return _inverse_or_nan(peak.information[np.ix_(peak.free, peak.free)])
 
 
 def _inverse_or_nan(matrix: Array) -> Array:

@@ -1,14 +1,18 @@
 """The table of inference methods, and the checks of their options."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.errors import (
+    DataError,
     SpecError,
     require_choice,
     require_count,
@@ -20,8 +24,10 @@ from bayesgas.inference.density import Density
 from bayesgas.inference.em import complete_data_of
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.procedures import Procedure, Request
+from bayesgas.inference.search import NO_START
 from bayesgas.modelling.problem import Problem
 from bayesgas.support.limits import MOST_DRAWS
+from bayesgas.support.threads import limited_to
 from bayesgas.support.types import Array
 
 
@@ -144,11 +150,40 @@ def run_method(
     problem: Problem, priors: Mapping[str, Prior], request: Request, start: Array | None = None
 ) -> Estimate:
     """Estimate. `start` holds packed parameters from which a search may also begin."""
+    options = dict(request.options)
+    with limited_to(options.pop("cores", None)):
+        procedure = _procedure(problem.filter.dynamics, request.method)
+        return procedure(_density(problem, priors, start), replace(request, options=options))
+
+
+def run_on_each(
+    problems: Sequence[Problem],
+    priors: Mapping[str, Prior],
+    requests: Sequence[Request],
+    start: Array | None = None,
+) -> list[Estimate | str]:
+    """Estimate several problems by one method, together where it can; or say why one fails."""
+    found: dict[int, Estimate | str] = {}
+    alike: dict[Hashable, list[int]] = {}
+    for number, problem in enumerate(problems):
+        if _procedure(problem.filter.dynamics, requests[0].method) is procedures.by_ml:
+            alike.setdefault((problem.filter, len(problem.rows)), []).append(number)
+    for numbers in alike.values():
+        densities = [_density(problems[number], priors, start) for number in numbers]
+        with suppress(DataError, np.linalg.LinAlgError):  # then one by one, to see whose fault
+            together = procedures.by_ml_each(densities, requests[0])
+            found |= {n: each or NO_START for n, each in zip(numbers, together, strict=True)}
+    for number, (problem, request) in enumerate(zip(problems, requests, strict=True)):
+        try:
+            found[number] = found.get(number) or run_method(problem, priors, request, start)
+        except (DataError, np.linalg.LinAlgError) as error:
+            found[number] = str(error)
+    return [found[number] for number in range(len(problems))]
+
+
+def _density(problem: Problem, priors: Mapping[str, Prior], start: Array | None) -> Density:
     own = tuple((row.name, priors[row.name]) for row in problem.filter.table)
-    density = Density(
-        problem.filter, problem.rows, problem.targets, problem.labels, own, start=start
-    )
-    return _procedure(problem.filter.dynamics, request.method)(density, request)
+    return Density(problem.filter, problem.rows, problem.targets, problem.labels, own, start=start)
 
 
 def _procedure(dynamics: Dynamics, method: str) -> Procedure:

@@ -1,90 +1,115 @@
-"""NUTS through nutpie, in coordinates whitened at the posterior mode."""
+"""One transition of the No-U-Turn sampler, with multinomial draws (Betancourt, 2017).
 
-from typing import Any
+A trajectory doubles, forwards or backwards at random, until its ends approach each other. The
+mass matrix is the identity. The code is a generator: it yields each position whose density it
+needs, and is sent the value and the gradient, so that many runs can share one call in lanes.
+"""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
-import nutpie
-from nutpie.compiled_pyfunc import from_pyfunc
 
-from bayesgas.inference.convergence import judge_chains
-from bayesgas.inference.density import Density
-from bayesgas.inference.estimate import Estimate, from_draws
-from bayesgas.inference.search import find_peak
-from bayesgas.support.threads import available_cores
 from bayesgas.support.types import Array
 
-# Chains start wider than the posterior, or R-hat could not tell that they have mixed.
-_START_SPREAD = 2.0
-# The acceptance target and tree depth. No step size removes the energy error of a jump, so a high
-# target would shrink the steps without end.
-_SMOOTH, _WITH_JUMPS = (0.85, 10), (0.55, 6)
-_STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "maxdepth_reached")
-_ARVIZ_NAMES = {"logp": "lp", "depth": "tree_depth", "maxdepth_reached": "reached_max_treedepth"}
+# A rise in energy beyond this means that the integrator has lost the trajectory.
+_DIVERGENCE = 1000.0
+
+type Asking[R] = Generator[Array, tuple[float, Array], R]
 
 
-def sample(
-    density: Density,
-    seed: int,
-    progress: bool,
-    draws: int = 750,
-    tune: int = 300,
-    chains: int = 4,
-    cores: int | None = None,
-    target_accept: float | None = None,
-) -> Estimate:
-    """Draw from the posterior, and judge the chains."""
-    usual_accept, depth = _WITH_JUMPS if density.filter.dynamics.traits.jumps else _SMOOTH
-    peak = find_peak(density)
-    mode, spread = peak.point, peak.spread()
+class Phase(NamedTuple):
+    """A point of a trajectory."""
 
-    def make_logp() -> Any:
-        evaluate = density.evaluator()
+    position: Array
+    momentum: Array
+    value: float
+    gradient: Array
+    energy: float
 
-        def logp(position: Array) -> tuple[float, Array]:
-            value, gradient, _ = evaluate(mode + spread @ position)
-            return value, gradient @ spread
 
-        return logp
+class _Tree(NamedTuple):
+    """A stretch of trajectory, from the end that was built first to the other."""
 
-    def initial_position(chain_seed: int) -> Array:
-        position = _START_SPREAD * np.random.default_rng(chain_seed).standard_normal(len(mode))
-        logp = make_logp()
-        while not np.isfinite(logp(position)[0]):
-            position /= 2
-        return position
+    near: Phase
+    far: Phase
+    momenta: Array
+    log_weight: float
+    chosen: Phase
 
-    compiled = from_pyfunc(
-        len(mode),
-        make_logp,
-        lambda *seeds: lambda position: {"point": mode + spread @ position},
-        [np.dtype("float64")],
-        [mode.shape],
-        ["point"],
-        make_initial_point_fn=initial_position,
-    )
-    sampler = nutpie.sample(
-        compiled,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        cores=min(chains, cores or available_cores()),
-        seed=seed,
-        target_accept=target_accept or usual_accept,
-        maxdepth=depth,
-        save_warmup=False,
-        progress_bar=progress,
-        blocking=False,  # blocking would pass off interrupted chains as a result
-    )
-    try:
-        trace = sampler.wait()
-    except BaseException:
-        sampler.cancel()
-        raise
-    parameters = density.constrain(trace["posterior"]["point"].values)
-    stats = {
-        _ARVIZ_NAMES.get(name, name): trace["sample_stats"][name].values for name in _STATISTICS
-    }
-    diagnostics, failures = judge_chains(parameters, stats["diverging"], density.labels)
-    return from_draws(
-        "mcmc", parameters, sample_stats=stats, diagnostics=diagnostics, failures=failures
-    )
+
+class Transition:
+    """One draw. After `run`, its attributes say how it went."""
+
+    def __init__(self, step_size: float, generator: np.random.Generator) -> None:
+        self.step_size, self._generator = step_size, generator
+        self.depth = self.steps = 0
+        self.diverging = self.reached_limit = False
+        self._accepted = self._energy = 0.0
+
+    @property
+    def acceptance(self) -> float:
+        """Give the mean Metropolis probability over the trajectory."""
+        return self._accepted / self.steps
+
+    def run(self, start: Phase, most_depth: int) -> Asking[Phase]:
+        """Move on from a point."""
+        momentum = self._generator.standard_normal(len(start.position))
+        self._energy = 0.5 * momentum.dot(momentum) - start.value
+        start = Phase(start.position, momentum, start.value, start.gradient, self._energy)
+        tree, step = _Tree(start, start, momentum, 0.0, start), self.step_size
+        while self.depth < most_depth:
+            if self._generator.random() < 0.5:
+                tree, step = _Tree(tree.far, tree.near, *tree[2:]), -step
+            added = yield from self._build(tree.far, step, self.depth)
+            if added is None:
+                return tree.chosen
+            self.depth += 1
+            # Favouring the new half moves further, and leaves the target unchanged.
+            tree, turned = self._join(tree, added, favour_new=True)
+            if turned:
+                return tree.chosen
+        self.reached_limit = True
+        return tree.chosen
+
+    def _build(self, start: Phase, step: float, depth: int) -> Asking[_Tree | None]:
+        """Take 2 ** depth leapfrog steps; give None if they diverge or turn back."""
+        if depth:
+            first = yield from self._build(start, step, depth - 1)
+            second = first and (yield from self._build(first.far, step, depth - 1))
+            if first is None or second is None:
+                return None
+            tree, turned = self._join(first, second, favour_new=False)
+            return None if turned else tree
+        momentum = start.momentum + 0.5 * step * start.gradient
+        position = start.position + step * momentum
+        value, gradient = yield position
+        momentum += 0.5 * step * gradient
+        end = Phase(
+            position, momentum, value, gradient, 0.5 * float(momentum.dot(momentum)) - value
+        )
+        self.steps += 1
+        if not (rise := end.energy - self._energy) < _DIVERGENCE:
+            self.diverging = True
+            return None
+        self._accepted += math.exp(-rise) if rise > 0 else 1.0
+        return _Tree(end, end, momentum, -rise, end)
+
+    def _join(self, old: _Tree, new: _Tree, favour_new: bool) -> tuple[_Tree, bool]:
+        """Join two stretches, and say whether the whole, or a half and one more step, turns."""
+        gap = new.log_weight - old.log_weight
+        log_weight = max(old.log_weight, new.log_weight) + math.log1p(math.exp(-abs(gap)))
+        log_chance = min(gap, 0.0) if favour_new else new.log_weight - log_weight
+        chosen = new.chosen if self._generator.random() < math.exp(log_chance) else old.chosen
+        momenta = old.momenta + new.momenta
+        turned = _turns(momenta, old.near, new.far)
+        if not turned and old.near is not old.far:
+            turned = _turns(old.momenta + new.near.momentum, old.near, new.near) or _turns(
+                new.momenta + old.far.momentum, old.far, new.far
+            )
+        return _Tree(old.near, new.far, momenta, log_weight, chosen), turned
+
+
+def _turns(momenta: Array, first: Phase, last: Phase) -> bool:
+    return bool(momenta.dot(first.momentum) <= 0 or momenta.dot(last.momentum) <= 0)

@@ -1,16 +1,18 @@
 """What each method does, from its start to the notes on its result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.errors import SpecError
+from bayesgas.inference import chains, laplace
 from bayesgas.inference.baseline import advise_simpler, against_constant
 from bayesgas.inference.density import Density
 from bayesgas.inference.em import run_em
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.maximum_likelihood import maximise
+from bayesgas.inference.maximum_likelihood import as_estimate, find_each_optimum, maximise
+from bayesgas.inference.search import reached
 from bayesgas.inference.stagewise.stages import estimate_in_stages
 from bayesgas.inference.two_step import estimate_in_two_steps
 from bayesgas.support.progress import status
@@ -45,9 +47,17 @@ def by_map(density: Density, request: Request) -> Estimate:
 
 def by_ml(density: Density, request: Request) -> Estimate:
     """Find the likelihood's maximum."""
+    return reached(by_ml_each([density], request)[0])
+
+
+def by_ml_each(densities: Sequence[Density], request: Request) -> list[Estimate | None]:
+    """Find the maxima of several likelihoods together. None stands for one with no valid start."""
     with status("Maximising", request.progress):
-        likelihood = replace(_from_margins(density), priors=None)
-        return _vetted(likelihood, maximise(likelihood, "ml"))
+        likelihoods = [replace(_from_margins(density), priors=None) for density in densities]
+        return [
+            _vetted(own, as_estimate(optimum, own.labels, "ml")) if optimum else None
+            for own, optimum in zip(likelihoods, find_each_optimum(likelihoods), strict=True)
+        ]
 
 
 def by_em(density: Density, request: Request) -> Estimate:
@@ -59,15 +69,12 @@ def by_em(density: Density, request: Request) -> Estimate:
 
 def nuts_draws(density: Density, request: Request) -> Estimate:
     """Draw by NUTS."""
-    from bayesgas.inference import nuts  # nutpie and ArviZ take seconds to load
-
-    return nuts.sample(density, request.seed, request.progress, **request.options)
+    with status("Sampling", request.progress) as show:
+        return chains.sample(density, request.seed, show, **request.options)
 
 
 def laplace_draws(density: Density, request: Request) -> Estimate:
     """Draw by importance sampling."""
-    from bayesgas.inference import laplace  # ArviZ is slow to load
-
     with status("Weighting draws", request.progress):
         return laplace.sample(density, request.seed, **request.options)
 
@@ -133,7 +140,7 @@ def _vetted(likelihood: Density, maximum: Estimate) -> Estimate:
 
 def _in_stages(density: Density, request: Request, draws: int) -> Estimate:
     with status("Fitting the margins", request.progress) as show:
-        return estimate_in_stages(density, request.seed, show, draws, request.options.get("cores"))
+        return estimate_in_stages(density, request.seed, show, draws)
 
 
 def _joint_start(density: Density, request: Request) -> Estimate:

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.bounds import meet_conditions
 from bayesgas.dynamics.filter import Filter
+from bayesgas.engine.op import teach_numba
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.inference.variables import add_variables
 from bayesgas.modelling.problem import Problem
@@ -20,6 +21,7 @@ _MOST_PRIOR_ROUNDS = 20
 
 def build_model(problem: Problem, priors: Mapping[str, Prior], given: Values) -> Any:
     """Add parameters and observations to the PyMC model in context, or to a new one."""
+    teach_numba()
     filter_, rows, targets = problem.filter, problem.rows, problem.targets
     for name in given:
         require_choice("parameter", name, filter_.parameters.shapes)

@@ -1,21 +1,24 @@
 """The maximum of a density, and whether it can be trusted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesgas.errors import DataError
-from bayesgas.inference.bfgs import ascend
+from bayesgas.inference.bfgs import Enough, ascend
 from bayesgas.inference.curvature import (
-    Curvature,
     guess_inverse,
     measure_curvature,
     positive_inverse,
     smooth_kinks,
 )
-from bayesgas.inference.density import Density, Evaluate
-from bayesgas.support.types import Array
+from bayesgas.inference.density import Density
+from bayesgas.inference.surface import Surface
+from bayesgas.support.types import Array, Index
 
 _MOST_RESTARTS = 4
 # A Newton step that promises less than this, in log-likelihood, finds the maximum reached.
@@ -33,6 +36,12 @@ _MOST_FOR_RETRIES = 30
 _RIVAL_SHARE = 0.3
 # A climb this close to a known maximum, in log-likelihood and by its curvature, ends there.
 _NEAR = 0.5
+_RELEASE_SHARES = np.array([0.2, 0.4, 0.6, 0.8])
+NO_START = (
+    "The likelihood is zero at every starting point. Look for extreme outliers in the "
+    "data and for priors that rule out all plausible values, or try a Student t model. "
+    "A step of your own must give a positive definite covariance at its start values."
+)
 
 
 @dataclass(frozen=True)
@@ -43,14 +52,16 @@ class Peak:
     point: Array
     value: float
     loglik: float
-    curvature: Curvature
+    # The negative Hessian, and the scores with one column a day.
+    information: Array
+    scores: Array
     converged: bool
     on_edge: bool = False
 
-    @property
+    @cached_property
     def free(self) -> NDArray[np.bool_]:
         """Mark the coordinates in which the density has curvature."""
-        return ~(np.abs(self.curvature.information.diagonal()) < FLAT)
+        return ~(np.abs(self.information.diagonal()) < FLAT)
 
     @property
     def pushed(self) -> NDArray[np.bool_]:
@@ -59,115 +70,193 @@ class Peak:
 
     def spread(self) -> Array:
         """Give a Cholesky factor of the normal approximation, kept within a few units."""
-        return np.linalg.cholesky(positive_inverse(self.curvature.information, floor=0.1))
+        return np.linalg.cholesky(positive_inverse(self.information, floor=0.1))
 
 
 def find_peak(density: Density) -> Peak:
-    """Search from the density's starts."""
-    filter_, evaluate, starts = density.filter, density.evaluator(), density.starts()
-    given = density.given_start(starts[0])
-    peak = search(evaluate, starts, given, filter_.dynamics.location.may_cancel)
-    if filter_.has_conditions and not np.isfinite(peak.curvature.information).all():
-        return _follow_barrier(density, starts, peak)
+    """Search from the starts of a density of one data set."""
+    return reached(find_peaks(density)[0])
+
+
+def reached[T](peak: T | None) -> T:
+    """Refuse a search that could not begin."""
+    if peak is None:
+        raise DataError(NO_START)
+    return peak
+
+
+def find_peaks(density: Density) -> list[Peak | None]:
+    """Search for each data set's peak. It is None if no start is valid."""
+    filter_, starts = density.filter, density.starts()
+    if (given := density.given_start(starts[..., 0, :])) is not None:
+        starts = np.concatenate([starts, given[..., None, :]], axis=-2)
+    starts = starts if density.is_stack else starts[None]
+    peaks = search(density.heights, starts, filter_.dynamics.location.may_cancel)
     in_mean = filter_.parameters.pack({row.name: row.in_mean for row in filter_.table}) > 0
-    curvature = smooth_kinks(evaluate, peak.point, peak.curvature, in_mean, not peak.converged)
-    on_kink = not peak.converged and curvature is not peak.curvature
-    at_top = on_kink and _is_maximum(evaluate(peak.point)[1], curvature, _KINKED_GAIN)
-    return replace(peak, curvature=curvature, converged=peak.converged or at_top)
+    if in_mean.any():
+        peaks = _with_kinks_smoothed(density.heights, peaks, in_mean)
+    for number, peak in enumerate(peaks):
+        if peak and filter_.has_conditions and not np.isfinite(peak.information).all():
+            peaks[number] = _follow_barrier(density.member(number), peak)
+    return peaks
 
 
-def _follow_barrier(density: Density, starts: list[Array], stuck: Peak) -> Peak:
+def _with_kinks_smoothed(
+    surface: Surface, peaks: list[Peak | None], prone: Any
+) -> list[Peak | None]:
+    if (stand_in := next(filter(None, peaks), None)) is None:
+        return peaks
+    whole = [peak or stand_in for peak in peaks]
+    points, narrow = np.array([p.point for p in whole]), np.array([p.information for p in whole])
+    expected = np.array([np.vecdot(p.scores, p.scores) if p else 0 * prone for p in peaks])
+    unsettled = np.array([not p.converged for p in whole])
+    information, changed = smooth_kinks(surface, points, narrow, expected, prone, unsettled)
+    smoothed = list(peaks)
+    for n in np.flatnonzero(changed):
+        at_top = (
+            whole[n].converged
+            or _are_maxima(
+                surface(points[[n]], np.array([n]), True).gradients, information[[n]], _KINKED_GAIN
+            )[0]
+        )
+        smoothed[n] = replace(whole[n], information=information[n], converged=bool(at_top))
+    return smoothed
+
+
+def _follow_barrier(density: Density, stuck: Peak) -> Peak:
     """Approach a maximum on the edge of the conditions from inside, as a barrier fades."""
-    inner = search(replace(density, barrier=_BARRIERS[0]).evaluator(), starts)
-    point, inverse = inner.point, positive_inverse(inner.curvature.information, FLAT)
+    inner = reached(
+        search(replace(density, barrier=_BARRIERS[0]).heights, density.starts()[None])[0]
+    )
+    point, inverse = inner.point[None], positive_inverse(inner.information[None], FLAT)
     for weight in _BARRIERS[1:]:
-        evaluate = replace(density, barrier=weight).evaluator()
-        point = ascend(evaluate, point, inverse, lambda place, height: False)[0]
-    value, _, pointwise = density.evaluator()(point)
+        point = ascend(replace(density, barrier=weight).heights, point, np.zeros(1, int), inverse)[
+            0
+        ]
+    (value,), _, pointwise = density.heights(point, pointwise=True)
     if not inner.converged or value < stuck.value - _KINKED_GAIN:
         return stuck
     # A sampler is better started where the strongest barrier peaks than on the edge.
     if density.jacobian:
         return inner
-    return replace(inner, point=point, value=value, loglik=float(pointwise.sum()), on_edge=True)
+    return replace(inner, point=point[0], value=value, loglik=float(pointwise.sum()), on_edge=True)
 
 
-def search(
-    evaluate: Evaluate, starts: list[Array], given: Array | None = None, try_all: bool = False
-) -> Peak:
-    """Climb from the best start, and from those that rival it; from all, if that ends badly."""
-    rated = [(evaluate(start)[0], start) for start in starts + ([] if given is None else [given])]
-    rated = sorted((pair for pair in rated if np.isfinite(pair[0])), key=lambda pair: -pair[0])
-    if not rated:
-        raise DataError(
-            "The likelihood is zero at every starting point. Look for extreme outliers in the "
-            "data and for priors that rule out all plausible values, or try a Student t model. "
-            "A step of your own must give a positive definite covariance at its start values."
+def search(surface: Surface, starts: Array, try_all: bool = False) -> list[Peak | None]:
+    """Climb from the best start, and from those that rival it; from all, if that ends badly.
+
+    `starts` has the shape (functions, starts, size). Each function's first lies well inside.
+    """
+    count, each, size = starts.shape
+    flat, owners = starts.reshape(count * each, size), np.arange(count).repeat(each)
+    rated = surface(flat, owners, gradient=True).values.reshape(count, each)
+    top, firsts = rated.max(axis=1), rated.argmax(axis=1)
+    which, small = np.flatnonzero(np.isfinite(top)), size <= _MOST_FOR_RETRIES
+    best = dict(
+        zip(
+            which,
+            _climb(surface, starts[which, firsts[which]], which, starts[which, 0]),
+            strict=True,
         )
-    (top, first), *others = rated
-    best = _climb(evaluate, first, starts[0])
-    small = len(first) <= _MOST_FOR_RETRIES
-    # A reaction that has died out leaves the rest adrift; a persistence of one does no such harm.
-    adrift = (~best.free & ~(best.point - best.start > _PUSHED)).any()
-    try_all = not best.converged or (small and (try_all or bool(adrift)))
-    allowance = _RIVAL_SHARE * (best.value - top) if small else 0
-    for value, start in others:
-        if try_all or top - value < allowance:
-            peaks = best, _climb(evaluate, start, starts[0], best)
-            best = max(peaks, key=lambda peak: peak.value + _CONVERGED_GAIN * peak.converged)
-    return best
+    )
+    allowances = np.zeros(count)
+    for n, peak in best.items():
+        # A reaction that has died out leaves the rest adrift; a persistence of one does no harm.
+        adrift = (~peak.free & ~(peak.point - peak.start > _PUSHED)).any()
+        if not peak.converged or (small and (try_all or adrift)):
+            allowances[n] = np.inf
+        elif small:
+            allowances[n] = _RIVAL_SHARE * (peak.value - top[n])
+    rivals = rated > (top - allowances)[:, None]
+    rivals[np.arange(count), firsts] = False
+    which, others = np.nonzero(rivals)
+    known = [best[n] for n in which]
+    for n, peak in zip(
+        which, _climb(surface, starts[which, others], which, starts[which, 0], known), strict=True
+    ):
+        best[n] = max(best[n], peak, key=lambda p: p.value + _CONVERGED_GAIN * p.converged)
+    return [best.get(n) for n in np.arange(count)]
 
 
-def _climb(evaluate: Evaluate, point: Array, inside: Array, known: Peak | None = None) -> Peak:
-    def rejoined(place: Array, height: float) -> bool:
-        if known is None or not known.converged:
-            return False
-        offset, drop = place - known.point, known.value - height
-        return bool(0 <= drop < _NEAR and offset @ known.curvature.information @ offset < 2 * _NEAR)
-
-    inverse = guess_inverse(evaluate, point)
+def _climb(
+    surface: Surface, points: Array, which: Index, inside: Array, known: Sequence[Peak] = ()
+) -> list[Peak]:
+    """Climb from each point. One that comes near its `known` maximum ends there."""
+    if not len(points):
+        return []
+    peaks, climbs = dict(enumerate(known)), np.arange(len(points))
+    inverse = guess_inverse(surface, points, which)
     for _ in range(_MOST_RESTARTS):
-        point, value, gradient, loglik = ascend(evaluate, point, inverse, rejoined)
-        if known is not None and rejoined(point, value):
-            return known
-        curvature = measure_curvature(evaluate, point)
-        peak = Peak(inside, point, value, loglik, curvature, _is_maximum(gradient, curvature))
-        if (released := _release(evaluate, peak)) is not None:
-            peak = replace(peak, converged=False)
-            point, inverse = released, guess_inverse(evaluate, released)
-        elif peak.converged:
+        rejoined = _nearness_to([known[n] for n in climbs]) if known else None
+        points, values, gradients = ascend(surface, points, which[climbs], inverse, rejoined)
+        if rejoined is not None:
+            apart = ~rejoined(np.arange(len(climbs)), points, values)
+            peaks |= {n: known[n] for n in climbs[~apart]}
+            climbs, points, values, gradients = (
+                x[apart] for x in (climbs, points, values, gradients)
+            )
+        if not len(climbs):
             break
-        else:
-            inverse = positive_inverse(curvature.information, FLAT)
-    return peak
+        information, scores, logliks = measure_curvature(surface, points, which[climbs])
+        released, better = _release(
+            surface, points, which[climbs], values, information, inside[climbs]
+        )
+        converged = _are_maxima(gradients, information) & ~released
+        for at, n in enumerate(climbs):
+            found = float(values[at]), float(logliks[at]), information[at], scores[at]
+            peaks[n] = Peak(inside[n], points[at], *found, bool(converged[at]))
+        if converged.all():
+            break
+        climbs, points, released = climbs[~converged], better[~converged], released[~converged]
+        inverse = positive_inverse(information[~converged], FLAT)
+        if released.any():
+            inverse[released] = guess_inverse(surface, points[released], which[climbs[released]])
+    return [peaks[n] for n in range(len(which))]
 
 
-def _is_maximum(gradient: Array, curvature: Curvature, gain: float = _CONVERGED_GAIN) -> bool:
-    """Say whether a point is a local maximum, perhaps on a bound or a ridge."""
-    information = curvature.information
-    if not np.isfinite(information).all() or (np.linalg.eigvalsh(information) < -FLAT).any():
-        return False
-    return bool(gradient @ positive_inverse(information, FLAT) @ gradient / 2 < gain)
+def _nearness_to(known: list[Peak]) -> Enough:
+    places, information = (
+        np.array([p.point for p in known]),
+        np.array([p.information for p in known]),
+    )
+    heights = np.array([p.value if p.converged else np.nan for p in known])
+
+    def is_near(climbs: Index, points: Array, values: Array) -> NDArray[np.bool_]:
+        near = np.abs(heights[climbs] - values - _NEAR / 2) <= _NEAR / 2
+        if near.any():
+            offsets = points - places[climbs]
+            near &= (
+                np.vecdot(offsets, (information[climbs] @ offsets[:, :, None])[:, :, 0]) < 2 * _NEAR
+            )
+        return near
+
+    return is_near
 
 
-def _release(evaluate: Evaluate, peak: Peak) -> Array | None:
-    """Find a better point inside, for a coordinate stuck where its transform is flat."""
-    for index in np.flatnonzero(~peak.free):
-        for share in (0.2, 0.4, 0.6, 0.8):
-            trial = peak.point.copy()
-            trial[index] += share * (peak.start[index] - trial[index])
-            if evaluate(trial)[0] > peak.value + _CONVERGED_GAIN:
-                return trial
-    return None
+def _are_maxima(gradients: Array, information: Array, gain: float = _CONVERGED_GAIN) -> Any:
+    """Say whether each point is a local maximum, perhaps on a bound or a ridge."""
+    finite = np.isfinite(information).all(axis=(1, 2))
+    values, vectors = np.linalg.eigh(np.where(finite[:, None, None], information, 0.0))
+    along = (gradients[:, None, :] @ vectors)[:, 0]
+    promised = (along**2 / np.maximum(np.abs(values), FLAT)).sum(axis=1) / 2
+    return finite & (values >= -FLAT).all(axis=1) & (promised < gain)
 
 
-def restricted(evaluate: Evaluate, point: Array, moving: NDArray[np.bool_]) -> Evaluate:
-    """Give a density as a function of some coordinates, with the others as in `point`."""
-    full = point.copy()
+def _release(
+    surface: Surface, points: Array, which: Index, values: Array, information: Array, inside: Array
+) -> tuple[NDArray[np.bool_], Array]:
+    """Look for a better point inside, for a coordinate stuck where its transform is flat.
 
-    def of_some(part: Array) -> tuple[float, Array, Array]:
-        full[moving] = part
-        value, gradient, pointwise = evaluate(full)
-        return value, gradient[moving], pointwise
-
-    return of_some
+    Give where there is one, and the points with those replaced.
+    """
+    released, better = np.zeros(len(points), bool), points.copy()
+    flat = np.nonzero(np.abs(information.diagonal(axis1=1, axis2=2)) < FLAT)
+    if not len(flat[0]):
+        return released, better
+    owners, coordinates = (index.repeat(len(_RELEASE_SHARES)) for index in flat)
+    trials, distances = points[owners], (inside - points)[flat]
+    trials[np.arange(len(trials)), coordinates] += np.outer(distances, _RELEASE_SHARES).ravel()
+    gains = surface(trials, which[owners]).values - values[owners]
+    for trial in np.flatnonzero(gains > _CONVERGED_GAIN)[::-1]:  # the first that gains is kept
+        released[owners[trial]], better[owners[trial]] = True, trials[trial]
+    return released, better

@@ -8,10 +8,15 @@ from bayesgas.dynamics.abilities import HasMargins
 from bayesgas.dynamics.filter import Filter
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.maximum_likelihood import describe_held, find_optimum, influence, slopes_of
-from bayesgas.inference.search import restricted, search
+from bayesgas.inference.maximum_likelihood import (
+    describe_held,
+    find_each_optimum,
+    influence,
+    slopes_of,
+)
+from bayesgas.inference.search import reached, search
+from bayesgas.inference.surface import restricted
 from bayesgas.support.differences import central_differences
-from bayesgas.support.threads import thread_map
 from bayesgas.support.types import Array
 
 _DIFFERENCE = 1e-4
@@ -31,8 +36,8 @@ def estimate_in_two_steps(density: Density) -> Estimate:
 
     alone = [margin_density(margin, density.rows, joint.k, series) for series in range(joint.k)]
     own = margin.parameters.unpack(np.arange(margin.parameters.size))
-    for series, (peak, values, slopes) in enumerate(thread_map(find_optimum, alone)):
-        effects = slopes @ influence(peak, peak.curvature.scores)
+    for series, (peak, values, slopes) in enumerate(map(reached, find_each_optimum(alone))):
+        effects = slopes @ influence(peak, peak.scores)
         for name, in_joint in names.items():
             here, there = places[in_joint][series].ravel(), own[name].ravel()
             point[here], influences[here], second[here] = values[there], effects[there], False
@@ -41,26 +46,25 @@ def estimate_in_two_steps(density: Density) -> Estimate:
             failed.append(f"the margin of column {series + 1}")
 
     stage = replace(density, priors=None, held=frozenset(names.values()))
-    evaluate = stage.evaluator()
     if second.any():
-        starts = [start[second] for start in stage.starts(near=point)]
-        peak = search(restricted(evaluate, point, second), starts)
+        starts = stage.starts(near=point)[None, :, second]
+        peak = reached(search(restricted(stage.heights, point, second), starts)[0])
         point[second], free[second], pushed[second] = peak.point, peak.free, peak.pushed
         # The first step's errors move the second step's scores through the cross derivatives.
         cross = central_differences(
-            lambda places: [evaluate(x)[1] for x in places],
+            lambda places: stage.heights(places, gradient=True).gradients,
             point,
             np.eye(size)[second],
             _DIFFERENCE,
         )
-        scores = peak.curvature.scores + cross[:, ~second] @ influences[~second]
+        scores = peak.scores + cross[:, ~second] @ influences[~second]
         slopes = slopes_of(stage, point, np.flatnonzero(second)[peak.free])[second]
         influences[second] = slopes @ influence(peak, scores)
         failed += [] if peak.converged else ["the correlations"]
 
     covariance = influences @ influences.T + np.where(np.outer(free, free), 0.0, np.nan)
     failure = f"The optimiser stopped before reaching a maximum for {', '.join(failed)}."
-    loglik = evaluate(point)[0]
+    loglik = float(stage.heights(point[None]).values[0])
     found = Estimate("two-step", stage.constrain(point), loglik, {"sandwich": covariance})
     notes = describe_held(density.labels, free, pushed)
     return replace(found, failures=(failure,) if failed else (), notes=notes)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesgas.errors import SpecError, require_choice, require_probability
+from bayesgas.inference.convergence import chain_statistics
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import ORIGINS
 from bayesgas.io.returns import describe_label, describe_span
@@ -36,8 +37,6 @@ def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd
             "upper": upper,
         }
         if ORIGINS[estimate.method].has_chains:
-            from bayesgas.inference.convergence import chain_statistics  # ArviZ is slow to load
-
             columns |= chain_statistics(estimate.draws)
     else:
         columns = {"estimate": estimate.point} | {f"se_{kind}": se for kind, se in errors.items()}

@@ -1,15 +1,21 @@
 """Runs native code on several cores; it releases the GIL."""
 
+import itertools
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 
 import numpy as np
 
 from bayesgas.support.types import Array
 
-_ROWS_PER_CHUNK = 100
+_ROWS_PER_CHUNK = 128
+_FEWEST_IN_GROUP, _VALUES_PER_GROUP = 8, 130_000
+_CORES: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 def available_cores() -> int:
@@ -19,18 +25,54 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def thread_map[T, R](
-    work: Callable[[T], R], items: Iterable[T], cores: int | None = None
-) -> list[R]:
-    """Map in order. An interrupt abandons the items that have not begun."""
-    pool = ThreadPoolExecutor(cores or available_cores())
+def usable_cores() -> int:
+    """Count the cores that the work in hand may spread over."""
+    return _CORES.get() or available_cores()
+
+
+@contextmanager
+def limited_to(cores: int | None) -> Iterator[None]:
+    """Let the work inside use this many threads; None changes nothing."""
+    token = _CORES.set(cores or _CORES.get())
     try:
-        return list(pool.map(work, items))
+        yield
     finally:
-        pool.shutdown(cancel_futures=True)
+        _CORES.reset(token)
 
 
-def map_chunks(work: Callable[[Array], Array], rows: Array, cores: int | None = None) -> Array:
+@cache
+def _pool(cores: int) -> ThreadPoolExecutor:
+    """Keep threads waiting, because starting them takes longer than many a job."""
+    return ThreadPoolExecutor(cores, "bayesgas")
+
+
+if hasattr(os, "register_at_fork"):  # a child process has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def thread_map[T, R](work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Map in order. Each item gets one core. An interrupt abandons those that have not begun."""
+    items, cores = list(items), usable_cores()
+    if cores == 1 or len(items) < 2:
+        return [work(item) for item in items]
+
+    def alone(item: T) -> R:
+        with limited_to(1):
+            return work(item)
+
+    return list(_pool(cores).map(alone, items))
+
+
+def map_chunks(work: Callable[[Array], Array], rows: Array) -> Array:
     """Apply a function of many rows, such as draws, a chunk at a time, and join the results."""
-    chunks = np.array_split(rows, math.ceil(len(rows) / _ROWS_PER_CHUNK))
-    return np.concatenate(thread_map(work, chunks, cores))
+    chunks = [rows[at : at + _ROWS_PER_CHUNK] for at in range(0, len(rows), _ROWS_PER_CHUNK)]
+    return np.concatenate(thread_map(work, chunks))
+
+
+def in_groups[T](items: Sequence[T], values_each: int) -> list[Sequence[T]]:
+    """Cut items into even groups: for all cores, but small enough for memory and the caches."""
+    most = max(_FEWEST_IN_GROUP, _VALUES_PER_GROUP // values_each)
+    cores = usable_cores() if len(items) > _FEWEST_IN_GROUP else 1
+    count = cores * max(1, math.ceil(len(items) / (cores * most)))
+    ends = [len(items) * n // count for n in range(count + 1)]
+    return [items[first:stop] for first, stop in itertools.pairwise(ends) if stop > first]

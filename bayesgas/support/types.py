@@ -16,3 +16,6 @@ Tensors = dict[str, Any]
 Coordinates = dict[str, list[str]]
 # Each reported quantity's dims and symbolic value.
 Derived = dict[str, tuple[tuple[str, ...], Any]]
+
+
+Index = NDArray[np.int64]

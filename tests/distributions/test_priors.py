@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesgas as bg
 from bayesgas.distributions.prior import as_prior
-from tests.helpers import density_of
+from tests.helpers import density_of, evaluator
 
 PRIORS = [
     (pm.Normal.dist(8, 3), "Normal(mu=8, sigma=3)", stats.norm(8, 3)),
@@ -33,7 +33,7 @@ def test_each_prior_reads_prints_and_is_truncated_to_the_support(dist, text, pee
     model = bg.model("t-gas", mean="zero", priors={"nu": dist, "B": pm.Beta.dist(10, 2)})
     density = density_of(model, pair["USD"], priors=tuple(model.priors.items()))
     point = density.starts()[0]
-    value, _, pointwise = density.evaluator()(point)
+    value, _, pointwise = evaluator(density)(point)
     a, b, nu = density.constrain(point)
     reaction = stats.beta(1.5, 12)
     expected = peer.logpdf(nu) - peer.logsf(2) + stats.beta.logpdf(b, 10, 2)

@@ -3,7 +3,7 @@ import pytest
 
 import bayesgas as bg
 from bayesgas.engine import kernels
-from tests.helpers import density_of, gas_values, heavy_tailed
+from tests.helpers import density_of, evaluator, gas_values, heavy_tailed
 
 
 @pytest.mark.parametrize("name", ["t-gas-hl", "t-gas"])
@@ -16,7 +16,7 @@ def test_many_series_run_on_buffers_with_the_same_results(name, monkeypatch):
         filter_for.cache_clear()
         density, fit = density_of(model, y), model.fix(y, gas_values(model, 7))
         found.append(
-            [density.evaluator()(density.starts()[0])[1], fit.covariance(), fit.simulate(9, seed=1)]
+            [evaluator(density)(density.starts()[0])[1], fit.covariance(), fit.simulate(9, seed=1)]
         )
     filter_for.cache_clear()
     for unrolled, buffered in zip(*found, strict=True):

@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import bayesgas as bg
-from tests.helpers import density_of
+from tests.helpers import density_of, evaluator
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -31,7 +31,7 @@ def test_find_map_and_the_log_density_agree_with_ours(pair):
     parts = density.filter.parameters.unpack(point)
     values = {built.rvs_to_values[built[name]].name: part for name, part in parts.items()}
     theirs = built.compile_logp(mode="FAST_COMPILE")(values)
-    assert density.evaluator()(point)[0] == pytest.approx(theirs, abs=1e-8)
+    assert evaluator(density)(point)[0] == pytest.approx(theirs, abs=1e-8)
 
 
 def test_own_variables_stand_in_for_parameters(pair):

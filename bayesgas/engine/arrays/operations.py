@@ -10,8 +10,18 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from bayesgas.engine.arrays.primitives import Access, Buffer, Map, Primitive, Routine, clear, copy
+from bayesgas.engine.arrays.primitives import (
+    Access,
+    Buffer,
+    ByWidth,
+    Map,
+    Primitive,
+    Routine,
+    clear,
+    copy,
+)
 from bayesgas.engine.arrays.sweeps import WIDEST, Sweep
+from bayesgas.engine.arrays.tiles import tiled_factorisation, tiled_product, tiled_triangular
 from bayesgas.engine.derivatives import dependents, pull_back
 from bayesgas.engine.scalar import Node, Scalar, call, select
 
@@ -76,23 +86,29 @@ def _triangular(
     """Divide or multiply `other` in place, from the left, by a lower triangular matrix."""
     size = math.isqrt(factor.size)
     columns = other.size // size
+    single: Primitive
     if max(size, columns) <= WIDEST:
-        return Sweep(kind, factor, other, transposed)
-    if kind == "divide" and columns == 1:
-        return Routine("dtrsv", other, "U", "TN"[transposed], "N", size, factor, size, other, 1)
-    shape = ("R", "U", "NT"[transposed], "N", columns, size)
-    name = "dtrsm" if kind == "divide" else "dtrmm"
-    return Routine(name, other, *shape, 1.0, factor, size, other, columns)
+        single = Sweep(kind, factor, other, transposed)
+    elif kind == "divide" and columns == 1:
+        single = Routine(
+            "dtrsv", other, "U", "N" if transposed else "T", "N", size, factor, size, other, 1
+        )
+    else:
+        shape = ("R", "U", "T" if transposed else "N", "N", columns, size)
+        name = "dtrsm" if kind == "divide" else "dtrmm"
+        single = Routine(name, other, *shape, 1.0, factor, size, other, columns)
+    return ByWidth([single], tiled_triangular(kind, factor, other, transposed))
 
 
 def _product(
     result: Buffer, a: Buffer, b: Buffer, sizes: tuple[int, int, int], flags: str, keep: float
-) -> Routine:
+) -> Primitive:
     """Set result to op(a) op(b) + keep result. Sizes are of the rows, the sum and the columns."""
     rows, inner, columns = sizes
-    width_a, width_b = (inner, rows)[flags[0] == "T"], (columns, inner)[flags[1] == "T"]
+    width_a, width_b = rows if flags[0] == "T" else inner, inner if flags[1] == "T" else columns
     shape = (flags[1], flags[0], columns, rows, inner)
-    return Routine("dgemm", result, *shape, 1.0, b, width_b, a, width_a, keep, result, columns)
+    single = Routine("dgemm", result, *shape, 1.0, b, width_b, a, width_a, keep, result, columns)
+    return ByWidth([single], tiled_product(result, a, b, sizes, flags, bool(keep)))
 
 
 def _void_unless_positive(values: list[Node]) -> list[Scalar]:
@@ -106,20 +122,21 @@ class Factorise:
     result: Buffer
 
     def forward(self, scratch: Scratch) -> list[Primitive]:
-        size, status, corner = math.isqrt(self.result.size), scratch(1), self.result.whole()[:1]
+        corner, last = self.result.whole()[:1], self.result.whole()[-1:]
+        factorise = ByWidth(self._single(scratch), tiled_factorisation(self.result))
+        return [factorise, Map([corner], [corner, last], _void_unless_positive)]
+
+    def _single(self, scratch: Scratch) -> list[Primitive]:
+        size, status, last = math.isqrt(self.result.size), scratch(1), self.result.whole()[-1:]
         if size <= WIDEST:
             upper, triangle = scratch(size * size), np.tril_indices(size)
             lower, mirror = self.result.whole((size, size)), upper.whole((size, size)).transposed
-            return [
-                copy(mirror, lower),
-                Sweep("factorise", upper, upper, transposed=True),
-                copy(lower[triangle], mirror[triangle]),
-                Map([corner], [corner, upper.whole()[-1:]], _void_unless_positive),
-            ]
+            sweep = Sweep("factorise", upper, upper, transposed=True)
+            return [copy(mirror, lower), sweep, copy(lower[triangle], mirror[triangle])]
         # LAPACK's integer status is zero exactly when the same bits, read as a float, are.
         return [
             Routine("dpotrf", self.result, "U", size, self.result, size, status),
-            Map([corner], [corner, status.whole()], lambda x: [select(x[1], math.nan, x[0])]),
+            Map([last], [last, status.whole()], lambda x: [select(x[1], math.nan, x[0])]),
         ]
 
     def backward(self, adjoints: Adjoints, scratch: Scratch) -> list[Primitive]:

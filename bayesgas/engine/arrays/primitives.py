@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesgas.engine.codegen import Code, function_at
+from bayesgas.engine.code import Code, function_at
+from bayesgas.engine.codegen import NodeCode
 from bayesgas.engine.jit import linear_algebra_address
 from bayesgas.engine.scalar import Graph, Node, Scalar, ancestors
 
@@ -28,7 +29,7 @@ class Buffer:
         return Access(self, np.arange(self.size).reshape(shape))
 
     def pointer(self, code: Code) -> str:
-        """Point at the first entry."""
+        """Point at the first entry. A constant is a plain array, which the lanes share."""
         if self.constant is not None:
             return function_at(self.constant.ctypes.data)
         return code.offset("%work", self.offset)
@@ -79,6 +80,7 @@ class Map:
         self._results = formula(nodes)
         used = set(ancestors(self._results))
         self._sources = {n: source for n, source in zip(nodes, sources, strict=True) if n in used}
+        self.cost = len(used) * (self.targets[0].index.size if self.targets else 0)
         self.reads = {source.buffer for source in self._sources.values()}
         self.writes = {target.buffer for target in self.targets}
         self._buffers = list(dict.fromkeys(a.buffer for a in [*self._sources.values(), *targets]))
@@ -96,20 +98,20 @@ class Map:
         lengths = np.diff(firsts, append=indices.shape[1])
         return strides.tolist(), constant(np.vstack([lengths, indices[:, firsts]]).T, np.int64)
 
-    def call(self, code: Code, functions: list[str]) -> None:
+    def call(self, code: Code, functions: dict[str, str]) -> None:
         """Add this map's function to `functions`, and call it."""
         if not self.targets or not self.targets[0].index.size:
             return
-        name = f"map{len(functions)}"
-        functions.append(self._function(name))
-        pointers = ", ".join(f"ptr {buffer.pointer(code)}" for buffer in self._buffers)
-        code.do(f"call void @{name}({pointers}) noinline")
+        name, signature = f"map{id(self)}", {f"buffer{n}": "ptr" for n in range(len(self._buffers))}
+        if name not in functions:
+            functions[name] = self._function(NodeCode(name, signature, code.width))
+        code.call(f"@{name}", signature, *(buffer.pointer(code) for buffer in self._buffers))
 
-    def _function(self, name: str) -> str:
-        code = Code(name, {f"buffer{n}": "ptr" for n in range(len(self._buffers))})
+    def _function(self, code: NodeCode) -> str:
         accesses = [*self._sources.values(), *self.targets]
         strides, table = self._runs
         width, count = len(accesses) + 1, len(self._sources)
+        kinds = ["" if access.buffer.constant is None else "double" for access in accesses]
         # What is added to one place all along a run is summed in a register.
         summed = [n for n in range(count, len(accesses)) if self.add and not strides[n]]
 
@@ -118,26 +120,29 @@ class Map:
             if table.size == width:
                 length, *firsts = map(str, table.constant)
             else:
-                row = code.offset(table.pointer(code), number, width)
+                row = code.offset(table.pointer(code), number, width, "i64")
                 length, *firsts = (code.load(row, n, "i64") for n in range(width))
             starts = [
-                code.offset(f"%buffer{self._buffers.index(access.buffer)}", first)
-                for access, first in zip(accesses, firsts, strict=True)
+                code.offset(f"%buffer{self._buffers.index(access.buffer)}", first, kind=kind)
+                for access, first, kind in zip(accesses, firsts, kinds, strict=True)
             ]
 
             def entry(turn: str, sums: list[str]) -> Sequence[str]:
-                places = [code.offset(at, turn, by) for at, by in zip(starts, strides, strict=True)]
-                code.name(list(self._sources), [code.load(place, 0) for place in places[:count]])
+                ways = zip(starts, strides, kinds, strict=True)
+                places = [code.offset(at, turn, by, kind) for at, by, kind in ways]
+                for node, place, kind in zip(self._sources, places, kinds, strict=False):
+                    code.locate([node], place, shared=bool(kind))
+                code.plan(self._results)
                 values = dict(enumerate(code.values(self._results), count))
                 for n in values:
                     if n not in summed:
                         self._put(code, places[n], values[n])
                 return [
-                    code.assign(f"fadd reassoc contract nsz double {total}, {values[n]}")
+                    code.assign(f"fadd reassoc nsz {code.real} {total}, {values[n]}")
                     for n, total in zip(summed, sums, strict=True)
                 ]
 
-            totals = code.repeat(length, ["0.0"] * len(summed), entry)
+            totals = code.repeat(length, [code.constant(0.0)] * len(summed), entry)
             for n, total in zip(summed, totals, strict=True):
                 self._put(code, starts[n], total)
             return nothing
@@ -147,7 +152,7 @@ class Map:
 
     def _put(self, code: Code, place: str, value: str) -> None:
         if self.add:
-            value = code.assign(f"fadd contract double {code.load(place, 0)}, {value}")
+            value = code.assign(f"fadd {code.real} {code.load(place)}, {value}")
         code.store(place, [value])
 
 
@@ -167,10 +172,10 @@ class Routine:
     def __init__(self, name: str, target: Buffer, *arguments: Buffer | str | float) -> None:
         self._address = linear_algebra_address(name)
         self.reads = {argument for argument in arguments if isinstance(argument, Buffer)}
-        self.writes = {target}
+        self.writes, self.cost = {target}, target.size
         self._arguments = [a if isinstance(a, Buffer) else _by_address(a) for a in arguments]
 
-    def call(self, code: Code, functions: list[str]) -> None:
+    def call(self, code: Code, functions: dict[str, str]) -> None:
         """Write the call."""
         pointers = ", ".join(f"ptr {argument.pointer(code)}" for argument in self._arguments)
         code.do(f"call void {function_at(self._address)}({pointers})")
@@ -187,6 +192,20 @@ class Primitive(Protocol):
 
     reads: set[Buffer]
     writes: set[Buffer]
+    cost: int
 
-    def call(self, code: Code, functions: list[str]) -> None:
+    def call(self, code: Code, functions: dict[str, str]) -> None:
         """Write the call, adding any function that it needs to `functions`."""
+
+
+class ByWidth:
+    """One job, done by some primitives for a single item and by another one in lanes."""
+
+    def __init__(self, single: Sequence[Primitive], in_lanes: Primitive) -> None:
+        self._single, self._in_lanes = single, in_lanes
+        self.reads, self.writes, self.cost = in_lanes.reads, in_lanes.writes, in_lanes.cost
+
+    def call(self, code: Code, functions: dict[str, str]) -> None:
+        """Write the calls."""
+        for primitive in self._single if code.width == 1 else [self._in_lanes]:
+            primitive.call(code, functions)

@@ -1,4 +1,4 @@
-"""Triangular algebra with a whole row in vector registers.
+"""Triangular algebra for a single item, with a whole row in vector registers.
 
 On a few dozen rows, BLAS spends most of a triangular routine on packing and dispatch.
 """
@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import Literal
 
 from bayesgas.engine.arrays.primitives import Buffer
-from bayesgas.engine.codegen import Code
+from bayesgas.engine.code import Code
 
 WIDEST = 64
 
@@ -105,12 +105,12 @@ class Sweep:
         transposed: bool,
     ) -> None:
         self._kind, self._factor, self._rows, self._transposed = kind, factor, rows, transposed
-        self.reads, self.writes = {factor, rows}, {rows}
+        self.reads, self.writes, self.cost = {factor, rows}, {rows}, rows.size
 
-    def call(self, code: Code, functions: list[str]) -> None:
+    def call(self, code: Code, functions: dict[str, str]) -> None:
         """Add this sweep's function to `functions`, and call it."""
         name = f"sweep{len(functions)}"
-        functions.append(self._function(name))
+        functions[name] = self._function(name)
         pointers = f"ptr {self._factor.pointer(code)}, ptr {self._rows.pointer(code)}"
         code.do(f"call void @{name}({pointers}) noinline")
 

@@ -1,16 +1,16 @@
-"""The fit of one pair, from the shocks that earlier stages left."""
+"""The fits of several pairs together, from the shocks that earlier stages left."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bayesgas.dynamics.filter import Filter
-from bayesgas.errors import DataError
 from bayesgas.inference.density import Density
-from bayesgas.inference.search import find_peak
-from bayesgas.inference.stagewise.stage_fit import StageFit, filtered_at, shocks_of
-from bayesgas.support.differences import central_differences
-from bayesgas.support.types import Array, Tensors, Values
+from bayesgas.inference.search import find_peaks
+from bayesgas.inference.stagewise.stage_fit import StageFit, filtered_at
+from bayesgas.support.differences import slopes_from, stencil
+from bayesgas.support.types import Array, Index, Tensors, Values
 
 _DIFFERENCE = 1e-4
 # A constant pair is a dynamic one with zero coefficients, and this smoothing without any effect.
@@ -23,7 +23,10 @@ def _intercept(filter_: Filter, par: Values) -> Tensors:
 
 @dataclass(frozen=True)
 class PairTask:
-    """Fits one pair. `full` has omega among its parameters; `searched` may target it instead."""
+    """Fits pairs. `full` has omega among its parameters; `searched` may target it instead.
+
+    `start` holds the targets that come from the returns, with one row a pair or one for all.
+    """
 
     full: Filter
     searched: Filter
@@ -31,87 +34,106 @@ class PairTask:
     start: dict[str, Array]
 
     def density(self, earlier: Array, later: Array) -> Density:
-        """Give the likelihood of two series of shocks, in all the pair's parameters."""
-        rows = np.column_stack([earlier, later])
-        targets = self.full.dynamics.targets(rows, rows[:, :0]) | self.start
-        return Density(self.full, rows, self.full.targets.pack(targets), [])
+        """Give the stacked likelihoods of shocks, one row a pair, in all the pair's parameters."""
+        rows = np.stack(np.broadcast_arrays(earlier, later), axis=-1)
+        packing, dynamics = self.full.targets, self.full.dynamics
+        own = [dynamics.targets(pair, pair[:, :0]) for pair in rows]
+        targets = {name: [each[name] for each in own] for name in packing.shapes} | self.start
+        return Density(self.full, rows, packing.pack(targets, (len(rows),)), [])
 
-    def fit(self, earlier: Array, later: Array) -> tuple[StageFit, Array]:
+    def fit(self, density: Density) -> tuple[list[StageFit], Array]:
         """Estimate, and give what is left of the later series. This never fails."""
-        density = self.density(earlier, later)
-        packing = self.full.parameters
-        resting = self.full.targets.unpack(density.targets)["resting"]
-        idle = dict.fromkeys(packing.shapes, 0.0) | {"alpha": _IDLE_SMOOTHING}
-        values, status = packing.pack({**idle, "omega": resting}), "constant"
-        estimated, slopes = np.eye(packing.size)[0], np.empty((packing.size, 0))
+        packing, (count, days, _) = self.full.parameters, density.rows.shape
+        every, size = np.arange(count), packing.size
+        idle: dict[str, Any] = dict.fromkeys(packing.shapes, 0.0) | {"alpha": _IDLE_SMOOTHING}
+        idle["omega"] = self.full.targets.unpack(density.targets)["resting"]
+        values, statuses = packing.pack(idle, (count,)), np.full(count, "constant", object)
+        # Each pair's directions, one a row: those of the search, and one for omega by itself.
+        directions, estimated = np.zeros((count, size + 1, size)), np.eye(size)[0 * every]
         if self.searched.parameters.size:
-            found = self._search(replace(density, filter=self.searched))
-            gain = -np.inf if found is None else found[0] - _plain(density).evaluator()(values)[0]
-            extra = packing.size - 1
-            if found is None or gain < -_DIFFERENCE:
-                status = "fallback"
-            elif not self.by_sic or 2 * gain > extra * np.log(len(earlier)):
-                status, (_, values, estimated, slopes) = "dynamic" if extra else "constant", found
-        return self._with_conditions(density, values, status, estimated, slopes), shocks_of(
-            density, values
-        )
+            logliks, found, free, slopes = self._search(replace(density, filter=self.searched))
+            gains = logliks - _plain(density).heights(values, every).values
+            statuses[~(gains >= -_DIFFERENCE)] = "fallback"
+            worth = 2 * gains > (size - 1) * np.log(days) if self.by_sic else True
+            kept = (statuses != "fallback") & worth
+            statuses[kept] = "dynamic" if size > 1 else "constant"
+            values[kept], estimated[kept] = found[kept], free[kept]
+            directions[kept, : slopes.shape[1]] = slopes[kept]
+        fits = self._with_conditions(density, values, list(statuses), estimated, directions)
+        return fits, filtered_at(density, values, every, "innovation")
 
-    def totals(self, density: Density, values: Array, directions: Array, status: str) -> Array:
-        """Sum a fitted pair's moment conditions over the days, at other values or data."""
-        return self._conditions(density, values, directions, status)[0]
+    def totals(self, density: Density, values: Array, fit: StageFit) -> Array:
+        """Sum a fitted pair's moment conditions over the days, at each data set's other values."""
+        gradients, _, misses = _conditions(density, values, np.arange(len(values)))
+        if not self._has_target(fit.status):
+            return gradients @ fit.directions
+        return np.column_stack([gradients @ fit.directions[:, :-1], misses.sum(axis=1)])
 
     def _has_target(self, status: str) -> bool:
         chosen = self.full.parameters.size > 1 and status != "dynamic"
         return self.searched is not self.full or chosen or status == "fallback"
 
-    def _search(self, density: Density) -> tuple[float, Array, Array, Array] | None:
-        try:
-            peak = find_peak(density)
-        except (DataError, np.linalg.LinAlgError):
-            return None
-        if not peak.converged:
-            return None
-        targeted = self.searched is not self.full
-
-        def values_at(points: Array) -> Array:
-            found = density.constrain(points)
-            if not targeted:
-                return found
-            omega = self.searched.evaluate(_intercept, found, density.targets, density.rows)
-            return np.hstack([omega["omega"], found])
-
-        free = np.eye(len(peak.point))[peak.free]
-        slopes = central_differences(values_at, peak.point, free, _DIFFERENCE).T
-        estimated = np.r_[1.0, peak.free] if targeted else peak.free.astype(float)
-        return peak.loglik, values_at(peak.point[None])[0], estimated, slopes
-
-    def _conditions(
-        self, density: Density, values: Array, directions: Array, status: str
-    ) -> tuple[Array, Array, Array]:
-        """Give the conditions' sums, each day's log-density, and each day's miss of the target."""
-        _, gradient, pointwise = _plain(density).evaluator()(values)
-        if not self._has_target(status):
-            return gradient @ directions, pointwise, np.empty((0, len(pointwise)))
-        rho = filtered_at(density, values, "correlation")[:, 0]
-        misses = density.rows.prod(axis=1) - rho * (density.rows**2).mean(axis=1)
-        return np.r_[gradient @ directions[:, :-1], misses.sum()], pointwise, misses[None]
+    def _search(self, density: Density) -> tuple[Array, Array, Array, Array]:
+        """Give the maxima, NaN if none; their parameters; which are free; and their slopes."""
+        size = self.searched.parameters.size
+        peaks = [peak if peak and peak.converged else None for peak in find_peaks(density)]
+        logliks = np.array([peak.loglik if peak else np.nan for peak in peaks])
+        points = np.array([peak.point if peak else np.zeros(size) for peak in peaks])
+        free = np.array([peak.free if peak else np.zeros(size) for peak in peaks], float)
+        places = np.hstack([points[:, None], stencil(points, np.eye(size), _DIFFERENCE)])
+        found, estimated = density.constrain(places), free
+        if self.searched is not self.full:
+            which = np.arange(len(peaks)).repeat(places.shape[1])
+            data = density.targets, density.rows, which
+            omega = self.searched.evaluate(_intercept, found.reshape(-1, size), *data)["omega"]
+            found = np.dstack([omega.reshape(len(peaks), -1), found])
+            estimated = np.column_stack([np.ones(len(peaks)), free])
+        slopes = np.where(free[..., None], slopes_from(found[:, 1:], _DIFFERENCE), 0.0)
+        return logliks, found[:, 0], estimated, slopes
 
     def _with_conditions(
-        self, density: Density, values: Array, status: str, estimated: Array, slopes: Array
-    ) -> StageFit:
-        directions = slopes
-        if self._has_target(status):  # omega may also move by itself
-            room = 1 - np.sum(self.full.parameters.unpack(values).get("delta", 0))
-            directions = np.column_stack([slopes, max(room, _DIFFERENCE) * np.eye(len(values))[0]])
+        self,
+        density: Density,
+        values: Array,
+        statuses: list[str],
+        estimated: Array,
+        directions: Array,
+    ) -> list[StageFit]:
+        """Differentiate each pair's conditions along those of its directions that are not zero."""
+        deltas = self.full.parameters.unpack(values).get("delta", values[:, :0])
+        room = np.maximum(1 - deltas.reshape(len(values), -1).sum(axis=1), _DIFFERENCE)
+        targeted = np.array([self._has_target(status) for status in statuses])
+        directions[:, -1, 0] = np.where(targeted, room, 0.0)
+        used = directions.any(axis=2)
+        owners = np.nonzero(used)[0]
+        places = stencil(values[owners], directions[used][:, None], _DIFFERENCE)
+        found = _conditions(density, places.reshape(-1, values.shape[1]), owners.repeat(2))
+        gradients, scores, misses = (
+            slopes_from(part.reshape(len(owners), 2, part.shape[1]), _DIFFERENCE)[:, 0]
+            for part in (*found[:2], found[2].sum(axis=1, keepdims=True))
+        )
+        own_misses, fits = _misses(density, values, np.arange(len(values))), []
+        for n, status in enumerate(statuses):
+            own, mine = directions[n, used[n]].T, owners == n
+            bread, moments = gradients[mine] @ own, scores[mine]
+            if targeted[n]:  # the target's condition stands in for omega's score
+                bread[:, -1], moments[-1] = misses[mine, 0], own_misses[n]
+            fits.append(StageFit(values[n], status, estimated[n], own, bread.T, moments))
+        return fits
 
-        def conditions(points: Array) -> list[Array]:
-            return [np.hstack(self._conditions(density, x, directions, status)[:2]) for x in points]
 
-        found = central_differences(conditions, values, directions.T, _DIFFERENCE)
-        bread, scores = np.hsplit(found, [len(found)])
-        misses = self._conditions(density, values, directions, status)[2]
-        moments = np.vstack([scores[: slopes.shape[1]], misses])
-        return StageFit(values, status, estimated, directions, bread.T, moments)
+def _conditions(density: Density, values: Array, which: Index) -> tuple[Array, Array, Array]:
+    """Give the gradients, each day's log-density, and each day's miss of the target."""
+    _, gradients, pointwise = _plain(density).heights(values, which, True, True)
+    return gradients, pointwise, _misses(density, values, which)
+
+
+def _misses(density: Density, values: Array, which: Index) -> Array:
+    earlier, later = density.rows[..., 0], density.rows[..., 1]
+    misses = filtered_at(density, values, which, "correlation")
+    misses *= (-(earlier**2 + later**2) / 2)[which]
+    misses += (earlier * later)[which]
+    return misses
 
 
 def _plain(density: Density) -> Density:

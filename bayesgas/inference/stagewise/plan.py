@@ -1,6 +1,6 @@
 """Where each margin and pair of a sequential model belongs in the whole."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -33,10 +33,10 @@ class Plan:
         """Give one margin's likelihood."""
         return margin_density(self.margin, self.density.rows, self.k, self.dynamics.order[series])
 
-    def task(self, earlier: int, later: int) -> PairTask:
-        """Give one pair's task."""
-        number = pair_number(earlier, later)
-        start = {name: self._targets[name][[number]] for name in ("first", "falls")}
+    def task(self, earlier: int, laters: Sequence[int]) -> PairTask:
+        """Give the task of one series' pairs with some later ones."""
+        numbers = [pair_number(earlier, later) for later in laters]
+        start = {name: self._targets[name][numbers, None] for name in ("first", "falls")}
         return PairTask(self.full, self._searched, self.dynamics.selection == "sic", start)
 
     def pairs(self) -> Iterator[tuple[int, int]]:

@@ -1,12 +1,14 @@
 """The fit of one margin, one pair or the degrees of freedom, with the conditions that it solves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesgas.inference.density import Density
-from bayesgas.inference.maximum_likelihood import find_optimum
-from bayesgas.support.types import Array
+from bayesgas.inference.density import Density, stacked
+from bayesgas.inference.maximum_likelihood import find_optima
+from bayesgas.inference.search import reached
+from bayesgas.support.types import Array, Index
 
 
 @dataclass(frozen=True)
@@ -38,22 +40,19 @@ def solve_or_nan(matrix: Array, right: Array) -> Array:
         return np.full_like(right, np.nan)
 
 
-def shocks_of(density: Density, values: Array) -> Array:
-    """Give the last series' standardised residuals."""
-    return filtered_at(density, values, "innovation")[:, -1]
+def filtered_at(density: Density, values: Array, which: Index | None, quantity: str) -> Array:
+    """Give the last entry of a quantity on each day, for each row of packed parameters."""
+    which = which if density.is_stack else None
+    positions = density.filter.positions(values, density.targets, density.rows, which)
+    return density.filter.run(positions, density.rows, quantity, sets=which)[0][quantity][..., -1]
 
 
-def filtered_at(density: Density, values: Array, quantity: str) -> Array:
-    """Filter the rows at some packed parameters."""
-    positions = density.filter.positions(values[None], density.targets, density.rows)
-    return density.filter.run(positions, density.rows, quantity)[0][quantity][0]
-
-
-def fit_margin(density: Density) -> tuple[StageFit, Array]:
-    """Maximise one series' likelihood; give its shocks too."""
-    peak, values, slopes = find_optimum(density)
-    free, status = peak.free, "converged" if peak.converged else "failed"
-    bread, moments = -peak.curvature.information[np.ix_(free, free)], peak.curvature.scores[free]
-    return StageFit(values, status, free.astype(float), slopes, bread, moments), shocks_of(
-        density, values
-    )
+def fit_margins(densities: Sequence[Density]) -> tuple[list[StageFit], Array]:
+    """Maximise each series' likelihood; give their shocks too, one row a series."""
+    fits, stack = [], stacked(densities)
+    for peak, values, slopes in map(reached, find_optima(stack)):
+        free, status = peak.free, "converged" if peak.converged else "failed"
+        bread, moments = -peak.information[np.ix_(free, free)], peak.scores[free]
+        fits.append(StageFit(values, status, free.astype(float), slopes, bread, moments))
+    values = np.array([fit.values for fit in fits])
+    return fits, filtered_at(stack, values, np.arange(len(fits)), "innovation")

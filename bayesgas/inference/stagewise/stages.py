@@ -1,27 +1,28 @@
 """Works from the margins inwards, a stage of pairs at a time."""
 
+import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from bayesgas.dynamics.parts.links import pair_number
+from bayesgas.inference import laplace
 from bayesgas.inference.density import Density, Priors
 from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.inference.stagewise.degrees_of_freedom import fit_degrees, spread_degrees
 from bayesgas.inference.stagewise.pair_fit import PairTask
 from bayesgas.inference.stagewise.plan import Plan
 from bayesgas.inference.stagewise.sandwich import sandwich
-from bayesgas.inference.stagewise.stage_fit import StageFit, fit_margin
+from bayesgas.inference.stagewise.stage_fit import StageFit, fit_margins
 from bayesgas.support.progress import bar
+from bayesgas.support.threads import in_groups, limited_to, usable_cores
 from bayesgas.support.types import Array
 
 MOST_FOR_SANDWICH = 10
 _LARGEST_PARETO_K, _TOLERATED_SHARE = 0.7, 0.1
-# Threads start at once but share the GIL; a process takes seconds to import and compile.
-_MOST_FOR_THREADS = 40
 
 
 @dataclass(frozen=True)
@@ -56,26 +57,32 @@ class _Finish:
             noise = generator.standard_normal((self.draws, 1)) * np.nan_to_num(errors)
             drawn = spread_degrees(fitted, noise) if self.is_degrees else fitted.values + noise
             return replace(result, draws=drawn)
-        from bayesgas.inference import laplace  # ArviZ is slow to load
-
         posterior = replace(density, priors=self.priors, jacobian=True, start=fitted.values)
-        found = laplace.sample(posterior, int(generator.integers(2**62)), self.draws, cores=1)
+        found = laplace.sample(posterior, int(generator.integers(2**62)), self.draws)
         return replace(result, draws=found.flat_draws, pareto_k=found.diagnostics["pareto_k"])
 
 
-def _margin(density: Density, finish: _Finish) -> tuple[_Result, Array]:
-    fitted, shocks = fit_margin(density)
-    return finish(fitted, density), shocks
+def _margins(densities: Sequence[Density], finishes: list[_Finish]) -> tuple[list[_Result], Array]:
+    with limited_to(1):
+        fits, shocks = fit_margins(densities)
+        return [
+            finish(*pair) for finish, *pair in zip(finishes, fits, densities, strict=True)
+        ], shocks
 
 
-def _pair(task: PairTask, earlier: Array, later: Array, finish: _Finish) -> tuple[_Result, Array]:
-    fitted, left = task.fit(earlier, later)
-    return finish(
-        fitted, task.density(earlier, later) if fitted.status == "dynamic" else None
-    ), left
+def _pairs(
+    task: PairTask, earlier: Array, laters: Array, finishes: list[_Finish]
+) -> tuple[list[_Result], Array]:
+    with limited_to(1):
+        density = task.density(earlier, laters)
+        fits, left = task.fit(density)
+        dynamic = [
+            density.member(n) if fit.status == "dynamic" else None for n, fit in enumerate(fits)
+        ]
+        return [finish(*pair) for finish, *pair in zip(finishes, fits, dynamic, strict=True)], left
 
 
-def _run(plan: Plan, seed: int, draws: int, cores: int | None) -> Iterator[_Result]:
+def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
     """Give each fit's result as it comes."""
     k, priors, outer = plan.k, dict(plan.density.priors or ()), plan.dynamics.margin_names
     of_margin = tuple(
@@ -87,32 +94,36 @@ def _run(plan: Plan, seed: int, draws: int, cores: int | None) -> Iterator[_Resu
         return _Finish(k <= MOST_FOR_SANDWICH and not draws, own, draws, (seed, number))
 
     shocks = np.empty((k, len(plan.density.rows)))
-    prefer = "threads" if k <= _MOST_FOR_THREADS else "processes"
-    with Parallel(cores or -1, prefer=prefer) as parallel:
-        jobs = [delayed(_margin)(plan.margin_density(n), finish(of_margin, n)) for n in range(k)]
+    with Parallel(usable_cores(), prefer="threads") as parallel:
+        jobs = [
+            delayed(_margins)(
+                [plan.margin_density(n) for n in group], [finish(of_margin, n) for n in group]
+            )
+            for group in in_groups(range(k), shocks[0].size)
+        ]
         for stage in range(k):
-            for series, (result, left) in enumerate(parallel(jobs), stage):
-                shocks[series] = left
-                yield result
+            results, lefts = zip(*parallel(jobs), strict=True)
+            shocks[stage:] = np.vstack(lefts)
+            yield from itertools.chain(*results)
             jobs = [
-                delayed(_pair)(
-                    plan.task(stage, later),
+                delayed(_pairs)(
+                    plan.task(stage, group),
                     shocks[stage].copy(),
-                    shocks[later].copy(),
-                    finish(of_pair, k + pair_number(stage, later)),
+                    shocks[list(group)],
+                    [finish(of_pair, k + pair_number(stage, later)) for later in group],
                 )
-                for later in range(stage + 1, k)
+                for group in in_groups(range(stage + 1, k), shocks[0].size)
             ]
     if plan.has_degrees:
         yield replace(finish((), k * k), is_degrees=True)(fit_degrees(shocks), None)
 
 
 def estimate_in_stages(
-    density: Density, seed: int, show: Callable[[str], None], draws: int, cores: int | None
+    density: Density, seed: int, show: Callable[[str], None], draws: int
 ) -> Estimate:
     """Estimate by sequential ML; with `draws`, also draw each fit given the earlier estimates."""
     plan, results = Plan(density), []
-    for result in _run(plan, seed, draws, cores):
+    for result in _run(plan, seed, draws):
         results.append(result)
         show(bar(len(results), len(plan.places), "fits"))
     fits, k = [result.fitted for result in results], plan.k

@@ -7,7 +7,7 @@ from scipy import stats
 import bayesgas as bg
 from bayesgas.dynamics.parts.links import partial_correlations
 from tests.cases.scc import ACC, MARGINS, PLAIN, SYMMETRIC, TABLE_2, values_in
-from tests.helpers import central_difference, density_of, heavy_tailed
+from tests.helpers import central_difference, density_of, evaluator, heavy_tailed
 from tests.oracles.scc import compose, literal_stages
 
 
@@ -50,7 +50,7 @@ def test_the_score_pair_follows_the_scaled_score():
 
 def test_the_joint_gradient_is_right():
     density = density_of(bg.model("scc", dist="t"), heavy_tailed(200, 3))
-    evaluate, point = density.evaluator(), density.starts()[0] + 0.05
+    evaluate, point = evaluator(density), density.starts()[0] + 0.05
     expected = central_difference(lambda x: evaluate(x)[0], point)
     np.testing.assert_allclose(evaluate(point)[1], expected, rtol=1e-4, atol=1e-5)
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayesgas as bg
 from tests.cases.realized import HEAVY, TABLE_1, simulate
-from tests.helpers import central_difference, density_of
+from tests.helpers import central_difference, density_of, evaluator
 from tests.oracles.realized import literal_averages, literal_heavy, literal_hjk
 
 
@@ -80,7 +80,7 @@ def test_recovery_at_the_papers_parameters(k):
 def test_gradient_equals_finite_differences(name, k):
     y, matrices = simulate(k, 40, values=TABLE_1 | {"nu1": 60, "nu2": 50, "alpha": 0.3})
     density = density_of(bg.model(name), y, realized=matrices)
-    evaluate, point = density.evaluator(), density.starts()[0]
+    evaluate, point = evaluator(density), density.starts()[0]
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-4)
     np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)
 

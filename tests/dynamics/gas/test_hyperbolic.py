@@ -3,7 +3,7 @@ import pytest
 
 import bayesgas as bg
 from tests.cases.hyperbolic import SHAPES
-from tests.helpers import central_difference, density_of, gas_values, heavy_tailed
+from tests.helpers import central_difference, density_of, evaluator, gas_values, heavy_tailed
 from tests.oracles import gas
 from tests.oracles.hyperbolic import literal_log_density, natural
 
@@ -52,7 +52,7 @@ def test_the_limits_are_smooth(pair):
 @pytest.mark.parametrize("name", ["ghst-gas", "vg-gas", "gh-gas"])
 def test_gradient_equals_finite_differences_even_at_no_skew(name, pair):
     density = density_of(bg.model(name), pair[:200])
-    evaluate = density.evaluator()
+    evaluate = evaluator(density)
     for point in (density.starts()[0], density.starts()[0] + 0.7):
         numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-4)
         np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)

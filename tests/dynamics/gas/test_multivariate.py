@@ -3,7 +3,14 @@ import pytest
 from arch.univariate import GARCH
 
 import bayesgas as bg
-from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values, heavy_tailed
+from tests.helpers import (
+    GAS_NAMES,
+    central_difference,
+    density_of,
+    evaluator,
+    gas_values,
+    heavy_tailed,
+)
 from tests.oracles import gas
 
 
@@ -40,7 +47,7 @@ def test_gradient_equals_finite_differences(name, targeting):
     density = density_of(
         model, heavy_tailed(200, 3), priors=tuple(model.priors.items()), jacobian=True
     )
-    evaluate, point = density.evaluator(), density.starts()[0] + 0.1
+    evaluate, point = evaluator(density), density.starts()[0] + 0.1
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-5)
     np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-6, atol=1e-6)
 
@@ -98,9 +105,9 @@ def test_stock_scan_gives_the_same_fit(name, pair):
     model = bg.model(name)
     fast, stock = (density_of(model, pair, engine) for engine in ("fast", "scan"))
     point = fast.starts()[0]
-    for ours, theirs in zip(fast.evaluator()(point), stock.evaluator()(point), strict=True):
+    for ours, theirs in zip(evaluator(fast)(point), evaluator(stock)(point), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-10)
-    far = [density.evaluator()(point + 30)[0] for density in (fast, stock)]
+    far = [evaluator(density)(point + 30)[0] for density in (fast, stock)]
     # Q loses positive definiteness out there; angles always give a valid matrix.
     assert np.isfinite(far).tolist() == [name == "t-gas-h"] * 2
     fits = [model.fit(pair, method="ml", engine=engine, seed=1) for engine in ("fast", "scan")]

@@ -5,7 +5,7 @@ import pytest
 
 import bayesgas as bg
 from tests.cases.score_family import LEVELS, NU, K, assert_logs
-from tests.helpers import central_difference, density_of, heavy_tailed
+from tests.helpers import central_difference, density_of, evaluator, heavy_tailed
 from tests.oracles.score_family import covariance_with, literal_logs
 
 
@@ -76,7 +76,7 @@ def test_gradient_equals_finite_differences(name, options):
     density = density_of(
         model, heavy_tailed(150, K), priors=tuple(model.priors.items()), jacobian=True
     )
-    evaluate, point = density.evaluator(), density.starts()[0] + 0.05
+    evaluate, point = evaluator(density), density.starts()[0] + 0.05
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-5)
     np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)
 

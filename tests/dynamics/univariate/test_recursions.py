@@ -5,7 +5,7 @@ from arch import univariate as peer
 
 import bayesgas as bg
 from tests.cases.univariate import RISE, SHAPES, TWO_LAGS, VALUES, assert_filter
-from tests.helpers import central_difference, density_of
+from tests.helpers import central_difference, density_of, evaluator
 from tests.oracles.univariate import arch_variances, expectation, literal_beta_t, literal_figarch
 
 
@@ -111,7 +111,7 @@ def test_gradient_and_units(name, y):
     density = density_of(
         model, y, regressors=RISE, priors=tuple(model.priors.items()), jacobian=True
     )
-    evaluate, point = density.evaluator(), density.starts()[0] + 0.05
+    evaluate, point = evaluator(density), density.starts()[0] + 0.05
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-6)
     np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)
     fits = [model.fit(y * u, method="ml", regressors=RISE) for u in (1, 0.01)]
