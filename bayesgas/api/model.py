@@ -6,17 +6,17 @@ from typing import Any
 import xarray as xr
 
 from bayesgas.api.fit import Fit
+from bayesgas.api.fits import Fits, gather_fits
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count, require_flag
 from bayesgas.inference.methods import checked_options
 from bayesgas.inference.procedures import Request
-from bayesgas.inference.pymc_model import build_model, draw_prior
 from bayesgas.io.returns import Returns
 from bayesgas.modelling.given_values import Given
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
-from bayesgas.results.fitting import estimated, fixed
+from bayesgas.results.fitting import estimated, estimated_each, fixed
 from bayesgas.results.record import FitRecord
 from bayesgas.results.simulation import replicate, simulate_given
 from bayesgas.support.handles import Handle, record_field
@@ -134,6 +134,60 @@ class Model(Handle[Specification]):
         request = Request(method, settle_seed(seed), progress, given)
         sample = Sample.of(self._record, y, realized, regressors, missing, estimating=True)
         return self._fit_of(estimated(sample, engine, request))
+
+    def fit_each(
+        self,
+        y: Returns,
+        *,
+        method: str = "ml",
+        seed: int | None = None,
+        progress: bool = True,
+        engine: str = "fast",
+        regressors: Returns | None = None,
+        missing: str = "error",
+        **options: Any,
+    ) -> Fits:
+        """Fit each column by itself, as `fit` would. By ML, many are searched at once.
+
+        One bad series does not stop the rest.
+
+        Parameters
+        ----------
+        y : DataFrame or array
+            Returns, one column a series.
+        method, progress, engine, regressors
+            As in `fit`, but the default method is ML. All series share the regressors.
+        seed : int, optional
+            The fit of column n, counting from zero, has this seed plus n.
+        missing : {"error", "drop"}
+            Whether a series with a NaN fails, or loses those days. The other series keep them.
+        **options
+            The method's options, as in `fit`.
+
+        Returns
+        -------
+        dict
+            A `Fit` for each series that could be fitted. Its attribute ``status`` is a table
+            that says of every series whether it ``converged``, is ``not converged`` or
+            ``failed``, and why.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If any series failed or did not converge.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> fits = bg.model("garch").fit_each(bg.datasets.euro_rates()[["USD", "JPY"]][-500:])
+        >>> fits.status["status"].to_dict(), fits["USD"].nobs
+        ({'USD': 'converged', 'JPY': 'converged'}, 500)
+        """
+        given = checked_options(self._record.dynamics, method, options)
+        require_flag("progress", progress)
+        request = Request(method, settle_seed(seed), progress, given)
+        found = estimated_each(self._record, y, engine, regressors, missing, request)
+        return gather_fits(found, self)
 
     def fix(
         self,
@@ -253,6 +307,8 @@ class Model(Handle[Specification]):
         >>> dict(drawn["prior_predictive"]["returns"].sizes)
         {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
+        from bayesgas.inference.pymc_model import draw_prior  # PyMC is slow to load
+
         require_count("draws", draws, most=MOST_DRAWS)
         problem = Sample.of(self._record, y, realized, regressors, missing).pose("fast")
         simulator = Simulator(problem.filter, problem.regressors, settle_seed(seed))
@@ -294,6 +350,8 @@ class Model(Handle[Specification]):
         >>> sorted(variable.name for variable in built.free_RVs)
         ['alpha', 'beta', 'omega']
         """
+        from bayesgas.inference.pymc_model import build_model  # PyMC is slow to load
+
         problem = Sample.of(self._record, y, realized, regressors, missing).pose(engine)
         return build_model(problem, self.priors, variables or {})
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import json
 import logging
 import math
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
     from bayesgas.api.fit import Fit
 
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+
 def notice(message: object) -> None:
     """Print to standard error."""
     print(printable(message), file=sys.stderr)
@@ -31,7 +36,11 @@ def notice(message: object) -> None:
 def plain_messages() -> Iterator[None]:
     """Show notices and warnings as plain lines, and end bad input with status 2."""
     log, handler = logging.getLogger("bayesgas"), logging.StreamHandler()
-    level = log.level
+    level, thresholds = log.level, gc.get_threshold()
+    # Imports make many lasting objects. Searching them for garbage, then and at exit, would take
+    # a fifth of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -46,6 +55,7 @@ def plain_messages() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
+        gc.set_threshold(*thresholds)
 
 
 def print_json(document: Any) -> None:

@@ -88,6 +88,9 @@ class Normal(_Elliptical):
     def from_noise(self, noise: Array, par: Values) -> Array:
         return noise
 
+    def draw(self, noise: Any, par: Values) -> Any:
+        return noise
+
     def law_of_sum(self, direction: Array, par: Values) -> Law:
         return _UnitNormal()
 
@@ -129,6 +132,11 @@ class StudentT(_Elliptical):
 
     def from_noise(self, noise: Array, par: Values) -> Array:
         return noise[..., :-1] * mixing_scale(noise[..., -1], par["nu"][:, None])[..., None]
+
+    def draw(self, noise: Any, par: Values) -> Any:
+        return noise[:-1] * (
+            pt.sqrt(1 - 2 / par["nu"]) * _MIXING(pt.sqrt(2 / par["nu"]), noise[-1])
+        )
 
     def law_of_sum(self, direction: Array, par: Values) -> Law:
         return UnitT(par["nu"])

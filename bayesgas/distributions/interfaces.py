@@ -1,6 +1,7 @@
 """What models and forecasts need from a distribution."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -123,6 +124,9 @@ class Innovation(ABC):
         Each parameter has a leading axis of length one, or one entry a path. Smoothness lets
         different parameter draws share their random numbers.
         """
+
+    # The same for one draw, symbolically, if that can be: a simulation is then all in its loop.
+    draw: Callable[[Any, Values], Any] | None = None
 
     @abstractmethod
     def law_of_sum(self, direction: Array, par: Values) -> Law:

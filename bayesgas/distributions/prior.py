@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
@@ -102,6 +101,9 @@ class Prior:
         return hash(repr(self))
 
 
+type Priors = tuple[tuple[str, Prior], ...]
+
+
 def as_prior(given: Any) -> Prior:
     """Read a prior from its printed form, a table, or a PyMC `.dist()`."""
     if isinstance(given, Prior):
@@ -169,6 +171,8 @@ def prior_variable(
 
     The bounds are floats or tensors. A relative prior is of (value - origin) / unit.
     """
+    import pymc as pm  # slow to load, and a saved fit forecasts without it
+
     lower, upper = bounds
     family = _FAMILIES[prior.dist]
     arguments: dict[str, Any] = {key: prior.arguments[key] for key in family.arguments}

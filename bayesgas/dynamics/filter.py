@@ -1,6 +1,7 @@
 """A model's one step, compiled for the likelihood, for filtering and for simulation."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
@@ -30,6 +31,17 @@ _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
 }
 _VALUES_IN_MEMORY = 2_000_000
 Named = Callable[[Values], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """Asks a simulation for a portfolio's loss: each day's, or summed from the first day."""
+
+    held: Array
+    cumulative: bool
+
+
+type Quantity = str | Portfolio
 
 
 class Filter:
@@ -156,23 +168,23 @@ class Filter:
         return max(1, _VALUES_IN_MEMORY // (draws * self.k**2))
 
     def simulate(
-        self,
-        positions: Array,
-        which: Index,
-        noise: Array,
-        regressors: Array,
-        quantity: str,
+        self, positions: Array, which: Index, noise: Array, regressors: Array, quantity: Quantity
     ) -> Array:
         """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size)."""
-        par, by_pair = (
-            self.parameters_at(positions),
-            {r.name for r in self.table if "pair" in r.dims},
-        )
-        if len(positions) > 1:  # no distribution has parameters by pair, and there may be many
-            par = {name: value[which] for name, value in par.items() if name not in by_pair}
-        rows = self.dynamics.innovation.from_noise(noise, par)
+        rows, innovation = noise, self.dynamics.innovation
+        if not innovation.draw:
+            par = self.parameters_at(positions)
+            by_pair = {row.name for row in self.table if "pair" in row.dims}
+            if len(positions) > 1:  # no distribution has parameters by pair, and there may be many
+                par = {name: value[which] for name, value in par.items() if name not in by_pair}
+            rows = innovation.from_noise(noise, par)
         if regressors.size:
             rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
+        if isinstance(quantity, Portfolio):
+            own = np.broadcast_to(
+                np.r_[quantity.held, quantity.cumulative], (len(positions), self.k + 1)
+            )
+            positions, quantity = np.hstack([np.zeros((len(positions), 1)), positions, own]), "loss"
         return self._pass((quantity,), "simulated").run(rows, positions, which)[0][quantity]
 
     def expect(self, positions: Array, regressors: Array, quantity: str) -> Array:
@@ -245,6 +257,8 @@ class Filter:
     def _row_packing(self, simulated: bool) -> Packing:
         """Lay out a row: of data, or of the draws from which a simulation makes data."""
         shapes: dict[str, tuple[int, ...]] = {"returns": (self.k,)}
+        if simulated and self.dynamics.innovation.draw:
+            shapes["returns"] = (self.dynamics.innovation.noise_size(self.k),)
         if self.dynamics.regressors:
             shapes["regressors"] = (len(self.dynamics.regressors),)
         if isinstance(self.dynamics, ObservesRealized):
@@ -252,8 +266,9 @@ class Filter:
         return Packing(shapes)
 
     def _observe(self, now: Conditional, row: Values, par: Values) -> Tensors:
-        """Turn a row of draws, with innovations in place of returns, into a row of data."""
-        data = {**row} | {"returns": now.colour(row["returns"])}
+        """Turn a row of draws, with noise in place of returns, into a row of data."""
+        draw = self.dynamics.innovation.draw
+        data = {**row, "returns": now.colour(draw(row["returns"], par) if draw else row["returns"])}
         if isinstance(self.dynamics, ObservesRealized):
             data["realized"] = self.dynamics.draw_realized(now, row, par, self.k)
         return data
@@ -282,6 +297,12 @@ class Filter:
             outputs = {
                 name: _QUANTITIES[name](now, row, k) for name in quantities if name in _QUANTITIES
             }
+            if "loss" in quantities:
+                earlier, today = (
+                    par["cumulative"] * state["loss"],
+                    -pt.sum(par["held"] * row["returns"]),
+                )
+                following["loss"] = outputs["loss"] = earlier + today
             if not differentiable:  # a path that has left the cone must not come back
                 following = _void_if(now.invalid, following)
                 outputs = _void_if(now.invalid, outputs)
@@ -289,9 +310,13 @@ class Filter:
                 parts = self._log_densities(now, row, par)
                 parts = parts if "components" in quantities else {"loglik": sum(parts.values())}
                 outputs |= {n: pt.switch(pt.isnan(x), -np.inf, x) for n, x in parts.items()}
-            return following, outputs
+            return following, outputs or {"nothing": pt.zeros(0)}
 
-        packings = self.state, self._row_packing(mode == "simulated"), self._known, self.targets
+        carried, fixed = self.state, self.targets
+        if "loss" in quantities:
+            carried = Packing({"loss": ()} | carried.shapes)
+            fixed = Packing(fixed.shapes | {"held": (k,), "cumulative": ()})
+        packings = carried, self._row_packing(mode == "simulated"), self._known, fixed
         return Recursion(step, *packings, self._requested_engine, differentiable)
 
 

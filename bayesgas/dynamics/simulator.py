@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.filter import Filter, Quantity
 from bayesgas.errors import ConvergenceWarning, warn
 from bayesgas.support.limits import check_simulation_size
 from bayesgas.support.threads import thread_map
@@ -32,7 +32,7 @@ class Simulator:
         return len(self.regressors)
 
     def pooled[R](
-        self, positions: Array, paths: int, quantity: str, keep: Callable[[Array], R]
+        self, positions: Array, paths: int, quantity: Quantity, keep: Callable[[Array], R]
     ) -> list[R]:
         """Simulate paths that take the positions in turn; give what is kept of each batch."""
         check_simulation_size(paths, self.steps, self.filter.k)
@@ -54,7 +54,7 @@ class Simulator:
         positions: Array,
         reference: Array,
         paths: int,
-        quantity: str,
+        quantity: Quantity,
         statistic: Callable[[Array], Array],
     ) -> Array:
         """Give a statistic at many positions, less its value at the reference.

@@ -22,9 +22,10 @@ from bayesgas.engine.unrolled import UnrolledStep
 # Unrolled code grows as the cube of a matrix's size. It runs faster than loops on buffers, but
 # beyond this size it takes too long to compile.
 MOST_UNROLLED_NODES = 15_000
-_LARGEST_UNROLLED_STATE = 300
+# So many states or parameters are mostly elementwise work, at which loops do better.
+_LONGEST_UNROLLED_VECTOR = 150
 # In bytes: a tape that is cheaper to keep whole than to redo, and the tape of one stretch.
-WHOLE_TAPE, STRETCH_TAPE = 4 << 20, 256 << 10
+WHOLE_TAPE, STRETCH_TAPE = 10 << 20, 256 << 10
 _SHORTEST_STRETCH = 16
 # A step on buffers tapes only its state, and takes far longer than to fetch that from memory.
 _WHOLE_TAPE_OF_STATES = 96 << 20
@@ -66,7 +67,8 @@ class Kernels:
     ) -> None:
         self._step: Writer
         try:
-            most_nodes = MOST_UNROLLED_NODES if inputs[1].size <= _LARGEST_UNROLLED_STATE else 0
+            longest = max(inputs[1].size, inputs[2].size)
+            most_nodes = MOST_UNROLLED_NODES if longest <= _LONGEST_UNROLLED_VECTOR else 0
             self._step, self.is_unrolled = (
                 UnrolledStep(scan, inputs, differentiable, most_nodes),
                 True,

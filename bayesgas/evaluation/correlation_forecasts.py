@@ -110,7 +110,7 @@ def forecast_errors(
     for batch in np.array_split(origins, math.ceil(len(origins) / 50)):
         jobs = []
         for origin in batch:
-            position, day = filter_.run(position, rows[day:origin], "loglik")[1], origin
+            position, day = filter_.run(position, rows[day:origin])[1], origin
             jobs.append((origin, position))
         found += thread_map(errors, jobs)
     return np.nanmean(found, axis=0)

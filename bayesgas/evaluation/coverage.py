@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import xlogy
 
 from bayesgas.support.types import Array
@@ -34,20 +34,20 @@ def _clustering_statistic(hits: Array) -> float:
 
 def kupiec(loss: Array, var: Array, es: Array, level: float) -> float:
     """Test the rate of violations."""
-    return float(stats.chi2.sf(_coverage_statistic((loss > var).astype(float), level), 1))
+    return float(scipy.stats.chi2.sf(_coverage_statistic((loss > var).astype(float), level), 1))
 
 
 def independence(loss: Array, var: Array, es: Array, level: float) -> float:
     """Test whether a violation changes the chance of one the next day (Christoffersen, 1998)."""
     hits = (loss > var).astype(float)
-    return float(stats.chi2.sf(_clustering_statistic(hits), 1)) if hits[:-1].any() else np.nan
+    return float(scipy.stats.chi2.sf(_clustering_statistic(hits), 1)) if hits[:-1].any() else np.nan
 
 
 def christoffersen(loss: Array, var: Array, es: Array, level: float) -> float:
     """Test rate and independence together. Without violations only the rate can be tested."""
     hits = (loss > var).astype(float)
     statistic = _coverage_statistic(hits, level) + _clustering_statistic(hits)
-    return float(stats.chi2.sf(statistic, 1 + hits[:-1].any()))
+    return float(scipy.stats.chi2.sf(statistic, 1 + hits[:-1].any()))
 
 
 def dynamic_quantile(loss: Array, var: Array, es: Array, level: float) -> float:
@@ -60,7 +60,9 @@ def dynamic_quantile(loss: Array, var: Array, es: Array, level: float) -> float:
     slopes, _, rank, _ = np.linalg.lstsq(design, hits[_DQ_LAGS:], rcond=1e-10)
     # With no violations the constant explains everything, and nothing else is tested.
     degrees = rank if (loss > var).any() else 1
-    return float(stats.chi2.sf(((design @ slopes) ** 2).sum() / (level * (1 - level)), degrees))
+    return float(
+        scipy.stats.chi2.sf(((design @ slopes) ** 2).sum() / (level * (1 - level)), degrees)
+    )
 
 
 def shortfall(loss: Array, var: Array, es: Array, level: float) -> float:
@@ -68,7 +70,7 @@ def shortfall(loss: Array, var: Array, es: Array, level: float) -> float:
     excess = (loss / es - 1)[loss > var]
     if len(excess) < 2:
         return np.nan
-    return float(stats.ttest_1samp(excess, 0, alternative="greater").pvalue)
+    return float(scipy.stats.ttest_1samp(excess, 0, alternative="greater").pvalue)
 
 
 TESTS: dict[str, Test] = {
@@ -96,7 +98,7 @@ def traffic_light(days: Array, level: float, horizon: int) -> str:
     run = days[::-horizon]
     run = run[np.isfinite(run).all(axis=1)][:_BASEL_DAYS]
     violations = int((run[:, 0] > run[:, 1]).sum())
-    chance = stats.binom.cdf(violations, len(run), level) if violations else 0
+    chance = scipy.stats.binom.cdf(violations, len(run), level) if violations else 0
     return next((zone for most, zone in _ZONES if chance < most), "red") if len(run) else "none"
 
 
@@ -122,4 +124,4 @@ def diebold_mariano(differences: Array, horizon: int) -> tuple[float, float]:
         (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
     )
     statistic = float(differences.sum() / np.sqrt(variance))
-    return statistic, float(2 * stats.norm.sf(abs(statistic)))
+    return statistic, float(2 * scipy.stats.norm.sf(abs(statistic)))

@@ -1,18 +1,16 @@
 """Compares fits to the same data by their predictive densities and their likelihoods."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from scipy.special import logsumexp
-from scipy.stats import chi2
+import scipy
 
 from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
+from bayesgas.evaluation.loo import daily_criteria, stacking_weights
 from bayesgas.io.returns import describe_label
-from bayesgas.results.likelihood import component_loglik, log_likelihood
+from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import Held, unwrap
 
@@ -133,30 +131,24 @@ def _likelihood_row(fit: FitRecord, shared: list[str]) -> dict[str, Any]:
 def _posterior_table(fits: Mapping[str, FitRecord], shared: list[str]) -> pd.DataFrame:
     if not fits:
         return pd.DataFrame(columns=_POSTERIOR_COLUMNS, dtype=float)
-    import arviz_stats  # slow to load
-
-    results, rows = {}, {}
+    rows, daily = {}, {}
     for name, fit in fits.items():
-        terms = log_likelihood(fit, shared).drop_vars("time")
-        values = terms.values.reshape(-1, fit.problem.nobs)
-        tree = xr.DataTree.from_dict({"log_likelihood": terms.to_dataset()})
-        efficiency = min(1.0, fit.estimate.diagnostics.get("min_ess", np.inf) / len(values))
-        with warnings.catch_warnings(action="ignore"):  # reported once, for the whole table
-            results[name] = loo = arviz_stats.loo(tree, pointwise=True, reff=efficiency)
-        penalty = values.var(axis=0, ddof=1).sum()
+        days = daily_criteria(fit, shared)
+        sums, daily[name] = days.sum(skipna=False), days["loo"]
+        # Fewer draws can be trusted with less of a tail.
+        largest_k = min(1 - 1 / np.log10(len(fit.estimate.flat_draws)), 0.7)
         rows[name] = {
-            "elpd_loo": loo.elpd,
-            "se": loo.se,
-            "p_loo": loo.p,
-            "pareto_k": float(loo.pareto_k.max()),
-            "doubtful_days": int((loo.pareto_k > loo.good_k).sum()),
-            "elpd_waic": logsumexp(values, axis=0, b=1 / len(values)).sum() - penalty,
-            "p_waic": penalty,
+            "elpd_loo": sums["loo"],
+            "p_loo": sums["lppd"] - sums["loo"],
+            "pareto_k": days["pareto_k"].max(),
+            "doubtful_days": int((~(days["pareto_k"] <= largest_k)).sum()),
+            "elpd_waic": sums["lppd"] - sums["penalty"],
+            "p_waic": sums["penalty"],
         }
-    table = pd.DataFrame.from_dict(rows, "index").assign(dse=0.0, weight=1.0)
-    if len(fits) > 1:
-        with warnings.catch_warnings(action="ignore"):
-            table.update(arviz_stats.compare(results, round_to="none")[["dse", "weight"]])
+    table, loo = pd.DataFrame.from_dict(rows, "index"), pd.DataFrame(daily)
+    gaps, root = loo.sub(loo[loo.sum().idxmax()], axis=0), np.sqrt(len(loo))
+    table = table.assign(se=root * loo.std(ddof=0), dse=root * gaps.std(ddof=0))
+    table["weight"] = stacking_weights(loo.to_numpy())
     return table.assign(elpd_diff=table["elpd_loo"] - table["elpd_loo"].max())[_POSTERIOR_COLUMNS]
 
 
@@ -194,5 +186,9 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     if degrees < 1:
         raise SpecError("The second fit must have more parameters than the first.")
     statistic = 2 * (large.loglik - small.loglik)
-    found = {"statistic": statistic, "df": degrees, "p_value": chi2.sf(statistic, degrees)}
+    found = {
+        "statistic": statistic,
+        "df": degrees,
+        "p_value": scipy.stats.chi2.sf(statistic, degrees),
+    }
     return pd.Series(found, name="likelihood_ratio")

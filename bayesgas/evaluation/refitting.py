@@ -1,14 +1,17 @@
 """A model with a long run of data, to fit on a stretch and filter through what follows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from bayesgas.errors import require_count
-from bayesgas.inference.methods import checked_options, run_method
+import numpy as np
+
+from bayesgas.errors import DataError, require_count
+from bayesgas.inference.methods import checked_options, run_method, run_on_each
 from bayesgas.inference.procedures import Request
 from bayesgas.io.checks import check_estimable
 from bayesgas.io.regressors import check_identified
-from bayesgas.modelling.problem import rows_of
+from bayesgas.modelling.problem import Problem, rows_of
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
 from bayesgas.results.record import FitRecord
@@ -46,15 +49,45 @@ class History:
         check_identified(sample.regressors, dynamics.regressors)
         return cls(sample, method, options, int(seed))
 
-    def fit(self, first: int, stop: int, start: Array | None = None) -> FitRecord:
+    def fit(self, first: int, stop: int) -> FitRecord:
         """Estimate on some rows, without warnings. The seed is the history's plus `stop`."""
-        stretch, seed = self.sample.stretch(first, stop), self.seed + stop
-        check_estimable(stretch.returns)
-        problem = stretch.pose("fast", estimating=True)
-        model, request = stretch.specification, Request(self.method, seed, False, self.options)
-        return FitRecord(model, problem, run_method(problem, model.priors, request, start), seed)
+        model, problem, request = (
+            self.sample.specification,
+            self._problem(first, stop),
+            self._request(stop),
+        )
+        return FitRecord(model, problem, run_method(problem, model.priors, request), request.seed)
+
+    def fit_each(
+        self, spans: Sequence[tuple[int, int]], start: Array | None
+    ) -> list[FitRecord | str]:
+        """Do `fit` on several stretches together; for one that fails, say why."""
+        model, problems = self.sample.specification, {}
+        found: dict[tuple[int, int], FitRecord | str] = {}
+        for span in spans:
+            try:
+                problems[span] = self._problem(*span)
+            except (DataError, np.linalg.LinAlgError) as error:
+                found[span] = str(error)
+        requests = [self._request(stop) for _, stop in problems]
+        estimates = run_on_each(list(problems.values()), model.priors, requests, start)
+        for (span, problem), request, each in zip(
+            problems.items(), requests, estimates, strict=True
+        ):
+            found[span] = (
+                each if isinstance(each, str) else FitRecord(model, problem, each, request.seed)
+            )
+        return [found[span] for span in spans]
 
     def rows(self, first: int, stop: int) -> Array:
         """Give some rows as a filter reads them."""
         stretch = self.sample.stretch(first, stop)
         return rows_of(stretch.returns, stretch.regressors, stretch.realized)
+
+    def _problem(self, first: int, stop: int) -> Problem:
+        stretch = self.sample.stretch(first, stop)
+        check_estimable(stretch.returns)
+        return stretch.pose("fast", estimating=True)
+
+    def _request(self, stop: int) -> Request:
+        return Request(self.method, self.seed + stop, False, self.options)

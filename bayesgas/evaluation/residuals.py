@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from bayesgas.errors import require_count
 from bayesgas.results.paths import valid_residuals
@@ -48,9 +48,9 @@ def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
         statistic, degrees = _portmanteau(whitened, lags, 0)
         found["portmanteau", "all"] = statistic, degrees - k * arma_order
         found["portmanteau_squares", "all"] = _portmanteau(whitened**2, lags, 0)
-    rows = {key: (*pair, stats.chi2.sf(*pair)) for key, pair in found.items()}
+    rows = {key: (*pair, scipy.stats.chi2.sf(*pair)) for key, pair in found.items()}
     for name, column in transforms(fit).items():
-        test = stats.kstest(column, "uniform")
+        test = scipy.stats.kstest(column, "uniform")
         rows["pit_uniform", name] = test.statistic, np.nan, test.pvalue
     index = pd.MultiIndex.from_tuples(rows, names=["test", "series"])
     return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"]).sort_index()

@@ -22,6 +22,9 @@ _NEGLIGIBLE_GAIN = 1e-9
 # A line search cannot see a rise below this share of the value.
 _ROUNDING = 1e-12
 _LEAST_BEND = 1e-10
+# Towards a bound, BFGS marches on in equal steps that each gain half as much as the last. Once
+# they gain this little, one leap finishes the march.
+_MARCHING_GAIN, _MARCHING_STEP, _LEAP = 5e-3, 0.4, 10.0
 
 
 # From the climbs' numbers, points and values to whether each has gone far enough.
@@ -40,6 +43,7 @@ def ascend(
     climbs, point, inverse = np.arange(len(points)), points, inverse.copy()
     # The share of the full step to try, which is NaN after a step was taken.
     length, stuck = np.full(len(points), np.nan), np.zeros(len(points), bool)
+    step = np.zeros_like(points)
     for trial in itertools.count():
         direction = _times(inverse, gradient)
         slope = np.vecdot(gradient, direction)
@@ -49,15 +53,24 @@ def ascend(
         if done.any():
             for end, reached in zip(ends, (point, value, gradient), strict=True):
                 end[climbs[done]] = reached[done]
-            state = climbs, which, point, value, gradient, inverse, direction, slope, length
-            climbs, which, point, value, gradient, inverse, direction, slope, length = (
-                part[~done] for part in state
+            climbs, which, point, value, gradient, inverse, direction, slope, length, step = (
+                part[~done]
+                for part in (
+                    climbs,
+                    which,
+                    point,
+                    value,
+                    gradient,
+                    inverse,
+                    direction,
+                    slope,
+                    length,
+                    step,
+                )
             )
         if not len(climbs):
             break
-        length = np.fmin(
-            length, _LONGEST_STEP / np.abs(direction).max(axis=1, initial=_LONGEST_STEP)
-        )
+        length = np.where(np.isnan(length), _first_length(direction, slope, step), length)
         step = length[:, None] * direction
         new_value, new_gradient, _ = surface(point + step, which, gradient=True)
         rise, promised = new_value - value, length * slope
@@ -74,6 +87,15 @@ def ascend(
         point = np.where(taken[:, None], point + step, point)
         gradient = np.where(taken[:, None], new_gradient, gradient)
     return ends
+
+
+def _first_length(direction: Array, slope: Array, last_step: Array) -> Array:
+    reach = np.abs(direction).max(axis=1)
+    length = _LONGEST_STEP / np.maximum(reach, _LONGEST_STEP)
+    if (marching := (slope < _MARCHING_GAIN) & (reach > _MARCHING_STEP)).any():
+        marching &= np.abs(direction - last_step).max(axis=1) < 0.15 * reach
+        length[marching] = _LEAP / reach[marching]
+    return length
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from bayesgas.dynamics.abilities import HasCompleteData
 from bayesgas.dynamics.core import Dynamics
@@ -83,7 +83,7 @@ def _maximise_mixing(
     def named(values: Array) -> dict[str, Array]:
         return {row.name: np.array(value) for row, value in zip(rows, values, strict=True)}
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         lambda values: -innovation.mixing_loglik(expected, named(values)),
         [par[row.name] for row in rows],
         method="Nelder-Mead",

@@ -5,6 +5,7 @@ import numpy as np
 from bayesgas.inference.convergence import SMALLEST_ESS
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.psis import smooth_sorted
 from bayesgas.inference.search import find_peak
 from bayesgas.support.types import Array
 
@@ -59,15 +60,13 @@ def _refit(centre: Array, spread: Array, points: Array, weights: Array) -> tuple
 
 def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
     """Give importance weights that sum to one, and the Pareto k of their tail."""
-    from arviz_stats.base import array_stats  # slow to load
-
     valid = np.isfinite(log_ratios)
     if valid.sum() < _FEWEST_PROPOSALS / 4:
         return np.where(log_ratios == log_ratios.max(), 1.0, 0.0), np.inf
-    # ArviZ takes log-likelihoods, and negates them.
-    log_weights, pareto_k = array_stats.psislw(log_ratios.max() - log_ratios[valid])
+    order = np.flatnonzero(valid)[np.argsort(log_ratios[valid])]
+    (log_weights,), (pareto_k,) = smooth_sorted(log_ratios[order][None])
     weights = np.zeros(len(log_ratios))
-    weights[valid] = np.exp(log_weights - log_weights.max())
+    weights[order] = np.exp(log_weights - log_weights.max())
     return weights / weights.sum(), float(pareto_k)
 
 

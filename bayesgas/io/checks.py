@@ -18,14 +18,26 @@ _OTHER_UNITS = 20
 
 def looks_like_prices(values: Any) -> bool:
     """Say whether a series stays close to its previous value; very close, unless it is positive."""
-    least = _PRICE_AUTOCORRELATION if (values > 0).all() else _LEVEL_AUTOCORRELATION
-    ranks = pd.Series(values).rank().to_numpy()  # so that one misprint does not decide
-    return len(ranks) > 2 and bool(np.var(np.diff(ranks)) < 2 * (1 - least) * np.var(ranks))
+    if len(values) < 3:
+        return False
+    least = _PRICE_AUTOCORRELATION if values.min() > 0 else _LEVEL_AUTOCORRELATION
+    ranks = _ranks(values)  # so that one misprint does not decide
+    return bool(np.var(np.diff(ranks)) < 2 * (1 - least) * np.var(ranks))
+
+
+def _ranks(values: Any) -> Any:
+    """Rank values, giving ties their mean. pandas takes several times as long."""
+    order, ranks = np.argsort(values), np.empty(len(values))
+    ordered = values[order]
+    ends = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    ranks[order] = (ends[1:] + ends[:-1]).repeat(ends[1:] - ends[:-1]) / 2
+    return ranks
 
 
 def longest_run(marks: Any) -> tuple[int, int]:
     """Give the start and the length of the longest run of true values."""
-    starts, stops = np.flatnonzero(np.diff(marks, prepend=0, append=0)).reshape(-1, 2).T
+    padded = np.concatenate([[False], marks, [False]])
+    starts, stops = np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2).T
     if not len(starts):
         return 0, 0
     best = np.argmax(stops - starts)
@@ -40,9 +52,9 @@ def check_estimable(frame: pd.DataFrame) -> None:
             f"{len(values)} observations of {k} series are too few: this model needs at least "
             f"{k + 1}. Rows are days and columns are series."
         )
-    span = describe_span(frame.index)
-    for name, column in zip(frame.columns, values.T, strict=True):
+    for name, column in _columns(frame):
         if np.ptp(column) <= _COLLINEAR * np.abs(column).max():
+            span = describe_span(frame.index)
             raise DataError(
                 f"Column {name!r} is constant from {span}, so it has no volatility to model."
             )
@@ -50,6 +62,7 @@ def check_estimable(frame: pd.DataFrame) -> None:
         scaled = values / np.abs(values).max(axis=0)
         sizes, directions = np.linalg.eigh(np.corrcoef(scaled, rowvar=False))
         if sizes[0] < _COLLINEAR:
+            span = describe_span(frame.index)
             involved = frame.columns[np.abs(directions[:, 0]) > 1e-3]
             raise DataError(
                 f"Columns {', '.join(map(repr, involved))} are perfectly correlated from {span}: "
@@ -57,9 +70,13 @@ def check_estimable(frame: pd.DataFrame) -> None:
             )
 
 
+def _columns(frame: pd.DataFrame) -> Any:
+    return zip(frame.columns.tolist(), frame.to_numpy().T, strict=True)
+
+
 def warn_of_prices(frame: pd.DataFrame) -> None:
     """Warn of columns that are levels and not changes."""
-    if names := [repr(name) for name, own in frame.items() if looks_like_prices(own.to_numpy())]:
+    if names := [repr(name) for name, own in _columns(frame) if looks_like_prices(own)]:
         warn(
             f"Column {listed(names)} looks like prices, not returns. Use read_returns, or "
             "100 * np.log(prices).diff()."
@@ -68,7 +85,7 @@ def warn_of_prices(frame: pd.DataFrame) -> None:
 
 def warn_of_stale_prices(frame: pd.DataFrame) -> None:
     """Warn of long runs of zero returns, which drive a variance towards zero."""
-    runs = {name: longest_run(own.to_numpy() == 0) for name, own in frame.items()}
+    runs = {name: longest_run(own == 0) for name, own in _columns(frame)}
     if stale := [
         f"{name!r} for {length} days from {describe_label(frame.index[first])}"
         for name, (first, length) in runs.items()

@@ -40,10 +40,7 @@ def as_returns(data: Returns, trim: bool = True, missing: str = "error") -> pd.D
     """
     require_choice("rule for missing values", missing, MISSING_RULES)
     frame = as_frame(data)
-    names = [str(name) for name in frame.columns]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise DataError(f"Two columns are named {twice!r}.")
+    names = column_names(frame)
     for name, dtype in zip(names, frame.dtypes, strict=True):
         if dtype.kind not in "fiu":
             raise DataError(
@@ -57,6 +54,15 @@ def as_returns(data: Returns, trim: bool = True, missing: str = "error") -> pd.D
     if frame.empty:
         raise DataError("There are no observations.")
     return frame
+
+
+def column_names(frame: pd.DataFrame) -> list[str]:
+    """Give the columns' names as text, and refuse one that repeats."""
+    names = [str(name) for name in frame.columns.tolist()]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise DataError(f"Two columns are named {twice!r}.")
+    return names
 
 
 def _without_gaps(frame: pd.DataFrame, missing: str, can_drop: bool) -> pd.DataFrame:

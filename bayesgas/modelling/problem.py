@@ -19,7 +19,6 @@ from bayesgas.io.checks import warn_of_other_units
 from bayesgas.io.realized_matrices import as_realized
 from bayesgas.io.regressors import as_regressors
 from bayesgas.io.returns import Returns, append_rows, describe_label
-from bayesgas.support.threads import map_chunks
 from bayesgas.support.types import Array, Coordinates
 
 _STRAY_ERRORS = 6
@@ -106,8 +105,7 @@ class Problem:
 
     def final_positions(self, draws: Array) -> Array:
         """Give the position after the last row, for each row of packed parameters."""
-        first = self.positions(draws)
-        return map_chunks(lambda chunk: self.filter.run(chunk, self.rows, "loglik")[1], first)
+        return self.filter.run(self.positions(draws), self.rows)[1]
 
     def pointwise_loglik(self, draws: Array) -> Array:
         """Give the log-density of each day, for each row of packed parameters."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized, PairByPair, arrange
@@ -55,7 +56,7 @@ class Sample:
             dynamics.check_returns(returns.to_numpy())
         warn_of_prices(returns)
         warn_of_stale_prices(returns)
-        kept = given.index.isin(returns.index)
+        kept = np.ones(days, bool) if len(returns) == days else given.index.isin(returns.index)
         if missing == "drop" and not kept.all():
             say(f"Dropped {(~kept).sum()} of {len(kept)} days, on which a return is missing.")
         matrices = checked_realized(dynamics, realized, returns, kept)

@@ -1,9 +1,10 @@
 """What a model leaves in its residuals."""
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy import special, stats
+from scipy import special
 
 from bayesgas.errors import DataError, require_count, require_flag
 from bayesgas.plots import style
@@ -125,7 +126,7 @@ def quantiles(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = N
     scores = special.ndtri(uniforms.clip(_SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE))
     ranks, ax = np.arange(1, len(scores) + 1), style.axes(ax)
     x = special.ndtri((ranks - 0.5) / len(ranks))
-    limits = special.ndtri(stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
+    limits = special.ndtri(scipy.stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
     entries = style.draw_lines(ax, x, scores, names)
     entries["95% limits"] = ax.fill_between(x, *limits, color="C0", alpha=0.12, lw=0)
     labels = {"xlabel": "Expected", "ylabel": "Observed"}

@@ -1,6 +1,8 @@
 """Credible bands, and the labelled arrays that paths and forecasts come in."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,10 @@ import xarray as xr
 
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import SpecError, require_probability
-from bayesgas.support.threads import available_cores, thread_map
+from bayesgas.support.threads import thread_map
 from bayesgas.support.types import Array
 
-_VALUES_IN_MEMORY = 4_000_000
+_VALUES_IN_MEMORY, _VALUES_IN_CACHE = 4_000_000, 200_000
 
 
 def check_interval(interval: float, has_draws: bool) -> None:
@@ -23,8 +25,25 @@ def check_interval(interval: float, has_draws: bool) -> None:
 
 def band(values: Array, interval: float) -> Array:
     """Replace the first axis, of draws, by lower, median and upper. NaN draws are left out."""
-    quantile = np.nanquantile if np.isnan(values).any() else np.quantile
-    return np.asarray(quantile(values, [(1 - interval) / 2, 0.5, (1 + interval) / 2], axis=0))
+    columns = values.reshape(len(values), math.prod(values.shape[1:]))
+    shares = np.array([(1 - interval) / 2, 0.5, (1 + interval) / 2])
+    width = max(1, _VALUES_IN_CACHE // len(values))
+    pieces = [columns[:, at : at + width] for at in range(0, max(columns.shape[1], 1), width)]
+    found = thread_map(partial(_quantiles, shares=shares), pieces)
+    return np.vstack(found).T.reshape(3, *values.shape[1:])
+
+
+def _quantiles(columns: Array, shares: Array) -> Array:
+    """Give `np.nanquantile` of each column, as a row. Sorting is several times as fast."""
+    rows = columns.T.copy()
+    rows.sort(axis=1)  # NaN goes last
+    last = np.full((len(rows), 1), rows.shape[1] - 1)
+    if (broken := np.isnan(rows[:, -1])).any():
+        last[broken, 0] = np.maximum((~np.isnan(rows[broken])).sum(axis=1) - 1, 0)
+    places, each = last * shares, np.arange(len(rows))[:, None]
+    below, above = (rows[each, rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, below + (places % 1) * (above - below))
 
 
 def filtered_band(
@@ -36,15 +55,12 @@ def filtered_band(
     entries: Any = ...,
 ) -> Array:
     """Filter all draws a stretch of days at a time, keeping only some entries' quantiles."""
-    width = filter_.run(positions[:1], rows[:1], quantity)[0][quantity].size
+    width = filter_.run(positions[:3], rows[:1], quantity)[0][quantity][0].size
     days = max(1, _VALUES_IN_MEMORY // (len(positions) * max(width, 1)))
-    groups = np.array_split(positions, min(available_cores(), len(positions)))
-    runs = [filter_.run_in_stretches(group, rows, days, quantity) for group in groups]
-    stretches = []
-    for _ in range(0, len(rows), days):
-        values = np.hstack([found[quantity][:, :, entries] for found, _ in thread_map(next, runs)])
-        pieces = np.array_split(values.swapaxes(0, 1), min(available_cores(), len(values)), axis=1)
-        stretches += thread_map(lambda piece: band(piece, interval), pieces)
+    stretches = [
+        band(found[quantity].swapaxes(0, 1)[:, :, entries], interval)
+        for found, _ in filter_.run_in_stretches(positions, rows, days, quantity)
+    ]
     return np.concatenate(stretches, axis=1)
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.bounds import check_bounds
-from bayesgas.errors import ConvergenceWarning, warn
+from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.methods import run_method
+from bayesgas.inference.methods import run_method, run_on_each
 from bayesgas.inference.procedures import Request
-from bayesgas.io.returns import Returns
+from bayesgas.io.returns import MISSING_RULES, Returns, as_frame, column_names
 from bayesgas.modelling.given_values import Given, by_name, pack_given
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.sample import Sample
@@ -20,12 +20,48 @@ from bayesgas.support.limits import settle_seed
 def estimated(sample: Sample, engine: str, request: Request) -> FitRecord:
     """Estimate, and warn of whatever is in doubt."""
     problem = sample.pose(engine, estimating=True)
-    found = run_method(problem, sample.specification.priors, request)
+    found = _with_notes(problem, run_method(problem, sample.specification.priors, request))
+    return _announced(sample.specification, problem, found, request.seed)
+
+
+def estimated_each(
+    model: Specification,
+    y: Returns,
+    engine: str,
+    regressors: Returns | None,
+    missing: str,
+    request: Request,
+) -> dict[str, FitRecord | str]:
+    """Estimate on each column alone, or say why that fails. Column n has the seed plus n."""
+    require_choice("rule for missing values", missing, MISSING_RULES)
+    try:
+        model.dynamics.check_size(1)
+    except DataError as cause:
+        raise SpecError(f"fit_each fits one series at a time. {cause}") from None
+    frame, problems, requests = as_frame(y), {}, []
+    found: dict[str, FitRecord | str] = dict.fromkeys(column_names(frame), "")
+    for number, (name, (_, column)) in enumerate(zip(found, frame.items(), strict=True)):
+        try:
+            sample = Sample.of(model, column, None, regressors, missing, estimating=True)
+            problems[name] = sample.pose(engine, estimating=True)
+            requests.append(replace(request, seed=request.seed + number))
+        except DataError as error:
+            found[name] = str(error)
+    estimates = run_on_each(list(problems.values()), model.priors, requests)
+    for (name, problem), own, each in zip(problems.items(), requests, estimates, strict=True):
+        found[name] = (
+            each
+            if isinstance(each, str)
+            else FitRecord(model, problem, _with_notes(problem, each), own.seed)
+        )
+    return found
+
+
+def _with_notes(problem: Problem, found: Estimate) -> Estimate:
     values = problem.filter.parameters.unpack(found.point)
     if cautions := problem.filter.dynamics.innovation.cautions(values):
         warn(" ".join(cautions), ConvergenceWarning)
-    notes = found.notes + cautions + problem.describe_stray_mean(found.point)
-    return _announced(sample.specification, problem, replace(found, notes=notes), request.seed)
+    return replace(found, notes=found.notes + cautions + problem.describe_stray_mean(found.point))
 
 
 def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:

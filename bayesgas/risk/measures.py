@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from bayesgas.distributions.interfaces import Law
 from bayesgas.dynamics.filter import Filter
@@ -75,6 +74,8 @@ class Mixture:
 
 def _root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
     """Find the zeros of an elementwise function that only takes whole arrays; NaN if that fails."""
+    from scipy.optimize.elementwise import find_root  # slow to load
+
     trial = np.array(lower)
 
     def at_some(values: Array, places: Any) -> Array:
@@ -112,18 +113,16 @@ def empirical(losses: Array, level: float, smooth: bool = False) -> Array:
     `smooth`, VaR averages the losses ranked around the quantile: slightly biased, but free of the
     jitter that would blur a comparison between parameter values.
     """
-    measures = np.full((losses.shape[1], 2), np.nan)
-    for index, column in enumerate(losses.T):
-        valid = column[np.isfinite(column)]
-        if len(column) - len(valid) >= level * len(column):
-            continue
-        count = level * len(valid)
-        first = max(0, len(valid) - int(2 * count) - 2)
-        worst = np.sort(np.partition(valid, first)[first:])[::-1]
-        ranks = np.arange(len(worst))
-        nearness = np.maximum(
-            0, 1 - np.abs(ranks + 0.5 - count) / (max(count / 2, 1) if smooth else 1)
-        )
-        shares = np.clip(count - ranks, 0, 1)
-        measures[index] = worst @ nearness / nearness.sum(), worst @ shares / count
-    return measures
+    days, paths = losses.T.copy(), len(losses)
+    lost = ~np.isfinite(days)
+    days[lost] = -np.inf
+    missing, first = np.count_nonzero(lost, axis=1), max(0, paths - int(2 * level * paths) - 2)
+    days.partition(first, axis=1)
+    worst = np.sort(days[:, first:], axis=1)[:, ::-1]
+    worst[np.isinf(worst)] = 0.0  # these ranks have no weight
+    count, ranks = level * np.maximum(paths - missing, 1)[:, None], np.arange(paths - first)
+    reach = np.maximum(count / 2, 1) if smooth else 1
+    nearness = np.maximum(0, 1 - np.abs(ranks + 0.5 - count) / reach)
+    shares = [nearness / nearness.sum(axis=1, keepdims=True), np.clip(count - ranks, 0, 1) / count]
+    measures = np.column_stack([np.vecdot(worst, each) for each in shares])
+    return np.where((missing < level * paths)[:, None], measures, np.nan)

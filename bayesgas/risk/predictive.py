@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesgas.dynamics.abilities import expected_by
-from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.filter import Filter, Portfolio
 from bayesgas.dynamics.simulator import Simulator, simulate_returns, warn_of_lost_paths
 from bayesgas.errors import (
     ConvergenceWarning,
@@ -148,12 +149,10 @@ class Predictive:
             )
         check_simulation_size(self.paths, self.horizon, self._filter.k, kept_per_day=1)
 
-        def losses(returns: Array) -> Array:
-            daily = -np.einsum("psk,k->ps", returns, held)
-            return daily.cumsum(axis=1) if cumulative else daily
+        loss = Portfolio(held, cumulative)
 
         def measure(positions: Array) -> tuple[Array, int]:
-            found = np.concatenate(self.simulator.pooled(positions, self.paths, "returns", losses))
+            found = np.concatenate(self.simulator.pooled(positions, self.paths, loss, np.asarray))
             return empirical(found, level), int((~np.isfinite(found[:, -1])).sum())
 
         predictive, lost = measure(self.draws)
@@ -169,8 +168,8 @@ class Predictive:
             self._spread_over(self._next_day_risk(level, held)),
             self.point[0],
             self.paths // _RISK_DIVISOR,
-            "returns",
-            lambda r: empirical(losses(r), level, True),
+            loss,
+            partial(empirical, level=level, smooth=True),
         )
         return predictive, plugin, plugin + shifts
 

@@ -26,7 +26,7 @@ def start_projecting(fit: FitRecord, days: int) -> tuple[Simulator, Array]:
         current, total = position, np.zeros(filter_.state.size)
         for row in problem.rows[: problem.nobs]:
             total += current[0, : len(total)]
-            current = filter_.run(current, row[None], "loglik")[1]
+            current = filter_.run(current, row[None])[1]
         means, targets = (
             filter_.state.unpack(total / problem.nobs),
             position[0, -filter_.targets.size :],
@@ -40,7 +40,7 @@ def projected_correlation(fit: FitRecord, horizon: int) -> xr.DataArray:
     """Project the correlations from the last day."""
     require_count("horizon", horizon, most=MOST_HORIZON)
     problem, (simulator, first) = fit.problem, start_projecting(fit, horizon)
-    below = project(simulator, problem.filter.run(first, problem.rows, "loglik")[1])
+    below = project(simulator, problem.filter.run(first, problem.rows)[1])
     matrices, days = from_triangle(below, problem.filter.k), pd.RangeIndex(1, horizon + 1)
     return labelled("correlation", matrices, ("horizon", days), problem.series, None)
 

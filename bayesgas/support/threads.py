@@ -60,7 +60,11 @@ def thread_map[T, R](work: Callable[[T], R], items: Iterable[T]) -> list[R]:
         with limited_to(1):
             return work(item)
 
-    return list(_pool(cores).map(alone, items))
+    if len(items) > cores:
+        return list(_pool(cores).map(alone, items))
+    # The caller takes a share, which spares two threads a wait to be woken.
+    others = _pool(cores).map(alone, items[1:])
+    return [alone(items[0]), *others]
 
 
 def map_chunks(work: Callable[[Array], Array], rows: Array) -> Array:

@@ -1,5 +1,6 @@
 """Checks a backtest's options, and runs its windows."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -113,7 +114,7 @@ def _warmed(job: Job) -> Job:
         or margin_of(job.history.sample.specification.dynamics) is not None
     ):
         return job  # a model with margins starts from its own two-step estimate
-    first = job.fit(0)
+    (first,) = job.fit([0])
     return job if isinstance(first, str) else replace(job, start=first.estimate.point)
 
 
@@ -122,12 +123,14 @@ def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) 
     done = {each.number: each for each in saved if each is not None}
     # The job travels as the function, not as an argument: Dask would scatter an argument to one
     # worker, and could not recover it if that worker died.
-    tasks = [joblib.delayed(job.__call__)(n) for n in range(job.count) if n not in done]
+    tasks = [
+        joblib.delayed(job.__call__)(group) for group in job.groups() if set(group) - set(done)
+    ]
     parallel = joblib.Parallel(
         jobs or -1, prefer="threads", return_as="generator_unordered", batch_size=1
     )
     with status("Backtesting", progress) as show:
-        for outcome in parallel(tasks):
+        for outcome in itertools.chain.from_iterable(parallel(tasks)):
             done[outcome.number] = outcome
             if folder:
                 folder.write(outcome)
@@ -143,7 +146,7 @@ def _carry_on(job: Job, outcomes: list[Outcome]) -> list[Outcome]:
         if outcome.status == "ok":
             good, fit = outcome.number, ""
         elif good >= 0:
-            fit = fit or job.fit(good)
+            fit = fit or job.fit([good])[0]
         carried.append(
             job.forecast(fit, good, outcome.number, outcome.message)
             if isinstance(fit, FitRecord)

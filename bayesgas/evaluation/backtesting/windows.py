@@ -1,5 +1,6 @@
 """One window of a backtest: a fit, then forecasts from each day until the next refit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayesgas.support.types import Array
 
 RISK_MEASURES = ("var", "es", "var_plugin")
 SIGNS = {"long": 1, "short": -1}
+_WINDOWS_TOGETHER = 8
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """Runs any window, in any order and on any worker, with the same result."""
+    """Runs any group of windows, in any order and on any worker, with the same result."""
 
     history: History
     design: Design
@@ -64,21 +66,32 @@ class Job:
         first = self.design.window + number * self.design.refit_every
         return range(first, min(first + self.design.refit_every, len(self.history.sample.returns)))
 
-    def fit(self, number: int) -> FitRecord | str:
-        """Estimate on a window, or say why that failed."""
-        stop = self.days(number).start
-        first = 0 if self.design.expanding else stop - self.design.window
-        try:
-            fit = self.history.fit(first, stop, self.start if number else None)
-        except (DataError, np.linalg.LinAlgError) as error:
-            return str(error)
-        return fit if fit.converged else " ".join(fit.estimate.failures)
+    def groups(self) -> list[range]:
+        """Give the windows that are fitted together. The first has no warm start, so is alone."""
+        together = self.history.method == "ml" and not self.design.expanding
+        size = _WINDOWS_TOGETHER if together else 1
+        return [
+            range(1),
+            *(range(n, min(n + size, self.count)) for n in range(1, self.count, size)),
+        ]
 
-    def __call__(self, number: int) -> Outcome:
-        fit = self.fit(number)
-        if isinstance(fit, str):
-            return self._blank(number, "failed", fit)
-        return self.forecast(fit, number, number)
+    def fit(self, numbers: Sequence[int]) -> list[FitRecord | str]:
+        """Estimate on a group's windows, or on one; for each that fails, say why."""
+        stops = [self.days(number).start for number in numbers]
+        spans = [
+            (0 if self.design.expanding else stop - self.design.window, stop) for stop in stops
+        ]
+        fits = self.history.fit_each(spans, self.start if numbers[0] else None)
+        return [
+            fit if isinstance(fit, str) or fit.converged else " ".join(fit.estimate.failures)
+            for fit in fits
+        ]
+
+    def __call__(self, numbers: Sequence[int]) -> list[Outcome]:
+        return [
+            self._blank(n, "failed", fit) if isinstance(fit, str) else self.forecast(fit, n, n)
+            for n, fit in zip(numbers, self.fit(numbers), strict=True)
+        ]
 
     def forecast(self, fit: FitRecord, fitted: int, number: int, message: str = "") -> Outcome:
         """Forecast one window's days with the fit of that window or of an earlier one."""
@@ -89,7 +102,7 @@ class Job:
         starts += [] if not fit.estimate.has_draws else [fit.estimate.thinned()]
         between = np.vstack([fit.problem.rows, rows(self.days(fitted).start, days.start)])
         # At the point estimate first, and over the draws last; for ML these are one.
-        positions = [filter_.run(fit.problem.positions(s), between, "loglik")[1] for s in starts]
+        positions = [filter_.run(fit.problem.positions(s), between)[1] for s in starts]
         exact = filter_.dynamics.traits.closed_form
         simulated = not exact or self.design.horizons != (1,)
         length = 1 if simulated else filter_.stretch_length(len(starts[-1]))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
 from bayesgas.inference.stagewise.stage_fit import StageFit
 from bayesgas.support.differences import central_differences
@@ -17,7 +17,7 @@ _DIFFERENCE = 1e-3
 def _log_densities(log_excess: float, shocks: Array) -> Array:
     nu, k = 2 + np.exp(log_excess), len(shocks)
     scale = nu / ((nu - 2) * k)  # the squared length, so scaled, has an F distribution
-    return stats.f.logpdf(scale * (shocks**2).sum(axis=0).clip(1e-300), k, nu) + np.log(scale)
+    return scipy.stats.f.logpdf(scale * (shocks**2).sum(axis=0).clip(1e-300), k, nu) + np.log(scale)
 
 
 def _slope(function: Callable[[float], Any], at: float) -> Array:
@@ -35,7 +35,7 @@ def degrees_scores(log_excess: float, shocks: Array) -> Array:
 def fit_degrees(shocks: Array) -> StageFit:
     """Maximise the likelihood in nu."""
     ends = np.log([_LEAST_EXCESS, _MOST_EXCESS])
-    best = optimize.minimize_scalar(lambda x: -_log_densities(x, shocks).sum(), bounds=ends).x
+    best = scipy.optimize.minimize_scalar(lambda x: -_log_densities(x, shocks).sum(), bounds=ends).x
     inside = int(np.abs(best - ends).min() > 10 * _DIFFERENCE)
     (bend,) = _slope(lambda x: degrees_scores(x, shocks).sum(), best)
     excess, moments = np.exp(best), degrees_scores(best, shocks)[None][:inside]

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from joblib import Parallel, delayed
 
+from bayesgas.distributions.prior import Priors
 from bayesgas.dynamics.parts.links import pair_number
 from bayesgas.inference import laplace
-from bayesgas.inference.density import Density, Priors
+from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.inference.stagewise.degrees_of_freedom import fit_degrees, spread_degrees
 from bayesgas.inference.stagewise.pair_fit import PairTask
@@ -84,6 +84,8 @@ def _pairs(
 
 def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
     """Give each fit's result as it comes."""
+    from joblib import Parallel, delayed  # slow to load
+
     k, priors, outer = plan.k, dict(plan.density.priors or ()), plan.dynamics.margin_names
     of_margin = tuple(
         (name, priors[outer.get(name, name)]) for name in plan.margin.parameters.shapes
