@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,10 +24,10 @@ def gradient_call(
     began = time.perf_counter()
     problem = Sample.of(unwrap(model, Specification, "A model"), y, realized).pose(engine)
     density = Density(problem.filter, problem.rows, problem.targets, problem.labels)
-    evaluate, point = density.evaluator(), density.starts()[0]
-    evaluate(point)
+    evaluate = partial(density.heights, density.starts()[:1], gradient=True)
+    evaluate()
     print(f"k = {y.shape[1]}, {engine}: ready in {time.perf_counter() - began:.1f} s")
-    return lambda: evaluate(point)
+    return evaluate
 
 
 def main() -> None:

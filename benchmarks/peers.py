@@ -1,6 +1,6 @@
 """Warm fits against arch, PyMC's GARCH11 and multiarch, on the same data in one run.
 
-Usage: peers.py [garch] [posterior] [dcc] [wide]. `wide` takes multiarch many minutes.
+Usage: peers.py [garch] [each] [posterior] [dcc] [wide]. `wide` takes multiarch many minutes.
 """
 
 import time
@@ -31,7 +31,18 @@ def garch() -> None:
             lambda y=y, model=model: model.fit(y, method="ml").std_errors,
             lambda y=y: arch.arch_model(y, dist="t").fit(disp="off").std_err,
         )
-        report_ratio(f"GARCH-t on {name}, against arch", ours, theirs, 3)
+        report_ratio(f"GARCH-t on {name}, against arch", ours, theirs, 6)
+
+
+def each() -> None:
+    """Fit GARCH-t by ML with standard errors to each of 193 stocks."""
+    y, model = reference_returns("sp500_wide_returns.csv.gz"), bg.model("garch", dist="t")
+    ours, theirs = best_times(
+        3,
+        lambda: [fit.std_errors for fit in model.fit_each(y, method="ml").values()],
+        lambda: [arch.arch_model(y[name], dist="t").fit(disp="off").std_err for name in y],
+    )
+    report_ratio("fit_each, against a loop over arch", ours, theirs, 20)
 
 
 def posterior() -> None:
@@ -97,4 +108,4 @@ def wide() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(garch, posterior, dcc, on_request=(wide,))
+    run_parts(garch, each, posterior, dcc, on_request=(wide,))

@@ -22,6 +22,7 @@ _NEGLIGIBLE_GAIN = 1e-9
 # A line search cannot see a rise below this share of the value.
 _ROUNDING = 1e-12
 _LEAST_BEND = 1e-10
+_LANES, _DIFFERENCE = 8, 1e-6
 # Towards a bound, BFGS marches on in equal steps that each gain half as much as the last. Once
 # they gain this little, one leap finishes the march.
 _MARCHING_GAIN, _MARCHING_STEP, _LEAP = 5e-3, 0.4, 10.0
@@ -32,11 +33,17 @@ type Enough = Callable[[Index, Array, Array], NDArray[np.bool_]]
 
 
 def ascend(
-    surface: Surface, points: Array, which: Index, inverse: Array, enough: Enough | None = None
+    surface: Surface,
+    points: Array,
+    which: Index,
+    inverse: Array,
+    enough: Enough | None = None,
+    alone: bool = False,
 ) -> tuple[Array, Array, Array]:
     """Climb by BFGS from each point and guess at the inverse information, until level or `enough`.
 
-    Give the points where they end, with their values and gradients.
+    Give the points where they end, with their values and gradients. `alone` says that there is
+    just one data set; in a stack, a climb's path must not depend on its companions.
     """
     value, gradient, _ = surface(points, which, gradient=True)
     ends = points.copy(), value.copy(), gradient.copy()
@@ -53,29 +60,20 @@ def ascend(
         if done.any():
             for end, reached in zip(ends, (point, value, gradient), strict=True):
                 end[climbs[done]] = reached[done]
-            climbs, which, point, value, gradient, inverse, direction, slope, length, step = (
-                part[~done]
-                for part in (
-                    climbs,
-                    which,
-                    point,
-                    value,
-                    gradient,
-                    inverse,
-                    direction,
-                    slope,
-                    length,
-                    step,
-                )
-            )
-        if not len(climbs):
-            break
+            if done.all():
+                break
+            climbs, which, point, value = (x[~done] for x in (climbs, which, point, value))
+            gradient, inverse, slope = (x[~done] for x in (gradient, inverse, slope))
+            direction, length, step = (x[~done] for x in (direction, length, step))
         length = np.where(np.isnan(length), _first_length(direction, slope, step), length)
         step = length[:, None] * direction
-        new_value, new_gradient, _ = surface(point + step, which, gradient=True)
+        new_value, new_gradient, measured = _look(surface, point + step, which, alone)
         rise, promised = new_value - value, length * slope
         taken = rise > _SUFFICIENT_RISE * promised
-        _learn(inverse, step, gradient - new_gradient, taken, (length == 1) / slope)
+        if measured is not None and taken.all():
+            inverse = measured
+        else:
+            _learn(inverse, step, gradient - new_gradient, taken, (length == 1) / slope)
         if taken.all():
             point, value, gradient = point + step, new_value, new_gradient
             length, stuck = length * np.nan, ~taken
@@ -87,6 +85,24 @@ def ascend(
         point = np.where(taken[:, None], point + step, point)
         gradient = np.where(taken[:, None], new_gradient, gradient)
     return ends
+
+
+def _look(
+    surface: Surface, points: Array, which: Index, alone: bool
+) -> tuple[Array, Array, Array | None]:
+    """Give values and gradients, and the inverse information where that comes for nothing.
+
+    A lone climb in few dimensions leaves enough lanes idle to measure it, and take Newton's steps.
+    """
+    count, size = points.shape
+    if not alone or count > 1 or size >= _LANES:
+        return *surface(points, which, gradient=True)[:2], None
+    places = points + _DIFFERENCE * np.eye(size + 1, size, -1)
+    values, gradients, _ = surface(places, which.repeat(size + 1), gradient=True)
+    information = (gradients[0] - gradients[1:]) / _DIFFERENCE
+    curvatures, axes = np.linalg.eigh(information + information.T)
+    usable = curvatures[0] > 0 and np.isfinite(values.sum())
+    return values[:1], gradients[:1], (2 * axes / curvatures @ axes.T)[None] if usable else None
 
 
 def _first_length(direction: Array, slope: Array, last_step: Array) -> Array:

@@ -152,14 +152,8 @@ def search(surface: Surface, starts: Array, try_all: bool = False) -> list[Peak 
     rated = surface(flat, owners, gradient=True).values.reshape(count, each)
     top, firsts = rated.max(axis=1), rated.argmax(axis=1)
     which, small = np.flatnonzero(np.isfinite(top)), size <= _MOST_FOR_RETRIES
-    best = dict(
-        zip(
-            which,
-            _climb(surface, starts[which, firsts[which]], which, starts[which, 0]),
-            strict=True,
-        )
-    )
-    allowances = np.zeros(count)
+    peaks = _climb(surface, starts, which, firsts[which])
+    best, allowances = dict(zip(which, peaks, strict=True)), np.zeros(count)
     for n, peak in best.items():
         # A reaction that has died out leaves the rest adrift; a persistence of one does no harm.
         adrift = (~peak.free & ~(peak.point - peak.start > _PUSHED)).any()
@@ -170,25 +164,24 @@ def search(surface: Surface, starts: Array, try_all: bool = False) -> list[Peak 
     rivals = rated > (top - allowances)[:, None]
     rivals[np.arange(count), firsts] = False
     which, others = np.nonzero(rivals)
-    known = [best[n] for n in which]
-    for n, peak in zip(
-        which, _climb(surface, starts[which, others], which, starts[which, 0], known), strict=True
-    ):
+    peaks = _climb(surface, starts, which, others, [best[n] for n in which])
+    for n, peak in zip(which, peaks, strict=True):
         best[n] = max(best[n], peak, key=lambda p: p.value + _CONVERGED_GAIN * p.converged)
     return [best.get(n) for n in np.arange(count)]
 
 
 def _climb(
-    surface: Surface, points: Array, which: Index, inside: Array, known: Sequence[Peak] = ()
+    surface: Surface, starts: Array, which: Index, chosen: Index, known: Sequence[Peak] = ()
 ) -> list[Peak]:
-    """Climb from each point. One that comes near its `known` maximum ends there."""
+    """Climb from some functions' chosen starts. One that nears its `known` maximum ends there."""
+    points, inside, alone = starts[which, chosen], starts[which, 0], len(starts) == 1
     if not len(points):
         return []
     peaks, climbs = dict(enumerate(known)), np.arange(len(points))
     inverse = guess_inverse(surface, points, which)
     for _ in range(_MOST_RESTARTS):
         rejoined = _nearness_to([known[n] for n in climbs]) if known else None
-        points, values, gradients = ascend(surface, points, which[climbs], inverse, rejoined)
+        points, values, gradients = ascend(surface, points, which[climbs], inverse, rejoined, alone)
         if rejoined is not None:
             apart = ~rejoined(np.arange(len(climbs)), points, values)
             peaks |= {n: known[n] for n in climbs[~apart]}

@@ -8,7 +8,6 @@ import xarray as xr
 
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.results.record import FitRecord
-from bayesgas.support.threads import map_chunks
 from bayesgas.support.types import Array
 
 

@@ -9,11 +9,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
-import numpy as np
-
-from bayesgas.support.types import Array
-
-_ROWS_PER_CHUNK = 128
 _FEWEST_IN_GROUP, _VALUES_PER_GROUP = 8, 130_000
 _CORES: ContextVar[int | None] = ContextVar("cores", default=None)
 
@@ -67,16 +62,10 @@ def thread_map[T, R](work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     return [alone(items[0]), *others]
 
 
-def map_chunks(work: Callable[[Array], Array], rows: Array) -> Array:
-    """Apply a function of many rows, such as draws, a chunk at a time, and join the results."""
-    chunks = [rows[at : at + _ROWS_PER_CHUNK] for at in range(0, len(rows), _ROWS_PER_CHUNK)]
-    return np.concatenate(thread_map(work, chunks))
-
-
 def in_groups[T](items: Sequence[T], values_each: int) -> list[Sequence[T]]:
     """Cut items into even groups: for all cores, but small enough for memory and the caches."""
     most = max(_FEWEST_IN_GROUP, _VALUES_PER_GROUP // values_each)
-    cores = usable_cores() if len(items) > _FEWEST_IN_GROUP else 1
+    cores = min(usable_cores(), max(1, len(items) // _FEWEST_IN_GROUP))
     count = cores * max(1, math.ceil(len(items) / (cores * most)))
     ends = [len(items) * n // count for n in range(count + 1)]
     return [items[first:stop] for first, stop in itertools.pairwise(ends) if stop > first]
