@@ -41,3 +41,9 @@ def record(public):
 def evaluator(density):
     """The value, the gradient and each day's log-likelihood at one point."""
     return lambda point: [part[0] for part in density.heights(point[None], None, True, True)]
+
+
+def bound(function, fixed, rows):
+    """A Function of one argument, with its data given."""
+    data = np.array(fixed, float), np.array(rows, float)
+    return lambda argument: [part[0] for part in function(argument[None], *data)]

@@ -76,11 +76,12 @@ class Script:
             return
         pieces = max(usable_cores(), math.ceil(groups * self.cost / _MOST_AT_ONCE))
         length = self.width * math.ceil(groups / pieces)
+
         # A piece holds on to the arrays, since it may outlive an interrupted caller.
-        thread_map(
-            lambda at, held=arrays: self._run(at, min(at + length, count), addresses),
-            range(0, count, length),
-        )  # type: ignore[misc]
+        def piece(at: int, held: object = arrays) -> None:
+            self._run(at, min(at + length, count), addresses)
+
+        thread_map(piece, range(0, count, length))
 
     def _add(self, cost: int, *words: int) -> None:
         self._lines.append([*words, *[0] * (_WORDS - len(words))])

@@ -30,7 +30,8 @@ SIMPLE: dict[str, Callable[..., Lanes]] = {
     "abs": abs,
     "sqrt": lambda x: x.intrinsic("sqrt"),
     "select": lambda test, a, b: test.apply("fcmp une", 0.0).where(a, b),
-} | {
+}
+SIMPLE |= {
     name: lambda a, b, predicate=predicate: a.apply(f"fcmp {predicate}", b).where(1.0, 0.0)
     for name, predicate in _PREDICATES.items()
 }

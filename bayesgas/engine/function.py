@@ -91,7 +91,7 @@ class Function:
         else:
             which = np.ascontiguousarray(which, np.int64)
             fits = rows.ndim == 3 and len(rows) == len(fixed) and which.shape == (count,)
-            fits = fits and (which.view(np.uint64) < len(rows)).all()
+            fits = fits and bool((which.view(np.uint64) < len(rows)).all())
         # Native code checks no bounds.
         if not fits or (arguments.shape[1:], fixed.shape[1:]) != self._sizes:
             raise ValueError("the arguments or the data do not fit this function")

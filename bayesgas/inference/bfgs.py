@@ -18,7 +18,9 @@ _MOST_TRIALS = 1500
 _SUFFICIENT_RISE = 1e-4
 # Longer steps can land where a transform is flat, and the gradient no longer shows the way back.
 _LONGEST_STEP = 2.0
-_NEGLIGIBLE_GAIN = 1e-9
+# The gain that ends a climb, and how many steps it may take whose rise is lost in rounding. In few
+# dimensions that is cheap, and it makes Newton's path and BFGS's end at the same point.
+_USUAL_FINISH, _FINE_FINISH = (1e-9, 0), (1e-14, 4)
 # A line search cannot see a rise below this share of the value.
 _ROUNDING = 1e-12
 _LEAST_BEND = 1e-10
@@ -38,23 +40,23 @@ def ascend(
     which: Index,
     inverse: Array,
     enough: Enough | None = None,
-    alone: bool = False,
+    newton: bool = False,
 ) -> tuple[Array, Array, Array]:
     """Climb by BFGS from each point and guess at the inverse information, until level or `enough`.
 
-    Give the points where they end, with their values and gradients. `alone` says that there is
-    just one data set; in a stack, a climb's path must not depend on its companions.
+    Give the points where they end, with their values and gradients. `newton` allows Newton's steps.
     """
     value, gradient, _ = surface(points, which, gradient=True)
     ends = points.copy(), value.copy(), gradient.copy()
     climbs, point, inverse = np.arange(len(points)), points, inverse.copy()
     # The share of the full step to try, which is NaN after a step was taken.
-    length, stuck = np.full(len(points), np.nan), np.zeros(len(points), bool)
-    step = np.zeros_like(points)
+    length, step = np.full(len(points), np.nan), np.zeros_like(points)
+    negligible, most_blind = _FINE_FINISH if points.shape[1] < _LANES else _USUAL_FINISH
+    blind_left = np.full(len(points), most_blind)
     for trial in itertools.count():
         direction = _times(inverse, gradient)
         slope = np.vecdot(gradient, direction)
-        done = stuck | (slope < _NEGLIGIBLE_GAIN) | (trial == _MOST_TRIALS)
+        done = (blind_left < 0) | (slope < negligible) | (trial == _MOST_TRIALS)
         if enough is not None:
             done |= enough(climbs, point, value)
         if done.any():
@@ -65,20 +67,23 @@ def ascend(
             climbs, which, point, value = (x[~done] for x in (climbs, which, point, value))
             gradient, inverse, slope = (x[~done] for x in (gradient, inverse, slope))
             direction, length, step = (x[~done] for x in (direction, length, step))
+            blind_left = blind_left[~done]
         length = np.where(np.isnan(length), _first_length(direction, slope, step), length)
         step = length[:, None] * direction
-        new_value, new_gradient, measured = _look(surface, point + step, which, alone)
+        new_value, new_gradient, measured = _look(surface, point + step, which, newton)
         rise, promised = new_value - value, length * slope
         taken = rise > _SUFFICIENT_RISE * promised
+        if (blind := promised < (noise := _ROUNDING * np.maximum(np.abs(value), 1))).any():
+            blind_left = blind_left - (blind & ~taken)
+            taken |= blind & (rise > -noise)
         if measured is not None and taken.all():
             inverse = measured
         else:
             _learn(inverse, step, gradient - new_gradient, taken, (length == 1) / slope)
         if taken.all():
             point, value, gradient = point + step, new_value, new_gradient
-            length, stuck = length * np.nan, ~taken
+            length = length * np.nan
             continue
-        stuck = ~taken & (promised < _ROUNDING * np.maximum(np.abs(value), 1))
         # The top of the parabola through both points, but no less than a tenth of the step.
         shorter = np.maximum(0.1, 0.5 * promised / np.where(taken, 1, promised - rise))
         length, value = np.where(taken, np.nan, length * shorter), np.where(taken, new_value, value)
@@ -88,14 +93,14 @@ def ascend(
 
 
 def _look(
-    surface: Surface, points: Array, which: Index, alone: bool
+    surface: Surface, points: Array, which: Index, newton: bool
 ) -> tuple[Array, Array, Array | None]:
     """Give values and gradients, and the inverse information where that comes for nothing.
 
     A lone climb in few dimensions leaves enough lanes idle to measure it, and take Newton's steps.
     """
     count, size = points.shape
-    if not alone or count > 1 or size >= _LANES:
+    if not newton or count > 1 or size >= _LANES:
         return *surface(points, which, gradient=True)[:2], None
     places = points + _DIFFERENCE * np.eye(size + 1, size, -1)
     values, gradients, _ = surface(places, which.repeat(size + 1), gradient=True)

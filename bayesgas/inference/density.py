@@ -88,7 +88,7 @@ class Density:
         parts, targets = packing.unpack(values), self.filter.targets.unpack(self.targets)
         known = {at: {n: t[at] for n, t in targets.items()} for at in np.ndindex(values.shape[:-2])}
         for row, number in itertools.product(table, range(count)):
-            start = row.starts[number if number < len(row.starts) else 0]
+            start: Any = row.starts[number if number < len(row.starts) else 0]
             if near is not None and row.name in self.held:
                 start = packing.unpack(near)[row.name]
             own = parts[row.name][:, number, ...] if self.is_stack else parts[row.name][number, ...]

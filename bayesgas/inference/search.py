@@ -36,6 +36,8 @@ _MOST_FOR_RETRIES = 30
 _RIVAL_SHARE = 0.3
 # A climb this close to a known maximum, in log-likelihood and by its curvature, ends there.
 _NEAR = 0.5
+# Short samples have several maxima, and a series must reach the same one alone as in a stack.
+_FEWEST_DAYS_FOR_NEWTON = 2000
 _RELEASE_SHARES = np.array([0.2, 0.4, 0.6, 0.8])
 NO_START = (
     "The likelihood is zero at every starting point. Look for extreme outliers in the "
@@ -91,7 +93,8 @@ def find_peaks(density: Density) -> list[Peak | None]:
     if (given := density.given_start(starts[..., 0, :])) is not None:
         starts = np.concatenate([starts, given[..., None, :]], axis=-2)
     starts = starts if density.is_stack else starts[None]
-    peaks = search(density.heights, starts, filter_.dynamics.location.may_cancel)
+    newton = not density.is_stack and len(density.rows) >= _FEWEST_DAYS_FOR_NEWTON
+    peaks = search(density.heights, starts, filter_.dynamics.location.may_cancel, newton)
     in_mean = filter_.parameters.pack({row.name: row.in_mean for row in filter_.table}) > 0
     if in_mean.any():
         peaks = _with_kinks_smoothed(density.heights, peaks, in_mean)
@@ -142,7 +145,9 @@ def _follow_barrier(density: Density, stuck: Peak) -> Peak:
     return replace(inner, point=point[0], value=value, loglik=float(pointwise.sum()), on_edge=True)
 
 
-def search(surface: Surface, starts: Array, try_all: bool = False) -> list[Peak | None]:
+def search(
+    surface: Surface, starts: Array, try_all: bool = False, newton: bool = False
+) -> list[Peak | None]:
     """Climb from the best start, and from those that rival it; from all, if that ends badly.
 
     `starts` has the shape (functions, starts, size). Each function's first lies well inside.
@@ -152,7 +157,7 @@ def search(surface: Surface, starts: Array, try_all: bool = False) -> list[Peak 
     rated = surface(flat, owners, gradient=True).values.reshape(count, each)
     top, firsts = rated.max(axis=1), rated.argmax(axis=1)
     which, small = np.flatnonzero(np.isfinite(top)), size <= _MOST_FOR_RETRIES
-    peaks = _climb(surface, starts, which, firsts[which])
+    peaks = _climb(surface, starts, which, firsts[which], newton)
     best, allowances = dict(zip(which, peaks, strict=True)), np.zeros(count)
     for n, peak in best.items():
         # A reaction that has died out leaves the rest adrift; a persistence of one does no harm.
@@ -164,30 +169,36 @@ def search(surface: Surface, starts: Array, try_all: bool = False) -> list[Peak 
     rivals = rated > (top - allowances)[:, None]
     rivals[np.arange(count), firsts] = False
     which, others = np.nonzero(rivals)
-    peaks = _climb(surface, starts, which, others, [best[n] for n in which])
+    peaks = _climb(surface, starts, which, others, newton, [best[n] for n in which])
     for n, peak in zip(which, peaks, strict=True):
         best[n] = max(best[n], peak, key=lambda p: p.value + _CONVERGED_GAIN * p.converged)
     return [best.get(n) for n in np.arange(count)]
 
 
 def _climb(
-    surface: Surface, starts: Array, which: Index, chosen: Index, known: Sequence[Peak] = ()
+    surface: Surface,
+    starts: Array,
+    which: Index,
+    chosen: Index,
+    newton: bool,
+    known: Sequence[Peak] = (),
 ) -> list[Peak]:
     """Climb from some functions' chosen starts. One that nears its `known` maximum ends there."""
-    points, inside, alone = starts[which, chosen], starts[which, 0], len(starts) == 1
+    points, inside = starts[which, chosen], starts[which, 0]
     if not len(points):
         return []
     peaks, climbs = dict(enumerate(known)), np.arange(len(points))
     inverse = guess_inverse(surface, points, which)
     for _ in range(_MOST_RESTARTS):
-        rejoined = _nearness_to([known[n] for n in climbs]) if known else None
-        points, values, gradients = ascend(surface, points, which[climbs], inverse, rejoined, alone)
+        rejoined = _nearness_to([known[n] for n in climbs.tolist()]) if known else None
+        points, values, gradients = ascend(
+            surface, points, which[climbs], inverse, rejoined, newton
+        )
         if rejoined is not None:
             apart = ~rejoined(np.arange(len(climbs)), points, values)
-            peaks |= {n: known[n] for n in climbs[~apart]}
-            climbs, points, values, gradients = (
-                x[apart] for x in (climbs, points, values, gradients)
-            )
+            peaks |= {n: known[n] for n in climbs[~apart].tolist()}
+            climbs, points = climbs[apart], points[apart]
+            values, gradients = values[apart], gradients[apart]
         if not len(climbs):
             break
         information, scores, logliks = measure_curvature(surface, points, which[climbs])
@@ -195,7 +206,7 @@ def _climb(
             surface, points, which[climbs], values, information, inside[climbs]
         )
         converged = _are_maxima(gradients, information) & ~released
-        for at, n in enumerate(climbs):
+        for at, n in enumerate(climbs.tolist()):
             found = float(values[at]), float(logliks[at]), information[at], scores[at]
             peaks[n] = Peak(inside[n], points[at], *found, bool(converged[at]))
         if converged.all():

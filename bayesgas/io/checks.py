@@ -11,6 +11,8 @@ from bayesgas.support.notices import listed
 
 # Daily returns are nearly uncorrelated with the day before; prices are nearly equal to it.
 _PRICE_AUTOCORRELATION, _LEVEL_AUTOCORRELATION = 0.5, 0.95
+# No level crosses zero on so many days, and counting them is quicker than ranking.
+_SIGN_CHANGES = 0.4
 _COLLINEAR = 1e-10
 _STALE_DAYS = 10
 _OTHER_UNITS = 20
@@ -19,6 +21,8 @@ _OTHER_UNITS = 20
 def looks_like_prices(values: Any) -> bool:
     """Say whether a series stays close to its previous value; very close, unless it is positive."""
     if len(values) < 3:
+        return False
+    if len(values) >= 100 and np.count_nonzero(np.diff(values > 0)) > _SIGN_CHANGES * len(values):
         return False
     least = _PRICE_AUTOCORRELATION if values.min() > 0 else _LEVEL_AUTOCORRELATION
     ranks = _ranks(values)  # so that one misprint does not decide

@@ -10,6 +10,8 @@ from bayesgas.errors import SpecError, require_choice
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 
+_DRAWS_AT_ONCE = 256
+
 
 def component_loglik(fit: FitRecord) -> pd.DataFrame:
     """Give it at the point estimate, with a column for each kind of observation."""
@@ -30,7 +32,10 @@ def log_likelihood(fit: FitRecord, components: Sequence[str]) -> xr.DataArray:
         parts, _ = problem.filter.run(problem.positions(chunk), sample, "components")
         return np.asarray(np.sum([parts[name] for name in components or parts], axis=0))
 
-    values = map_chunks(terms, fit.estimate.flat_draws)
+    flat = fit.estimate.flat_draws
+    values = np.vstack(
+        [terms(flat[at : at + _DRAWS_AT_ONCE]) for at in range(0, len(flat), _DRAWS_AT_ONCE)]
+    )
     coords = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
     coords["time"] = problem.returns.index[: problem.nobs].rename("time")
     return xr.DataArray(values.reshape(*draws.shape[:2], -1), coords, list(coords), "loglik")

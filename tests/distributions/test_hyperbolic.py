@@ -10,6 +10,7 @@ from bayesgas.distributions.bessel import BESSEL, LOG_INTEGRAL
 from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.engine import Function
 from tests.cases.hyperbolic import SHAPES
+from tests.helpers import bound
 from tests.oracles.hyperbolic import literal_log_density, natural
 
 # Points on a grid rise steadily or stand still, as prices do.
@@ -30,7 +31,7 @@ def test_log_k_and_its_derivatives_equal_mpmath():
     point, nothing = pt.dvector(shape=(2,)), pt.dvector(shape=(1,))
     size, x = abs(point[0]), point[1]
     value = BESSEL(size, x * x, LOG_INTEGRAL) - np.log(2) - size * np.log(x / 2)
-    fast = Function(point, nothing, pt.dmatrix(), [value], gradient=True).bind([0.0], [[0.0]])
+    fast = bound(Function(point, nothing, pt.dmatrix(), [value], gradient=True), [0.0], [[0.0]])
     stock = pytensor.function([point], [value, pt.grad(value, point)], mode="FAST_COMPILE")
     with mpmath.workdps(30):
         for order in (-100, -7.3, -1, 0, 1e-3, 0.5, 2, 31.7, 100):

@@ -7,6 +7,7 @@ import pytest
 
 from bayesgas.engine import Function, Packing, Recursion, kernels
 from bayesgas.engine.arrays import operations
+from tests.helpers import bound
 
 N = 3
 PYTHON = pytensor.compile.mode.Mode(linker="py", optimizer=None)
@@ -106,11 +107,12 @@ def test_value_and_gradient_equal_pytensor(seed, monkeypatch):
         recursion = Recursion(step, STATE, ROW, PARAMETERS, FIXED)
         out = recursion(rows, {name: p[name] for name in STATE.shapes}, p)
         cost = pt.sin(out.sum(axis=0) @ weights)
-        native = Function(free, fixed, rows, [cost, out], gradient=True).bind(*arguments[1:])
+        native = Function(free, fixed, rows, [cost, out], gradient=True)
         as_op = pytensor.function(
             [free, fixed, rows], [cost, out, pt.grad(cost, free)], mode=PYTHON
         )
-        for found in (native(arguments[0]), as_op(*arguments)):
+        in_lanes = [part[2] for part in native(np.outer([2, 0, 1], arguments[0]), *arguments[1:])]
+        for found in (bound(native, *arguments[1:])(arguments[0]), in_lanes, as_op(*arguments)):
             for ours, theirs in zip(found, expected, strict=True):
                 np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12)
 

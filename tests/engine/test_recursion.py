@@ -4,7 +4,8 @@ import pytest
 
 from bayesgas.engine import Function, Packing, Recursion
 from bayesgas.errors import SlowPathWarning
-from bayesgas.support.threads import thread_map
+from bayesgas.support.threads import limited_to, thread_map
+from tests.helpers import bound
 
 SCALAR, NOTHING = Packing({"x": ()}), Packing({})
 
@@ -47,7 +48,7 @@ def test_wrong_shapes_never_reach_native_code(rows, inputs, which):
 
 def test_one_loop_can_start_another():
     # With one row r, a pass maps s to d (s + r); two give d^2 (s + r) + d r.
-    value, gradient = total(smoother(), passes=2).bind([3.0], [[2.0]])(np.array([0.5]))
+    value, gradient = bound(total(smoother(), passes=2), [3.0], [[2.0]])(np.array([0.5]))
     assert (value, gradient[0]) == (0.25 * 5 + 0.5 * 2, 2 * 0.5 * 5 + 2)
 
 
@@ -55,15 +56,17 @@ def test_threads_share_code_but_not_buffers():
     function, rows = total(smoother()), np.random.default_rng(0).normal(size=(20_000, 1))
 
     def evaluate(decay):
-        return function.bind([0.0], rows)(np.array([decay]))[1][0]
+        return bound(function, [0.0], rows)(np.array([decay]))[1][0]
 
     decays = np.linspace(0.1, 0.9, 40)
-    assert thread_map(evaluate, decays, cores=4) == [evaluate(decay) for decay in decays]
+    with limited_to(4):
+        assert thread_map(evaluate, decays) == [evaluate(decay) for decay in decays]
 
 
 def test_threads_may_all_be_first_to_need_the_code():
     recursion, rows = smoother(), np.ones((50_000, 1))
-    ends = thread_map(lambda _: recursion.run(rows, np.array([[0.0, 0.5]]))[1], range(16), cores=8)
+    with limited_to(8):
+        ends = thread_map(lambda _: recursion.run(rows, np.array([[0.0, 0.5]]))[1], range(16))
     np.testing.assert_allclose(ends, 1.0)
 
 
@@ -71,7 +74,7 @@ def test_a_step_that_cannot_be_lowered_says_so_and_still_runs():
     with pytest.warns(SlowPathWarning, match="arcsinh"):
         recursion = smoother(pt.arcsinh)
     assert recursion.engine == "scan"
-    value, gradient = total(recursion).bind([3.0], [[2.0]])(np.array([0.5]))
+    value, gradient = bound(total(recursion), [3.0], [[2.0]])(np.array([0.5]))
     assert value == pytest.approx(1.5 + np.arcsinh(1))
     assert gradient[0] == pytest.approx(3 + 2 / np.sqrt(2))
     out, _ = recursion.run(np.array([[2.0]]), np.array([[3.0, 0.5]]))
@@ -82,4 +85,4 @@ def test_an_untaken_branch_does_not_poison_the_gradient():
     free, fixed = pt.dvector(shape=(1,)), pt.dvector(shape=(1,))
     value = pt.switch(free[0] > 0, pt.sqrt(free[0]), 2 * free[0])
     function = Function(free, fixed, pt.dmatrix(), [value], gradient=True)
-    assert function.bind([0.0], [[0.0]])(np.array([-1.0]))[1][0] == 2
+    assert bound(function, [0.0], [[0.0]])(np.array([-1.0]))[1][0] == 2

@@ -179,14 +179,13 @@ def test_overlapping_horizons_do_not_inflate_rejections():
 
 
 def test_a_failed_window_keeps_the_last_good_parameters(y, monkeypatch):
-    real = History.fit
+    real = History.fit_each
 
-    def fit(self, first, stop, start=None):
-        if stop in (1000, 1040, 1060):
-            raise bg.DataError("No luck.")
-        return real(self, first, stop, start)
+    def fit_each(self, spans, start=None):
+        found = zip(spans, real(self, spans, start), strict=True)
+        return ["No luck." if stop in (1000, 1040, 1060) else fit for (_, stop), fit in found]
 
-    monkeypatch.setattr(History, "fit", fit)
+    monkeypatch.setattr(History, "fit_each", fit_each)
     with pytest.warns(bg.ConvergenceWarning, match="3 of 5 windows failed.*No luck"):
         test = bg.backtest(GARCH, y[:1100], **SHORT)
     assert list(test.windows["status"]) == ["failed", "ok", "carried", "carried", "ok"]

@@ -6,6 +6,8 @@ import pytest
 
 import bayesgas as bg
 from bayesgas.inference import bfgs, maximum_likelihood, search
+from bayesgas.inference.density import Density
+from bayesgas.inference.surface import Heights
 from tests.cases.univariate import VALUES
 from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values
 
@@ -53,7 +55,7 @@ def test_ml_ignores_the_priors_and_map_follows_them(pair, ml):
 
 
 def test_an_optimiser_cut_short_is_not_a_success(pair, monkeypatch):
-    monkeypatch.setattr(bfgs, "_MOST_ITERATIONS", 0)
+    monkeypatch.setattr(bfgs, "_MOST_TRIALS", 0)
     with pytest.warns(bg.ConvergenceWarning, match="before reaching a maximum"):
         assert not MODEL.fit(pair, method="ml").converged
 
@@ -69,9 +71,8 @@ def test_estimates_on_a_bound_are_kept_and_explained():
 
 
 def test_a_search_that_does_not_move_is_no_success(pair, monkeypatch):
-    def stay(evaluate, point, inverse, enough):
-        value, gradient, pointwise = evaluate(point)
-        return point, value, gradient, pointwise.sum()
+    def stay(surface, points, which, *_):
+        return points, *surface(points, which, gradient=True)[:2]
 
     monkeypatch.setattr(search, "ascend", stay)
     with pytest.warns(bg.ConvergenceWarning, match="stopped before"):
@@ -80,8 +81,11 @@ def test_a_search_that_does_not_move_is_no_success(pair, monkeypatch):
 
 def test_a_flat_likelihood_is_no_success(pair, monkeypatch):
     density = density_of(bg.model("garch"), pair["USD"])
-    flat = search.search(lambda point: (0.0, 0 * point, np.zeros(1000)), density.starts())
-    monkeypatch.setattr(maximum_likelihood, "find_peak", lambda density: flat)
+
+    def level(self, points, *_, **__):
+        return Heights(np.zeros(len(points)), 0 * points, np.zeros((len(points), 1000)))
+
+    monkeypatch.setattr(Density, "heights", level)
     assert "stayed at its start" in maximum_likelihood.maximise(density, "ml").failures[0]
 
 
@@ -92,8 +96,10 @@ def test_a_maximum_below_constant_variance_is_no_success(monkeypatch):
     assert fit.converged
     assert f"{gap:.1f} below that of constant variances" in fit.messages[0]
     assert bg.model("garch", dist="t").fit(y, method="ml").converged
-    find = maximum_likelihood.find_peak
-    monkeypatch.setattr(maximum_likelihood, "find_peak", lambda d: replace(find(d), loglik=-2000.0))
+    find = maximum_likelihood.find_peaks
+    monkeypatch.setattr(
+        maximum_likelihood, "find_peaks", lambda d: [replace(*find(d), loglik=-2000.0)]
+    )
     with pytest.warns(bg.ConvergenceWarning, match="below that of constant variances"):
         assert not bg.model("garch").fit(y, method="ml").converged
 

@@ -4,9 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import special
 
 import bayesgas as bg
 from bayesgas.inference.convergence import judge_chains
+from bayesgas.inference.nuts import Phase, Transition
 
 MODEL = bg.model("t-gas-l")
 
@@ -40,14 +42,14 @@ def test_disagreeing_chains_and_divergences_are_explained():
 @pytest.mark.skipif(sys.platform == "win32", reason="signals differ")
 def test_an_interrupt_stops_sampling():
     script = """if True:
-        import signal, nutpie, bayesgas as bg
+        import signal, bayesgas as bg
+        from bayesgas.inference import chains
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        sample = nutpie.sample
+        sample = chains.sample
         def announced(*args, **options):
-            sampler = sample(*args, **options)
             print("sampling", flush=True)
-            return sampler
-        nutpie.sample = announced
+            return sample(*args, **options)
+        chains.sample = announced
         bg.model("garch").fit(bg.datasets.euro_rates()["USD"], draws=10**6, progress=False)
     """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -58,3 +60,23 @@ def test_an_interrupt_stops_sampling():
             assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
+
+
+def test_transitions_keep_a_skewed_target():
+    # The logs of gamma variables, whose moments are known.
+    shapes, generator = np.array([1.0, 4.0]), np.random.default_rng(0)
+
+    def height(x):
+        return shapes @ x - np.exp(x).sum(), shapes - np.exp(x)
+
+    point, draws = Phase(np.zeros(2), np.zeros(2), *height(np.zeros(2)), 0.0), []
+    for _ in range(20_000):
+        run, answer = Transition(0.6, generator).run(point, 10), None
+        try:
+            while True:
+                answer = height(run.send(answer))
+        except StopIteration as end:
+            point = end.value
+        draws.append(point.position)
+    np.testing.assert_allclose(np.mean(draws, axis=0), special.digamma(shapes), atol=0.05)
+    np.testing.assert_allclose(np.var(draws, axis=0), special.polygamma(1, shapes), rtol=0.08)

@@ -131,9 +131,9 @@ def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) 
     )
     with status("Backtesting", progress) as show:
         for outcome in itertools.chain.from_iterable(parallel(tasks)):
-            done[outcome.number] = outcome
-            if folder:
+            if folder and outcome.number not in done:
                 folder.write(outcome)
+            done[outcome.number] = outcome
             show(bar(len(done), job.count, "windows"))
     return [done[number] for number in range(job.count)]
 

@@ -65,9 +65,7 @@ class _Finish:
 def _margins(densities: Sequence[Density], finishes: list[_Finish]) -> tuple[list[_Result], Array]:
     with limited_to(1):
         fits, shocks = fit_margins(densities)
-        return [
-            finish(*pair) for finish, *pair in zip(finishes, fits, densities, strict=True)
-        ], shocks
+        return list(map(_Finish.__call__, finishes, fits, densities)), shocks
 
 
 def _pairs(
@@ -79,7 +77,7 @@ def _pairs(
         dynamic = [
             density.member(n) if fit.status == "dynamic" else None for n, fit in enumerate(fits)
         ]
-        return [finish(*pair) for finish, *pair in zip(finishes, fits, dynamic, strict=True)], left
+        return list(map(_Finish.__call__, finishes, fits, dynamic)), left
 
 
 def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
