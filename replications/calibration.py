@@ -107,10 +107,20 @@ def gas(run: Run) -> None:
     calibrate(run, bg.model("t-gas-l", **GAS), ["a", "b"])
 
 
+def garch_smc(run: Run) -> None:
+    """Calibrate sequential Monte Carlo on the GARCH model."""
+    calibrate(run, bg.model("garch", **GARCH), ["a"], "smc")
+
+
+def gas_smc(run: Run) -> None:
+    """Calibrate sequential Monte Carlo on t-gas-l."""
+    calibrate(run, bg.model("t-gas-l", **GAS), ["a", "b"], "smc")
+
+
 def gas_laplace(run: Run) -> None:
     """Calibrate the same model's importance-corrected Laplace draws."""
     calibrate(run, bg.model("t-gas-l", **GAS), ["a", "b"], "laplace")
 
 
 if __name__ == "__main__":
-    main(__doc__, {garch: 500, gas: 200, gas_laplace: 300})
+    main(__doc__, {garch: 500, gas: 500, garch_smc: 500, gas_smc: 500, gas_laplace: 300})

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayesgas as bg
+from bayesgas.support.threads import limited_to
 
 sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 from common import reference_file, reference_returns
@@ -48,7 +49,7 @@ class Run:
 
 
 def _quietly[T, R](work: Callable[[T], R], item: T) -> R:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), limited_to(1):
         warnings.simplefilter("ignore", bg.ConvergenceWarning)
         return work(item)
 

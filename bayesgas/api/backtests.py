@@ -166,6 +166,7 @@ def backtest(
     refit_every: int = 25,
     expanding: bool = False,
     method: str = "ml",
+    learn: bool = False,
     level: float | Sequence[float] = 0.01,
     horizon: int | Sequence[int] = 1,
     side: str | Sequence[str] = "long",
@@ -197,6 +198,8 @@ def backtest(
         Whether every fit begins on the first day.
     method : str
         As in `Model.fit`. A posterior lends 400 of its draws.
+    learn : bool
+        Whether the fit learns from every day between refits, as in `Fit.update`.
     level, horizon, side : one value or several
         As in `Forecast.risk`. Every combination is forecast, with returns summed over the horizon.
     weights : mapping, sequence or str, optional
@@ -236,7 +239,7 @@ def backtest(
     2
     """
     history = History.of(model, y, realized, regressors, method, seed, options)
-    cases: Any = horizon, level, side, (), paths
+    cases: Any = horizon, level, side, (), paths, learn
     asked = Design(window, refit_every, expanding, warm_start, *cases)
     design = checked_design(history, asked, weights)
     return Backtest(run_backtest(Job(history, design), jobs, scheduler, checkpoint, progress))

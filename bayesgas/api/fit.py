@@ -18,6 +18,7 @@ from bayesgas.reports.markup import fit_fragment
 from bayesgas.results import likelihood, saving
 from bayesgas.results.derived import derived_table
 from bayesgas.results.fitting import updated
+from bayesgas.results.lazy_groups import lazy_groups
 from bayesgas.results.paths import filtered_path, impact_curves, standardized_residuals
 from bayesgas.results.record import FitRecord
 from bayesgas.results.simulation import replicate, simulate_sample
@@ -106,7 +107,7 @@ class Fit(Handle[FitRecord]):
     @property
     def std_errors(self) -> pd.Series:
         """Hessian (two-step: sandwich) standard errors; a posterior's deviations; NaN if fixed."""
-        errors = next(iter(self._record.estimate.errors.values()), np.nan)
+        errors = next(iter(self._record.reported.errors.values()), np.nan)
         return pd.Series(errors, self._record.problem.labels, name="std_errors")
 
     @property
@@ -123,6 +124,16 @@ class Fit(Handle[FitRecord]):
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` days. Targeted moments are not counted."""
         return self._record.bic
+
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood, from ``method="smc"``; else NaN."""
+        return self.diagnostics.get("log_evidence", np.nan)
+
+    @property
+    def log_evidence_error(self) -> float:
+        """The Monte Carlo standard error of `log_evidence`."""
+        return self.diagnostics.get("log_evidence_error", np.nan)
 
     @property
     def pointwise_loglik(self) -> pd.Series:
@@ -166,8 +177,12 @@ class Fit(Handle[FitRecord]):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """The fit for ArviZ: ``posterior`` and ``sample_stats`` if any, ``estimate``, the data."""
-        return xr.DataTree.from_dict(saving.arviz_groups(self._record))
+        """The fit for ArviZ: ``posterior`` and ``sample_stats`` if any, ``estimate``, the data.
+
+        A posterior's ``log_likelihood``, ``log_prior`` and ``prior`` are computed when first read.
+        """
+        groups = saving.arviz_groups(self._record) | lazy_groups(self._record)
+        return xr.DataTree.from_dict(groups)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters.
@@ -192,7 +207,7 @@ class Fit(Handle[FitRecord]):
         >>> fit.summary().loc["alpha", ["estimate", "lower", "upper"]].round(2).to_dict()
         {'estimate': 0.14, 'lower': 0.06, 'upper': 0.23}
         """
-        return parameter_table(self._record.problem, self._record.estimate, interval)
+        return parameter_table(self._record.problem, self._record.reported, interval)
 
     def derived(self, interval: float = 0.95) -> pd.DataFrame:
         """Tabulate functions of the parameters, such as persistence and half-life.
@@ -216,7 +231,7 @@ class Fit(Handle[FitRecord]):
         >>> fit.derived()["estimate"].round(1).to_dict()
         {'persistence': 0.9, 'half_life': 9.8, 'long_run_var': 0.3}
         """
-        return derived_table(self._record.problem, self._record.estimate, interval, self.seed)
+        return derived_table(self._record, interval, self.seed)
 
     def param_covariance(self, kind: str | None = None) -> pd.DataFrame:
         """Give the covariance matrix of the estimates.
@@ -506,21 +521,30 @@ class Fit(Handle[FitRecord]):
         return projected_correlation(self._record, horizon)
 
     def update(
-        self, new_rows: Returns, *, realized: object = None, regressors: Returns | None = None
+        self,
+        new_rows: Returns,
+        *,
+        learn: bool = False,
+        realized: object = None,
+        regressors: Returns | None = None,
     ) -> "Fit":
-        """Carry the filter through later returns, without estimating again.
+        """Carry the filter through later returns, and if asked learn from them.
 
         Parameters
         ----------
         new_rows : DataFrame, Series or array
             Returns after the last one, in the same units.
+        learn : bool
+            Whether the result is the fit to all days, old and new. A posterior's draws are
+            reweighted and moved, and its method becomes ``"smc"``. Other fits are made again.
         realized, regressors : optional
             Their values on those days, if the model uses them.
 
         Returns
         -------
         Fit
-            A new fit. Parameters, draws, targets, `loglik`, `aic` and `bic` stay as they were.
+            A new fit. Without `learn`, the parameters, draws, targets, `loglik`, `aic` and `bic`
+            stay as they were.
 
         Examples
         --------
@@ -531,7 +555,7 @@ class Fit(Handle[FitRecord]):
         >>> later.nobs, len(later.data), later.params.equals(fit.params)
         (480, 500, True)
         """
-        return Fit(updated(self._record, new_rows, realized, regressors), self.model)
+        return Fit(updated(self._record, new_rows, realized, regressors, learn), self.model)
 
     def simulate(
         self,
@@ -598,7 +622,7 @@ class Fit(Handle[FitRecord]):
         {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
         require_count("draws", draws, most=MOST_DRAWS)
-        fit, available = self._record, self._record.estimate.flat_draws
+        fit, available = self._record, self._record.estimate.whole_draws
         chosen = available[np.arange(draws) * len(available) // draws]
         simulator = fit.simulator(fit.problem.regressors, seed)
         return replicate(fit.problem, chosen, simulator, "posterior")

@@ -60,8 +60,10 @@ class Forecast(Handle[Predictive]):
         -------
         DataFrame
             By horizon, in the data's units. ``var`` and ``es`` are of the posterior predictive
-            distribution; ``*_lower`` and ``*_upper`` bound them over parameter draws, and are NaN
-            for a fit without draws; ``var_plugin`` is at the point estimate.
+            distribution; ``*_lower`` and ``*_upper`` bound them over parameter draws;
+            ``var_plugin`` is at the point estimate. For a fit without draws, ``var`` is the
+            plug-in, and the bounds come from the estimate's large-sample distribution; they are
+            NaN if it has no standard errors or did not converge.
 
         Examples
         --------

@@ -58,8 +58,9 @@ class GAS(Model):
         **options: Any,
     ) -> None:
         chosen = {"dist": dist, "variance": variance, "correlation": correlation, "score": score}
+        hierarchical = options.pop("hierarchical", False)
         dynamics = make_dynamics("gas", chosen | {"mean": mean, "targeting": targeting} | options)
-        super().__init__(specify("GAS", "gas", dynamics, priors))
+        super().__init__(specify("GAS", "gas", dynamics, priors, hierarchical))
 
 
 def model(name: str | PathLike[str], **options: Any) -> Model:
@@ -70,7 +71,9 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
     name : str or path
         A name from `named_models`, or the path of a TOML file.
     **options
-        Override the file's options. ``priors={...}`` replaces the priors that it names.
+        Override the file's options. ``priors={...}`` replaces the priors that it names;
+        a name like ``"A[KO]"`` is one series' prior. ``hierarchical=True`` draws the series'
+        coefficients towards each other.
 
     Returns
     -------

@@ -10,13 +10,13 @@ from bayesgas.api.fits import Fits, gather_fits
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count, require_flag
-from bayesgas.inference.methods import checked_options
+from bayesgas.inference.methods import checked_options, density_for
 from bayesgas.inference.procedures import Request
 from bayesgas.io.returns import Returns
 from bayesgas.modelling.given_values import Given
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
-from bayesgas.results.fitting import estimated, estimated_each, fixed
+from bayesgas.results.fitting import estimated, estimated_each, fixed, from_given_draws
 from bayesgas.results.record import FitRecord
 from bayesgas.results.simulation import replicate, simulate_given
 from bayesgas.support.handles import Handle, record_field
@@ -76,24 +76,24 @@ class Model(Handle[Specification]):
         ----------
         y : DataFrame, Series or array
             Returns in any units, one row a day, oldest first.
-        method : {"mcmc", "laplace", "ml", "map", "two-step", "em", "stagewise"}
-            NUTS; importance-corrected Laplace draws; maximum likelihood; the posterior mode;
+        method : {"mcmc", "smc", "laplace", "ml", "map", "two-step", "em", "stagewise"}
+            NUTS; sequential Monte Carlo, which needs no smoothness and gives the evidence;
+            importance-corrected Laplace draws; maximum likelihood; the posterior mode;
             for conditional correlations, ML of the margins and then of the rest; for
             generalized hyperbolic models in the scale form, EM; for sequential correlations,
             draws of each margin and pair given the earlier estimates.
         seed : int, optional
             Seeds the draws and, by default, the fit's forecasts. One is chosen if none is given.
         draws : int, optional
-            Draws for each chain (750), or in all for ``"laplace"`` (2000) and
-            ``"stagewise"`` (400).
+            Draws for each chain (750, and more if the checks call for it), or in all for
+            ``"smc"`` (2000 or more), ``"laplace"`` (2000) and ``"stagewise"`` (400).
         tune, chains : int, optional
             Warm-up iterations (300) and chains (4) of ``"mcmc"``.
         cores : int, optional
-            Threads for ``"mcmc"``, ``"laplace"`` and sequential fits (all). They do not change
-            the result.
+            Threads for posteriors and sequential fits (all). They do not change the result.
         target_accept : float, optional
-            NUTS's acceptance target (0.85; 0.55 for an asymmetric scc). Raise it against
-            divergences.
+            NUTS's acceptance target (0.85; 0.55 for an asymmetric scc). If it is left open, the
+            sampler raises it after divergences.
         polish : bool, optional
             Whether ``"em"`` finishes by direct maximisation (no).
         progress : bool
@@ -307,12 +307,12 @@ class Model(Handle[Specification]):
         >>> dict(drawn["prior_predictive"]["returns"].sizes)
         {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
-        from bayesgas.inference.pymc_model import draw_prior  # PyMC is slow to load
+        from bayesgas.inference.prior_draws import draw_prior  # PyMC is slow to load
 
         require_count("draws", draws, most=MOST_DRAWS)
         problem = Sample.of(self._record, y, realized, regressors, missing).pose("fast")
         simulator = Simulator(problem.filter, problem.regressors, settle_seed(seed))
-        drawn = draw_prior(problem.filter, self.priors, problem.targets, draws, simulator.seed)
+        drawn = draw_prior(density_for(problem, self._record), draws, simulator.seed)
         return replicate(problem, drawn, simulator, "prior")
 
     def to_pymc(
@@ -320,6 +320,8 @@ class Model(Handle[Specification]):
         y: Returns,
         *,
         variables: Mapping[str, Any] | None = None,
+        name: str | None = None,
+        sample_targets: bool = False,
         engine: str = "fast",
         realized: object = None,
         regressors: Returns | None = None,
@@ -335,6 +337,12 @@ class Model(Handle[Specification]):
             Returns. They become the observed variable ``returns``.
         variables : dict, optional
             Your own PyMC variables or constants, to stand in for the parameters of those names.
+        name : str, optional
+            Prefixes the variables, as in ``name::A``, so that several models can share a PyMC
+            model. Without it, a second one is ``model2``.
+        sample_targets : bool
+            Whether the targeted moments are variables too, as in `fit`'s posteriors. Else they
+            are the sample's, and `from_draws` approximates their uncertainty.
         engine, realized, regressors, missing
             As in `fit`.
 
@@ -353,7 +361,53 @@ class Model(Handle[Specification]):
         from bayesgas.inference.pymc_model import build_model  # PyMC is slow to load
 
         problem = Sample.of(self._record, y, realized, regressors, missing).pose(engine)
-        return build_model(problem, self.priors, variables or {})
+        require_flag("sample_targets", sample_targets)
+        prior = self._record.prior_for(problem.series)
+        return build_model(problem, prior, variables or {}, name, sample_targets)
+
+    def from_draws(
+        self,
+        y: Returns,
+        idata: Any,
+        *,
+        name: str | None = None,
+        seed: int | None = None,
+        engine: str = "fast",
+        realized: object = None,
+        regressors: Returns | None = None,
+        missing: str = "error",
+    ) -> Fit:
+        """Make a fit from the draws of a PyMC model that was built on `to_pymc`.
+
+        The draws are checked as those of ``"mcmc"`` are.
+
+        Parameters
+        ----------
+        y : DataFrame, Series or array
+            The returns that `to_pymc` was given.
+        idata : DataTree
+            The result of `pm.sample`. Variables of your own are ignored.
+        name : str, optional
+            The name given to `to_pymc`. By default, the part that observed `y`.
+        seed : int, optional
+            The default seed of the fit's forecasts.
+        engine, realized, regressors, missing
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> idata = bg.model("garch").fit(y, method="smc", seed=1).idata  # or from pm.sample
+        >>> bg.model("garch").from_draws(y, idata).converged
+        True
+        """
+        sample = Sample.of(self._record, y, realized, regressors, missing)
+        return self._fit_of(from_given_draws(sample, engine, idata, name, settle_seed(seed)))
 
     def _fit_of(self, record: FitRecord) -> Fit:
         unchanged = record.specification == self._record

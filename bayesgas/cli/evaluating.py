@@ -66,6 +66,9 @@ def backtest(
     report: opt.Report = None,
     progress: opt.Progress = True,
     as_json: opt.Json = False,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Learn from each day between refits.")
+    ] = False,
 ) -> None:
     """Forecast VaR through the data from the past alone, and test the forecasts."""
     with plain_messages():
@@ -79,6 +82,7 @@ def backtest(
             refit_every=refit_every,
             expanding=expanding,
             method=method,
+            learn=learn,
             level=level or 0.01,
             horizon=horizon or 1,
             side=side or "long",

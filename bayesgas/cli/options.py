@@ -20,7 +20,9 @@ Files = Annotated[
     list[Path], typer.Argument(help="Text, Excel or Parquet files of prices or returns.")
 ]
 ModelName = Annotated[str, typer.Option(help="A named model, or a TOML file.")]
-Method = Annotated[str, typer.Option(help="mcmc, laplace, ml, map, two-step, em or stagewise.")]
+Method = Annotated[
+    str, typer.Option(help="mcmc, smc, laplace, ml, map, two-step, em or stagewise.")
+]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", help="A model option, like mean=zero. Repeatable.")
 ]
@@ -35,5 +37,5 @@ Decimal = Annotated[str | None, typer.Option(help="The decimal mark, which settl
 Encoding = Annotated[str | None, typer.Option(help="The files' code page. Default: detected.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet with the returns.")]
 Realized = Annotated[Path | None, typer.Option(help="A file of realized covariances.")]
-Draws = Annotated[int | None, typer.Option(help="Draws a chain; in all for laplace.")]
+Draws = Annotated[int | None, typer.Option(help="Draws a chain; in all for smc and laplace.")]
 Paths = Annotated[int | None, typer.Option(help="Simulated paths beyond one day.")]

@@ -37,6 +37,9 @@ class Parameter:
         Symbolic functions such that (value - origin) / unit is free of the data's units.
     in_mean
         Whether it shifts the residuals, in which a likelihood may have kinks.
+    guide
+        For a positive parameter that the others nearly determine: its rough posterior mean and
+        deviation given them. Samplers move in those terms, which straightens the ridge.
     """
 
     name: str
@@ -50,6 +53,7 @@ class Parameter:
     unit: Formula | None = None
     origin: Formula | None = None
     in_mean: bool = False
+    guide: Callable[[Values], tuple[Any, Any]] | None = None
 
     @property
     def is_unbounded(self) -> bool:

@@ -101,9 +101,6 @@ class Prior:
         return hash(repr(self))
 
 
-type Priors = tuple[tuple[str, Prior], ...]
-
-
 def as_prior(given: Any) -> Prior:
     """Read a prior from its printed form, a table, or a PyMC `.dist()`."""
     if isinstance(given, Prior):

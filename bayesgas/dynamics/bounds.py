@@ -42,7 +42,7 @@ def check_bounds(filter_: Filter, point: Array, targets: Array, labels: list[str
     for row in sorted(filter_.table, key=lambda row: callable(row.lower) or callable(row.upper)):
         low_slack = _ROUNDING if callable(row.lower) else 0
         high_slack = _ROUNDING if callable(row.upper) else 0
-        for index in range(len(point))[filter_.parameters.slices[row.name]]:
+        for index in range(filter_.parameters.size)[filter_.parameters.slices[row.name]]:
             value, lower, upper = point[index], ends["lower"][0, index], ends["upper"][0, index]
             inside = lower - low_slack <= value <= upper + high_slack
             if not (inside and np.isfinite(value)) or (row.strict and value in (lower, upper)):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,12 +19,32 @@ class Average:
     """Means over the estimation sample that depend on the parameters, found in a first pass.
 
     `step` maps state, row and `par` to the next state and the terms. `assumed` gives the means
-    that the model itself implies, for simulating without data.
+    that the model itself implies, for simulating without data. With `is_target`, they stand for
+    the long-run correlations, and `assumed` also replaces them when those are sampled.
     """
 
     start: Callable[[Values], Tensors]
     step: Callable[[Tensors, Tensors, Values], tuple[Tensors, Tensors]]
     assumed: Callable[[Values], Tensors]
+    is_target: bool = False
+
+
+@dataclass(frozen=True)
+class Targeted:
+    """The long-run moments that a model takes from the sample. Intervals carry their error.
+
+    Attributes
+    ----------
+    variances, correlations
+        Whether those are targeted. `one_correlation` says that all pairs share one.
+    in_logs
+        Whether it is the log variance that reverts to the log of the target.
+    """
+
+    variances: bool = False
+    correlations: bool = False
+    one_correlation: bool = False
+    in_logs: bool = False
 
 
 @dataclass(frozen=True)
@@ -105,6 +125,15 @@ class Dynamics(ABC):
     def traits(self) -> Traits:
         """Give what sets the model apart from the usual one."""
         return Traits()
+
+    @property
+    def targeted(self) -> Targeted:
+        """Say which long-run moments come from the sample."""
+        return Targeted()
+
+    def targeted_covariance(self, par: Values, k: int) -> Any:
+        """Give a matrix with the targeted variances and correlations."""
+        return par["covariance"]
 
     @property
     def regressors(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """A model's one step, compiled for the likelihood, for filtering and for simulation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -9,8 +9,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional
+from bayesgas.distributions.parameter import Parameter
 from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.dynamics.core import Average, Dynamics
+from bayesgas.dynamics.moments import moment_dims, moment_table, replaced_targets
 from bayesgas.dynamics.parts.links import correlation_of
 from bayesgas.engine import Function, Packing, Recursion
 from bayesgas.engine.once import COMPILING, compiled_once
@@ -27,6 +29,9 @@ _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "correlation": lambda now, row, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
     "covariance": lambda now, row, k: now.covariance[np.tril_indices(k)],
     "normal_score": lambda now, row, k: now.normal_score(row["returns"]),
+    "one_correlation": lambda now, row, k: (
+        now.core[-1, 0] / pt.sqrt(now.core[0, 0] * now.core[-1, -1])
+    ),
     "innovation": lambda now, row, k: now.whiten(row["returns"]),
 }
 _VALUES_IN_MEMORY = 2_000_000
@@ -57,6 +62,8 @@ class Filter:
         self.table = dynamics.parameters(k)
         self._sizes = {dim: len(labels) for dim, labels in dynamics.coordinates([""] * k).items()}
         self.parameters = Packing({row.name: self.shape(row.dims) for row in self.table})
+        self.moment_dims = moment_dims(dynamics.targeted, k)
+        self.moments = Packing({name: self.shape(dims) for name, dims in self.moment_dims.items()})
         self.row = self._row_packing(simulated=False)
         example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, self.row.size - k)))
         self.targets = Packing({name: value.shape for name, value in example.items()})
@@ -71,7 +78,7 @@ class Filter:
         conditions = self._packing_of(self._known, partial(dynamics.conditions, k=k))
         self.has_conditions = bool(conditions.size)
         self._compiled_passes: dict[tuple[tuple[str, ...], str], Recursion] = {}
-        self._functions: dict[tuple[Any, bool], tuple[list[str], Function]] = {}
+        self._functions: dict[tuple[Any, bool, bool], tuple[list[str], Function]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return filter_for, (self.dynamics, self.k, self._requested_engine)
@@ -80,6 +87,18 @@ class Filter:
     def engine(self) -> str:
         """Name the engine that runs the likelihood."""
         return self._likelihood.engine
+
+    @property
+    def whole(self) -> Packing:
+        """Lay out the parameters, and after them the moments."""
+        return Packing(self.parameters.shapes | self.moments.shapes)
+
+    def free(self, with_moments: bool) -> tuple[list[Parameter], Packing]:
+        """Give the table of what is estimated, and its layout."""
+        if not with_moments:
+            return self.table, self.parameters
+        table = self.table + moment_table(self.dynamics.targeted, self.k)
+        return table, Packing({row.name: self.shape(row.dims) for row in table})
 
     def of(self, dynamics: Dynamics, k: int | None = None) -> "Filter":
         """Give the filter of a related model, on the same engine."""
@@ -93,14 +112,19 @@ class Filter:
         """Make an input for the packed targets."""
         return pt.dvector("targets", shape=(self.targets.size,))
 
-    def log_likelihood(self, par: Values, rows: Any) -> Any:
-        """Give the symbolic log-density of each row given those before it, as a column."""
-        known = self._complete(par, rows)
-        return self._likelihood(rows, self._first_state(known), known)
+    def log_likelihood(self, par: Values, rows: Any, moments: str = "frozen") -> Any:
+        """Give the symbolic log-density of each row given those before it, as a column.
 
-    def barrier(self, par: Values) -> Any:
+        The moments are "frozen" at the targets, or are in `par`: "given", or "sampled", for which
+        there is a gradient too.
+        """
+        known = self._complete(par, rows, moments != "frozen")
+        recursion = self._likelihood_with_moments if moments == "sampled" else self._likelihood
+        return recursion(rows, self._first_state(known), known)
+
+    def barrier(self, par: Values, has_moments: bool) -> Any:
         """Give a symbolic function that falls to minus infinity where a condition fails."""
-        conditions = self.dynamics.conditions(self._complete(par, None), self.k)
+        conditions = self.dynamics.conditions(self._complete(par, None, has_moments), self.k)
         return sum(pt.log(slack).mean() for slack in conditions.values())
 
     def evaluate(
@@ -111,18 +135,21 @@ class Filter:
         sample: Array | None,
         which: Index | None = None,
     ) -> dict[str, Array]:
-        """Evaluate symbolic quantities for each row of packed parameters.
+        """Evaluate symbolic quantities for each row of packed parameters, or of whole draws.
 
         `formulas` is compiled once, so it must be a lasting function. `sample` holds the rows of
         the estimation sample; without it, averages take the values that the model implies.
         With `which`, targets and samples are stacked, and draw i takes set ``which[i]``.
         """
+        is_whole = draws.shape[1] > self.parameters.size
         with COMPILING:
-            if (key := (formulas, sample is None)) not in self._functions:
-                draw, fixed = pt.dvector(shape=(self.parameters.size,)), self.symbolic_targets()
+            if (key := (formulas, sample is None, is_whole)) not in self._functions:
+                packing = self.whole if is_whole else self.parameters
+                draw, fixed = pt.dvector(shape=(packing.size,)), self.symbolic_targets()
                 rows = pt.dmatrix("rows")
-                par = self.parameters.unpack_tensor(draw) | self.targets.unpack_tensor(fixed)
-                found = formulas(self, self._complete(par, None if sample is None else rows))
+                par = packing.unpack_tensor(draw) | self.targets.unpack_tensor(fixed)
+                known = self._complete(par, None if sample is None else rows, is_whole)
+                found = formulas(self, known)
                 outputs = [pt.cast(value, "float64") for value in found.values()]
                 self._functions[key] = list(found), Function(draw, fixed, rows, outputs)
         names, function = self._functions[key]
@@ -133,6 +160,9 @@ class Filter:
         self, draws: Array, targets: Array, sample: Array | None, which: Index | None = None
     ) -> Array:
         """Give the first day's position for each row of packed parameters; see `evaluate`."""
+        if draws.shape[1] > self.parameters.size:
+            found = self.evaluate(Filter._whole_position, draws, targets, sample, which)
+            return np.hstack(list(found.values()))
         found = self.evaluate(Filter._first_position, draws, targets, sample, which)
         own = (
             np.broadcast_to(targets, (len(draws), len(targets)))
@@ -221,10 +251,13 @@ class Filter:
     def _constants(self, par: Values) -> Tensors:
         return self.dynamics.innovation.constants(par) | self.dynamics.constants(par, self.k)
 
-    def _complete(self, par: Values, rows: Any) -> Tensors:
-        known = dict(par) | self._constants(par)
+    def _complete(self, par: Values, rows: Any, has_moments: bool = False) -> Tensors:
+        known = dict(par)
+        if has_moments:
+            known |= replaced_targets(self.dynamics.targeted, par, self.k)
+        known |= self._constants(known)
         for average, recursion in self._first_passes:
-            if rows is None:
+            if rows is None or (has_moments and average.is_target):
                 known |= average.assumed(known)
             else:
                 sums = recursion(rows, average.start(known), known).sum(axis=0)
@@ -244,9 +277,18 @@ class Filter:
         state = self.state.pack_tensors(self._first_state(par))
         return {"state": state, "known": self._known.pack_tensors(par)}
 
+    def _whole_position(self, par: Values) -> Tensors:
+        return self._first_position(par) | {"targets": self.targets.pack_tensors(par)}
+
     @compiled_once
     def _likelihood(self) -> Recursion:
         return self._recursion(("loglik",), "observed", differentiable=True)
+
+    @compiled_once
+    def _likelihood_with_moments(self) -> Recursion:
+        inputs = self.moments.placeholders() | self.targets.placeholders()
+        moving = replaced_targets(self.dynamics.targeted, inputs, self.k)
+        return self._recursion(("loglik",), "observed", True, moving)
 
     def _pass(self, quantities: tuple[str, ...], mode: str) -> Recursion:
         with COMPILING:
@@ -283,7 +325,14 @@ class Filter:
         realized = {"realized": dynamics.realized_density(now, row, par, k)}
         return found | realized if dynamics.describes_returns else realized
 
-    def _recursion(self, quantities: tuple[str, ...], mode: str, differentiable: bool) -> Recursion:
+    def _recursion(
+        self,
+        quantities: tuple[str, ...],
+        mode: str,
+        differentiable: bool,
+        moving: Collection[str] = (),
+    ) -> Recursion:
+        """Compile a pass. The gradient is also in the targets that are `moving`."""
         dynamics: Any = self.dynamics
         advance, k = dynamics.expect if mode == "expected" else dynamics.update, self.k
 
@@ -312,11 +361,13 @@ class Filter:
                 outputs |= {n: pt.switch(pt.isnan(x), -np.inf, x) for n, x in parts.items()}
             return following, outputs or {"nothing": pt.zeros(0)}
 
-        carried, fixed = self.state, self.targets
+        carried, targets = self.state, self.targets.shapes
+        known = Packing(self._known.shapes | {name: targets[name] for name in moving})
+        fixed = Packing({name: shape for name, shape in targets.items() if name not in moving})
         if "loss" in quantities:
             carried = Packing({"loss": ()} | carried.shapes)
             fixed = Packing(fixed.shapes | {"held": (k,), "cumulative": ()})
-        packings = carried, self._row_packing(mode == "simulated"), self._known, fixed
+        packings = carried, self._row_packing(mode == "simulated"), known, fixed
         return Recursion(step, *packings, self._requested_engine, differentiable)
 
 

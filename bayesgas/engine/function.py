@@ -78,8 +78,8 @@ class Function:
     ) -> list[Array]:
         """Give the outputs, each with one entry for each row of `arguments`.
 
-        With `which`, `fixed` and `rows` have a leading axis of data sets, and argument i takes
-        set ``which[i]``. `wanted` numbers the outputs to compute; by default all.
+        With `which`, `fixed` and perhaps `rows` have a leading axis of data sets, and argument i
+        takes set ``which[i]``. `wanted` numbers the outputs to compute; by default all.
         """
         arguments, fixed = (
             np.ascontiguousarray(arguments, float),
@@ -90,8 +90,8 @@ class Function:
             which, fixed, fits = np.zeros(count, np.int64), fixed[None], rows.ndim == 2
         else:
             which = np.ascontiguousarray(which, np.int64)
-            fits = rows.ndim == 3 and len(rows) == len(fixed) and which.shape == (count,)
-            fits = fits and bool((which.view(np.uint64) < len(rows)).all())
+            fits = rows.shape[:-2] in ((), (len(fixed),)) and which.shape == (count,)
+            fits = fits and bool((which.view(np.uint64) < len(fixed)).all())
         # Native code checks no bounds.
         if not fits or (arguments.shape[1:], fixed.shape[1:]) != self._sizes:
             raise ValueError("the arguments or the data do not fit this function")

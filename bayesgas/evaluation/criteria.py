@@ -53,6 +53,10 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     table = pd.DataFrame([_likelihood_row(fit, shared) for fit in records.values()], list(fits))
     posteriors = {name: fit for name, fit in records.items() if fit.estimate.has_draws}
     table = _posterior_table(posteriors, shared).reindex(table.index).join(table)
+    for column in ("log_evidence", "log_evidence_error"):
+        values = [fit.estimate.diagnostics.get(column, np.nan) for fit in records.values()]
+        if not np.isnan(values).all():  # like AIC, it is of the whole likelihood
+            table[column] = np.where(table["aic"].notna(), values, np.nan)
     if not table["converged"].all():
         names = ", ".join(map(str, table.index[~table["converged"]]))
         warn(f"Not converged, so in doubt: {names}.", ConvergenceWarning)

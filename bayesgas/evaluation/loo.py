@@ -17,7 +17,7 @@ _DAYS_PER_TASK = 32
 
 def daily_criteria(fit: FitRecord, components: Sequence[str]) -> pd.DataFrame:
     """Give each day's ``loo``, its ``pareto_k``, ``lppd``, and WAIC's ``penalty``."""
-    problem, filter_, draws = fit.problem, fit.problem.filter, fit.estimate.flat_draws
+    problem, filter_, draws = fit.problem, fit.problem.filter, fit.estimate.likelihood_draws
     efficiency = min(1.0, fit.estimate.diagnostics.get("min_ess", np.inf) / len(draws))
     sample, length = problem.rows[: problem.nobs], max(1, 2_000_000 // len(draws))
     found: list[Array] = []

@@ -14,6 +14,7 @@ from bayesgas.io.regressors import check_identified
 from bayesgas.modelling.problem import Problem, rows_of
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
+from bayesgas.results.fitting import learnt
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import unwrap
 from bayesgas.support.types import Array
@@ -56,7 +57,7 @@ class History:
             self._problem(first, stop),
             self._request(stop),
         )
-        return FitRecord(model, problem, run_method(problem, model.priors, request), request.seed)
+        return FitRecord(model, problem, run_method(problem, model, request), request.seed)
 
     def fit_each(
         self, spans: Sequence[tuple[int, int]], start: Array | None
@@ -70,7 +71,7 @@ class History:
             except (DataError, np.linalg.LinAlgError) as error:
                 found[span] = str(error)
         requests = [self._request(stop) for _, stop in problems]
-        estimates = run_on_each(list(problems.values()), model.priors, requests, start)
+        estimates = run_on_each(list(problems.values()), model, requests, start)
         for (span, problem), request, each in zip(
             problems.items(), requests, estimates, strict=True
         ):
@@ -91,3 +92,11 @@ class History:
 
     def _request(self, stop: int) -> Request:
         return Request(self.method, self.seed + stop, False, self.options)
+
+    def learn(self, fit: FitRecord, first: int, stop: int) -> FitRecord | None:
+        """Bring a fit that begins at `first` up to date; None if that does not converge."""
+        try:
+            later = learnt(fit, self._problem(first, stop))
+        except (DataError, np.linalg.LinAlgError):
+            return None
+        return later if later.converged else None

@@ -30,31 +30,37 @@ def judge_chains(
     draws: Array, diverging: Any, labels: list[str]
 ) -> tuple[dict[str, float], tuple[str, ...]]:
     """Give the worst of each diagnostic, and a sentence for each that fails."""
+    worst, failures = _judge_agreement(draws, labels, "chains", "tune and draws")
+    if divergences := int(diverging.sum()):
+        failures += (
+            f"{divergences} of {diverging.size} transitions diverged: the sampler met a region "
+            "that it could not follow, so the draws may be biased. Raise target_accept, to 0.95 "
+            'or 0.99, use tighter priors, or use method="smc".',
+        )
+    return worst | {"divergences": divergences}, failures
+
+
+def judge_islands(draws: Array, labels: list[str]) -> tuple[dict[str, float], tuple[str, ...]]:
+    """Do as `judge_chains` for islands of particles."""
+    return _judge_agreement(draws, labels, "islands of particles", "draws")
+
+
+def _judge_agreement(
+    draws: Array, labels: list[str], groups: str, remedy: str
+) -> tuple[dict[str, float], tuple[str, ...]]:
     statistics = chain_statistics(draws)
     r_hat = statistics["r_hat"]
     ess = np.minimum(statistics["ess_bulk"], statistics["ess_tail"])
-    divergences = int(diverging.sum())
     failures = []
     if not r_hat.max() <= LARGEST_R_HAT:
         failures.append(
-            f"The chains disagree about {labels[r_hat.argmax()]} (R-hat {r_hat.max():.3f}; at most "
-            f"{LARGEST_R_HAT} is wanted), so they may not have found the whole posterior. "
-            "Raise tune and draws."
+            f"The {groups} disagree about {labels[r_hat.argmax()]} (R-hat {r_hat.max():.3f}; "
+            f"at most {LARGEST_R_HAT} is wanted), so they may not have found the whole posterior. "
+            f"Raise {remedy}."
         )
     if not ess.min() >= SMALLEST_ESS:
         failures.append(
             f"The draws of {labels[ess.argmin()]} are worth only {ess.min():.0f} independent ones "
             f"(at least {SMALLEST_ESS} are wanted), so its interval is imprecise. Raise draws."
         )
-    if divergences:
-        failures.append(
-            f"{divergences} of {diverging.size} transitions diverged: the sampler met a region "
-            "that it could not follow, so the draws may be biased. Raise target_accept, to 0.95 "
-            "or 0.99, or use tighter priors."
-        )
-    worst = {
-        "max_r_hat": float(r_hat.max()),
-        "min_ess": float(ess.min()),
-        "divergences": divergences,
-    }
-    return worst, tuple(failures)
+    return {"max_r_hat": float(r_hat.max()), "min_ess": float(ess.min())}, tuple(failures)

@@ -8,11 +8,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayesgas.distributions.prior import Priors
+from bayesgas.distributions.parameter import Parameter
+from bayesgas.dynamics.bounds import meet_conditions
 from bayesgas.dynamics.filter import Filter
-from bayesgas.engine import Function
+from bayesgas.dynamics.moments import from_whole, to_whole
+from bayesgas.engine import Function, Packing
 from bayesgas.inference.surface import Heights
+from bayesgas.modelling.priors import JointPrior
 from bayesgas.support.types import Array, Index
 
 _FURTHEST_START = 6.0
@@ -26,6 +30,7 @@ class Density:
     point, as samplers need, rather than of the parameters. The parameters named in `held`
     keep their own scale. `start` holds packed parameters from which a search may also begin.
     `barrier` weighs a term that keeps a search away from where the model's conditions fail.
+    The targeted moments may be sampled, after the parameters, or be given other values.
 
     In a stack, `rows`, `targets` and `start` have a leading axis, which `which` indexes.
     """
@@ -34,17 +39,34 @@ class Density:
     rows: Array
     targets: Array
     labels: list[str]
-    priors: Priors | None = None
+    priors: JointPrior | None = None
     jacobian: bool = False
     held: frozenset[str] = frozenset()
     start: Array | None = None
     barrier: float = 0.0
+    samples_moments: bool = False
+    given_moments: Array | None = None
+    moment_labels: Sequence[str] = ()
 
     @cached_property
     def _functions(self) -> Any:
         from bayesgas.inference.graphs import graphs_of  # PyMC is slow to load
 
-        return graphs_of(self.filter, self.priors, self.jacobian, self.held, self.barrier)
+        moments = "frozen" if self.given_moments is None else "given"
+        options = self.held, self.barrier, "sampled" if self.samples_moments else moments
+        return graphs_of(self.filter, self.priors, self.jacobian, *options)
+
+    @cached_property
+    def _fixed(self) -> Array:
+        if self.given_moments is None:
+            return self.targets
+        shape = (*self.given_moments.shape[:-1], len(self.targets))
+        return np.concatenate([np.broadcast_to(self.targets, shape), self.given_moments], axis=-1)
+
+    @cached_property
+    def free(self) -> tuple[list[Parameter], Packing]:
+        """Give the table of the point's entries, and their layout."""
+        return self.filter.free(self.samples_moments)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -69,6 +91,10 @@ class Density:
             values[~valid], gradients[~valid] = -np.inf, 0.0
         return Heights(values, gradients, found[1][..., 0] if pointwise else gradients[:, :0])
 
+    def log_prior(self, points: Array, jacobian: bool) -> Array:
+        """Give the log prior at each row: of the parameters, or of the point itself."""
+        return self._call(self._functions.prior, points, None, (int(jacobian),))[0]
+
     def constrain(self, points: Array) -> Array:
         """Turn unconstrained points, along the last axis, into packed parameters.
 
@@ -82,7 +108,7 @@ class Density:
 
     def starts(self, near: Array | None = None) -> Array:
         """Give the table's starting points, one a row; held parameters are taken from `near`."""
-        packing, table = self.filter.parameters, self.filter.table
+        table, packing = self.free
         count = max((len(row.starts) for row in table), default=1)
         values = np.empty((*self.targets.shape[:-1], count, packing.size))
         parts, targets = packing.unpack(values), self.filter.targets.unpack(self.targets)
@@ -105,8 +131,8 @@ class Density:
         """Give `start` on the unconstrained scale, drawn back from bounds towards the default."""
         if self.start is None:
             return None
-        point, table = self.unconstrain(self.start), self.filter.table
-        bounded = self.filter.parameters.pack({row.name: not row.is_unbounded for row in table})
+        point, (table, packing) = self.unconstrain(self.start), self.free
+        bounded = packing.pack({row.name: not row.is_unbounded for row in table})
         reach = np.where(bounded, _FURTHEST_START, np.inf)
         return np.where(np.isnan(point), default, np.clip(point, default - reach, default + reach))
 
@@ -120,7 +146,9 @@ class Density:
     def _call(
         self, function: Function, points: Array, which: Index | None, wanted: tuple[int, ...]
     ) -> list[Array]:
-        return function(points, self.targets, self.rows, which if self.is_stack else None, wanted)
+        return function(
+            points, self._fixed, self.rows, which if self._fixed.ndim == 2 else None, wanted
+        )
 
     def _convert(self, function: Function, points: Array) -> Array:
         flat = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
@@ -128,6 +156,34 @@ class Density:
             np.arange(len(points)).repeat(math.prod(points.shape[1:-1])) if self.is_stack else None
         )
         return self._call(function, flat, which, (0,))[0].reshape(points.shape)
+
+    @property
+    def free_labels(self) -> list[str]:
+        """Label the point's entries."""
+        return [*self.labels, *self.moment_labels] if self.samples_moments else self.labels
+
+    def prior_terms(self, points: Array) -> Array:
+        """Give the log prior at each row, with a column for each row of the table."""
+        return self._call(self._functions.prior_terms, points, None, (0,))[0]
+
+    def allows(self, points: Array) -> NDArray[np.bool_]:
+        """Mark the rows that meet the model's joint conditions."""
+        return meet_conditions(self.filter, self.whole(self.constrain(points)), self.targets)
+
+    def whole(self, values: Array) -> Array:
+        """Turn constrained values into whole draws, unless the moments are frozen."""
+        if self.samples_moments:
+            return to_whole(values, self.filter.dynamics.targeted, self.filter.k)
+        if self.given_moments is None:
+            return values
+        given = np.broadcast_to(self.given_moments, (*values.shape[:-1], self.filter.moments.size))
+        return np.concatenate([values, given], axis=-1)
+
+    def points_of(self, whole: Array) -> Array:
+        """Give the unconstrained points of whole draws."""
+        if self.samples_moments:
+            return self.unconstrain(from_whole(whole, self.filter.dynamics.targeted, self.filter.k))
+        return self.unconstrain(whole[..., : self.filter.parameters.size])
 
 
 def stacked(densities: Sequence[Density]) -> Density:

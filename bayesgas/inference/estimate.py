@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesgas.inference.density import Density
 from bayesgas.support.types import Array
 
 _LARGEST_MATRIX = 2000
@@ -32,6 +33,13 @@ class Estimate:
         How each pair of a sequential model ended.
     uncounted
         How many entries of `point` are no free parameters.
+    moments
+        Shape (chain, draw, moment): the long-run moments that go with the draws.
+    conditioned_on
+        If `moments` are only approximate: the moments given which the parameters were drawn.
+        It is empty if those were the frozen targets.
+    ignores_targets
+        Whether `covariances` have yet to be widened by the error of the targeted moments.
     """
 
     method: str
@@ -46,6 +54,9 @@ class Estimate:
     trace: Array | None = None
     statuses: tuple[str, ...] = ()
     uncounted: int = 0
+    moments: Array | None = None
+    conditioned_on: Array | None = None
+    ignores_targets: bool = False
 
     @property
     def has_draws(self) -> bool:
@@ -70,15 +81,44 @@ class Estimate:
         """Give one row a draw; a point estimate is its own single draw."""
         return self.point[None] if self.draws is None else self.draws.reshape(-1, len(self.point))
 
+    @property
+    def whole_draws(self) -> Array:
+        """Give `flat_draws`, each followed by its moments if there are any."""
+        if self.moments is None:
+            return self.flat_draws
+        return np.hstack([self.flat_draws, self.moments.reshape(-1, self.moments.shape[-1])])
+
+    @property
+    def whole_point(self) -> Array:
+        """Give `point` as one row, followed by the moments' mean if there are any."""
+        if self.moments is None:
+            return self.point[None]
+        return np.r_[self.point, self.moments.mean(axis=(0, 1))][None]
+
     def thinned(self, most: int = 400) -> Array:
-        """Give draws at even distances."""
-        draws = self.flat_draws
+        """Give whole draws at even distances."""
+        draws = self.whole_draws
         count = min(most, len(draws))
         return draws[np.arange(count) * len(draws) // count]
 
+    @property
+    def likelihood_draws(self) -> Array:
+        """Give the draws as the sampler's likelihood saw them, which LOO's weights rest on."""
+        if self.conditioned_on is None:
+            return self.whole_draws
+        return np.hstack([self.flat_draws, np.tile(self.conditioned_on, (len(self.flat_draws), 1))])
 
-def from_draws(method: str, draws: Array, **evidence: Any) -> Estimate:
-    """Summarise posterior draws. The caller fills in the maximised log-likelihood."""
+
+def from_draws(method: str, density: Density, values: Array, **evidence: Any) -> Estimate:
+    """Summarise draws of a density's constrained values. The caller fills in the log-likelihood."""
+    filter_, moments = density.filter, None
+    if density.samples_moments:
+        values, moments = np.split(density.whole(values), [filter_.parameters.size], axis=-1)
+    return summarised(method, values, moments=moments, **evidence)
+
+
+def summarised(method: str, draws: Array, **evidence: Any) -> Estimate:
+    """Summarise posterior draws."""
     flat = draws.reshape(-1, draws.shape[-1])
     small = flat.shape[1] <= _LARGEST_MATRIX
     covariance = np.atleast_2d(np.cov(flat, rowvar=False)) if small else flat.var(axis=0, ddof=1)

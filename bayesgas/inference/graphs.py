@@ -7,60 +7,116 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
-from bayesgas.distributions.prior import Priors
 from bayesgas.dynamics.filter import Filter
-from bayesgas.engine import Function
+from bayesgas.engine import Function, Packing
 from bayesgas.engine.once import compiled_once
-from bayesgas.inference.variables import add_variables, join_pieces
+from bayesgas.inference.variables import Piece, add_variables, join_pieces
+from bayesgas.modelling.priors import JointPrior
+from bayesgas.support.types import Tensors, Values
 
 
 class Graphs:
-    """The functions of one PyMC model, with the data as arguments."""
+    """The functions of one PyMC model. See `Density` for the options."""
 
     def __init__(
         self,
         filter_: Filter,
-        priors: Priors | None,
+        prior: JointPrior | None,
         jacobian: bool,
         held: frozenset[str],
         barrier: float,
+        moments: str,
     ) -> None:
-        self._filter, self._barrier = filter_, barrier
-        self._targets, self._rows = filter_.symbolic_targets(), pt.dmatrix("rows")
-        self._point = pt.dvector("point", shape=(filter_.parameters.size,))
-        self._known = filter_.targets.unpack_tensor(self._targets)
+        self._filter, self._barrier, self._moments = filter_, barrier, moments
+        table, self._packing = filter_.free(moments == "sampled")
+        fixed = Packing(
+            filter_.targets.shapes | (filter_.moments.shapes if moments == "given" else {})
+        )
+        self._fixed, self._rows = pt.dvector("fixed", shape=(fixed.size,)), pt.dmatrix("rows")
+        self._point = pt.dvector("point", shape=(self._packing.size,))
+        self._known = fixed.unpack_tensor(self._fixed)
+        targets = {name: self._known[name] for name in filter_.targets.shapes}
         with pm.Model(model=None) as self._model:
-            _, self._pieces = add_variables(filter_, dict(priors or ()), self._known, plain=held)
-        parts = filter_.parameters.unpack_tensor(self._point)
+            _, self._pieces = add_variables(filter_, table, prior, targets, None, held, jacobian)
+        parts = self._packing.unpack_tensor(self._point)
         self._given = {piece.variable: piece.of(parts) for piece in self._pieces}
+        self._has_prior, self._jacobian = prior is not None, jacobian
+        self._values = {self._model.rvs_to_values[rv]: part for rv, part in self._given.items()}
+        self._guide_volume = pt.zeros(())
+        # No other parameter depends on a guided one, so a first pass gives what the guides need.
+        unguided = self._parameters() | self._known
+        for piece in self._pieces:
+            if piece.is_guided:
+                centre, scale = _guide(piece, unguided)
+                shifted = self._given[piece.variable] + centre / scale
+                self._values[self._model.rvs_to_values[piece.variable]] = scale * pt.softplus(
+                    shifted
+                )
+                self._guide_volume += pt.sum(pt.log(scale) - pt.softplus(-shifted))
+        self._natural = self._parameters() if any(p.is_guided for p in self._pieces) else unguided
+
+    def _parameters(self) -> Tensors:
         natural = self._model.replace_rvs_by_values(list(self._given)) if self._given else []
-        log_prior = self._model.logp(jacobian=jacobian) if priors else pt.zeros(())
-        values = {self._model.rvs_to_values[rv]: part for rv, part in self._given.items()}
-        *natural, self._log_prior = graph_replace([*natural, log_prior], values, strict=False)
-        self._natural = join_pieces(self._pieces, natural)
+        return join_pieces(
+            self._pieces, graph_replace(natural, self._values, strict=False) if natural else []
+        )
+
+    def _log_prior(self, jacobian: bool) -> Any:
+        if not (self._has_prior and self._pieces):
+            return pt.zeros(())
+        found = graph_replace(self._model.logp(jacobian=jacobian), self._values, strict=False)
+        return found + self._guide_volume if jacobian else found
 
     def _function(self, outputs: list[Any], gradient: bool = False) -> Function:
-        return Function(self._point, self._targets, self._rows, outputs, gradient)
+        return Function(self._point, self._fixed, self._rows, outputs, gradient)
 
     @compiled_once
     def density(self) -> Function:
-        par = self._natural | self._known
-        pointwise = self._filter.log_likelihood(par, self._rows)
-        barrier = self._barrier * self._filter.barrier(par) if self._barrier else 0
-        return self._function([pointwise.sum() + self._log_prior + barrier, pointwise], True)
+        par, total = self._natural | self._known, self._log_prior(self._jacobian)
+        pointwise = self._filter.log_likelihood(par, self._rows, self._moments)
+        if self._barrier:
+            total += self._barrier * self._filter.barrier(par, self._moments != "frozen")
+        return self._function([pointwise.sum() + total, pointwise], True)
+
+    @compiled_once
+    def prior(self) -> Function:
+        """Give the log prior of the parameters, and of the point."""
+        return self._function([self._log_prior(False), self._log_prior(True)])
 
     @compiled_once
     def constrain(self) -> Function:
-        return self._function([self._filter.parameters.pack_tensors(self._natural)])
+        return self._function([self._packing.pack_tensors(self._natural)])
 
     @compiled_once
     def unconstrain(self) -> Function:
-        free = []
-        for variable, value in self._given.items():
-            transform = self._model.rvs_to_transforms[variable]
-            free.append(transform.forward(value, *variable.owner.inputs) if transform else value)
-        packed = self._filter.parameters.pack_tensors(join_pieces(self._pieces, free))
+        free, par = [], self._packing.unpack_tensor(self._point) | self._known
+        for piece in self._pieces:
+            value, transform = piece.of(par), self._model.rvs_to_transforms[piece.variable]
+            if piece.is_guided:
+                centre, scale = _guide(piece, par)
+                value = (value - centre) / scale + pt.log(-pt.expm1(-value / scale))
+            free.append(
+                transform.forward(value, *piece.variable.owner.inputs) if transform else value
+            )
+        packed = self._packing.pack_tensors(join_pieces(self._pieces, free))
         return self._function([graph_replace(packed, self._given, strict=False)])
+
+    @compiled_once
+    def prior_terms(self) -> Function:
+        """Give the log prior of each parameter, with its pooling."""
+        totals = dict.fromkeys(self._packing.shapes, pt.zeros(()))
+        owners = {piece.variable: piece.row.name for piece in self._pieces}
+        owners |= {term: term.name.split("_pooling_")[0] for term in self._model.potentials}
+        terms = self._model.logp(list(owners), jacobian=False, sum=False)
+        for name, term in zip(owners.values(), terms, strict=True):
+            totals[name] = totals[name] + term.sum()
+        stacked = pt.stack(list(totals.values()))
+        return self._function([graph_replace(stacked, self._values, strict=False)])
+
+
+def _guide(piece: Piece, par: Values) -> list[Any]:
+    assert piece.row.guide is not None
+    return [piece.of({piece.row.name: term}) for term in piece.row.guide(par)]
 
 
 graphs_of = lru_cache(maxsize=128)(Graphs)

@@ -5,6 +5,7 @@ import numpy as np
 from bayesgas.inference.convergence import SMALLEST_ESS
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.particles import resample
 from bayesgas.inference.psis import smooth_sorted
 from bayesgas.inference.search import find_peak
 from bayesgas.support.types import Array
@@ -37,12 +38,11 @@ def sample(density: Density, seed: int, draws: int = 2000) -> Estimate:
             break
         centre, spread = _refit(centre, spread, points, weights)
 
-    # Systematic resampling adds less noise than independent picks.
-    picks = np.searchsorted(np.cumsum(weights), (np.arange(draws) + generator.random()) / draws)
-    chosen = points[generator.permutation(np.minimum(picks, len(points) - 1))]
+    chosen = points[generator.permutation(resample(weights, draws, generator))]
     ess = min(float(1 / (weights @ weights)), draws)
     return from_draws(
         "laplace",
+        density,
         density.constrain(chosen)[None],
         diagnostics={"pareto_k": pareto_k, "min_ess": ess},
         failures=_judge(pareto_k, ess),

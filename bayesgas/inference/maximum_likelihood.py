@@ -54,7 +54,15 @@ def as_estimate(optimum: Optimum, labels: list[str], method: str) -> Estimate:
         )
     covariances = {kind: slopes @ part @ slopes.T + held for kind, part in unconstrained.items()}
     failures = () if peak.converged and not _is_stuck(peak) else (_why_not_converged(peak),)
-    return Estimate(method, values, peak.loglik, covariances, failures=failures, notes=notes)
+    return Estimate(
+        method,
+        values,
+        peak.loglik,
+        covariances,
+        failures=failures,
+        notes=notes,
+        ignores_targets=True,
+    )
 
 
 def find_optima(density: Density) -> list[Optimum | None]:

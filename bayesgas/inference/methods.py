@@ -1,6 +1,6 @@
 """The table of inference methods, and the checks of their options."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesgas.distributions import Prior
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.errors import (
@@ -23,9 +22,11 @@ from bayesgas.inference import procedures
 from bayesgas.inference.density import Density
 from bayesgas.inference.em import complete_data_of
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.procedures import Procedure, Request
+from bayesgas.inference.long_run import MOST_SAMPLED
+from bayesgas.inference.procedures import Procedure, Request, Sampler
 from bayesgas.inference.search import NO_START
 from bayesgas.modelling.problem import Problem
+from bayesgas.modelling.specification import Specification
 from bayesgas.support.limits import MOST_DRAWS
 from bayesgas.support.threads import limited_to
 from bayesgas.support.types import Array
@@ -56,7 +57,7 @@ class Method:
 
 
 def _sampler(
-    title: str, draw: Procedure, options: tuple[str, ...], verdict: str, has_chains: bool = False
+    title: str, draw: Sampler, options: tuple[str, ...], verdict: str, has_chains: bool = False
 ) -> Method:
     joint, in_stages = (
         partial(each, draw) for each in (procedures.posterior, procedures.posterior_after_stages)
@@ -92,6 +93,14 @@ METHODS = {
         "Converged: the importance weights are reliable (Pareto k {pareto_k:.2f}) and worth "
         "{min_ess:.0f} independent draws.",
     ),
+    "smc": _sampler(
+        "posterior by sequential Monte Carlo",
+        procedures.smc_draws,
+        ("draws", "cores"),
+        "Converged: the particles have mixed, their islands agree (R-hat at most {max_r_hat:.3f}), "
+        "and every parameter has the equivalent of {min_ess:.0f} or more independent draws.",
+        has_chains=True,
+    ),
     "stagewise": Method(
         "draws stage by stage",
         None,
@@ -115,8 +124,11 @@ METHODS = {
         "modified EM", procedures.by_em, None, ("polish",), "Converged.", complete_data_of
     ),
 }
-# What a fit can have come from: a method, or values that were given.
-ORIGINS = METHODS | {"fixed": Method("given parameters", None, None, verdict="")}
+# What a fit can have come from: a method, or values or draws that were given.
+ORIGINS = METHODS | {
+    "fixed": Method("given parameters", None, None, verdict=""),
+    "draws": replace(METHODS["mcmc"], title="posterior from given draws"),
+}
 
 _OPTION_CHECKS: dict[str, Callable[[str, object], None]] = {
     "draws": partial(require_count, least=10, most=MOST_DRAWS),
@@ -147,18 +159,18 @@ def checked_options(dynamics: Dynamics, method: str, options: dict[str, Any]) ->
 
 
 def run_method(
-    problem: Problem, priors: Mapping[str, Prior], request: Request, start: Array | None = None
+    problem: Problem, model: Specification, request: Request, start: Array | None = None
 ) -> Estimate:
     """Estimate. `start` holds packed parameters from which a search may also begin."""
     options = dict(request.options)
     with limited_to(options.pop("cores", None)):
         procedure = _procedure(problem.filter.dynamics, request.method)
-        return procedure(_density(problem, priors, start), replace(request, options=options))
+        return procedure(density_for(problem, model, start), replace(request, options=options))
 
 
 def run_on_each(
     problems: Sequence[Problem],
-    priors: Mapping[str, Prior],
+    model: Specification,
     requests: Sequence[Request],
     start: Array | None = None,
 ) -> list[Estimate | str]:
@@ -169,21 +181,23 @@ def run_on_each(
         if _procedure(problem.filter.dynamics, requests[0].method) is procedures.by_ml:
             alike.setdefault((problem.filter, len(problem.rows)), []).append(number)
     for numbers in alike.values():
-        densities = [_density(problems[number], priors, start) for number in numbers]
+        densities = [density_for(problems[number], model, start) for number in numbers]
         with suppress(DataError, np.linalg.LinAlgError):  # then one by one, to see whose fault
             together = procedures.by_ml_each(densities, requests[0])
             found |= {n: each or NO_START for n, each in zip(numbers, together, strict=True)}
     for number, (problem, request) in enumerate(zip(problems, requests, strict=True)):
         try:
-            found[number] = found.get(number) or run_method(problem, priors, request, start)
+            found[number] = found.get(number) or run_method(problem, model, request, start)
         except (DataError, np.linalg.LinAlgError) as error:
             found[number] = str(error)
     return [found[number] for number in range(len(problems))]
 
 
-def _density(problem: Problem, priors: Mapping[str, Prior], start: Array | None) -> Density:
-    own = tuple((row.name, priors[row.name]) for row in problem.filter.table)
-    return Density(problem.filter, problem.rows, problem.targets, problem.labels, own, start=start)
+def density_for(problem: Problem, model: Specification, start: Array | None = None) -> Density:
+    """Give the posterior density of a problem, with its moments frozen."""
+    data = problem.filter, problem.rows[: problem.nobs], problem.targets, problem.labels
+    labels = problem.moment_labels if problem.filter.moments.size <= MOST_SAMPLED else ()
+    return Density(*data, model.prior_for(problem.series), start=start, moment_labels=labels)
 
 
 def _procedure(dynamics: Dynamics, method: str) -> Procedure:
@@ -191,3 +205,12 @@ def _procedure(dynamics: Dynamics, method: str) -> Procedure:
     found = row.in_stages if isinstance(dynamics, PairByPair) else row.joint
     assert found is not None  # `require` has refused the rest
     return found
+
+
+def run_sampler(
+    problem: Problem, model: Specification, request: Request, draw: Sampler
+) -> Estimate:
+    """Give a posterior by a sampler that is not in the table."""
+    in_stages = isinstance(problem.filter.dynamics, PairByPair)
+    procedure = procedures.posterior_after_stages if in_stages else procedures.posterior
+    return procedure(draw, density_for(problem, model), request)

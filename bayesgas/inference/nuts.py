@@ -45,7 +45,7 @@ class Transition:
     def __init__(self, step_size: float, generator: np.random.Generator) -> None:
         self.step_size, self._generator = step_size, generator
         self.depth = self.steps = 0
-        self.diverging = self.reached_limit = False
+        self.diverging = self.reached_limit = self.met_wall = False
         self._accepted = self._energy = 0.0
 
     @property
@@ -91,7 +91,7 @@ class Transition:
         )
         self.steps += 1
         if not (rise := end.energy - self._energy) < _DIVERGENCE:
-            self.diverging = True
+            self.diverging, self.met_wall = True, value == -math.inf
             return None
         self._accepted += math.exp(-rise) if rise > 0 else 1.0
         return _Tree(end, end, momentum, -rise, end)

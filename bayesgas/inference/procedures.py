@@ -2,22 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.errors import SpecError
-from bayesgas.inference import chains, laplace
+from bayesgas.inference import chains, laplace, smc
 from bayesgas.inference.baseline import advise_simpler, against_constant
 from bayesgas.inference.density import Density
 from bayesgas.inference.em import run_em
 from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.long_run import MOST_SAMPLED, draw_with_moments
 from bayesgas.inference.maximum_likelihood import as_estimate, find_each_optimum, maximise
 from bayesgas.inference.search import reached
 from bayesgas.inference.stagewise.stages import estimate_in_stages
 from bayesgas.inference.two_step import estimate_in_two_steps
 from bayesgas.support.progress import status
+from bayesgas.support.types import Array
 
 _STAGEWISE_DRAWS, _MOST_FOR_JOINT = 400, 6
+# Importance weights seldom hold with more moments than those of four series.
+_MOST_MOMENTS_FOR_LAPLACE = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Request:
 
 
 type Procedure = Callable[[Density, Request], Estimate]
+# Draws from a posterior, given its density and the likelihood's maximum.
+type Sampler = Callable[[Density, Request, Array], Estimate]
 
 
 def by_two_steps(density: Density, request: Request) -> Estimate:
@@ -67,19 +76,49 @@ def by_em(density: Density, request: Request) -> Estimate:
         return _vetted(likelihood, run_em(likelihood, show, **request.options))
 
 
-def nuts_draws(density: Density, request: Request) -> Estimate:
+def nuts_draws(density: Density, request: Request, maximum: Array) -> Estimate:
     """Draw by NUTS."""
     with status("Sampling", request.progress) as show:
-        return chains.sample(density, request.seed, show, **request.options)
+        draw = partial(chains.sample, seed=request.seed, show=show, **request.options)
+        return draw_with_moments(draw, density, maximum, request.seed, MOST_SAMPLED)
 
 
-def laplace_draws(density: Density, request: Request) -> Estimate:
-    """Draw by importance sampling."""
+def smc_draws(density: Density, request: Request, maximum: Array) -> Estimate:
+    """Draw by sequential Monte Carlo."""
+    with status("Tempering", request.progress) as show:
+        draw = partial(smc.sample, seed=request.seed, show=show, **request.options)
+        return draw_with_moments(draw, density, maximum, request.seed, MOST_SAMPLED)
+
+
+def learnt_draws(
+    old: Density, before: Estimate, density: Density, request: Request, maximum: Array
+) -> Estimate:
+    """Carry an earlier posterior's draws to more data. If they cannot get there, start afresh."""
+    samples = before.moments is not None and before.conditioned_on is None
+    given = before.conditioned_on if np.size(before.conditioned_on) else None
+    old = replace(old, jacobian=True, samples_moments=samples, given_moments=given)
+    with status("Learning", request.progress) as show:
+
+        def draw(new: Density) -> Estimate:
+            can_follow = new.samples_moments == samples and not before.failures
+            found = smc.learn(old, before, new, request.seed, show) if can_follow else None
+            return found or smc.sample(new, request.seed, show)
+
+        most = 0 if given is not None else MOST_SAMPLED
+        return draw_with_moments(draw, density, maximum, request.seed, most)
+
+
+def laplace_draws(density: Density, request: Request, maximum: Array) -> Estimate:
+    """Draw by importance sampling. Where the moments spoil the weights, approximate their part."""
     with status("Weighting draws", request.progress):
-        return laplace.sample(density, request.seed, **request.options)
+        draw = partial(laplace.sample, seed=request.seed, **request.options)
+        found = draw_with_moments(draw, density, maximum, request.seed, _MOST_MOMENTS_FOR_LAPLACE)
+        if found.failures and found.moments is not None and found.conditioned_on is None:
+            return draw_with_moments(draw, density, maximum, request.seed, most=0)
+        return found
 
 
-def posterior(draw: Procedure, density: Density, request: Request) -> Estimate:
+def posterior(draw: Sampler, density: Density, request: Request) -> Estimate:
     """Draw from the posterior, and find the maximum too, which AIC and BIC need."""
     with status("Maximising", request.progress):
         density = _from_margins(density)
@@ -93,8 +132,8 @@ def posterior(draw: Procedure, density: Density, request: Request) -> Estimate:
     if maximum.failures:
         doubt = "The likelihood's maximum was not reached, so loglik, AIC and BIC are approximate."
         notes = (doubt, *notes)
-    found = draw(replace(density, jacobian=True), request)
-    return replace(found, loglik=maximum.loglik, notes=notes)
+    found = draw(replace(density, jacobian=True), request, maximum.point)
+    return replace(found, loglik=maximum.loglik, notes=found.notes + notes)
 
 
 def by_stages(density: Density, request: Request) -> Estimate:
@@ -104,6 +143,8 @@ def by_stages(density: Density, request: Request) -> Estimate:
 
 def stagewise_draws(density: Density, request: Request) -> Estimate:
     """Draw each margin and pair, given the estimates before it."""
+    if density.priors and density.priors.hierarchical:
+        raise SpecError('hierarchical=True ties the margins together, so use method="smc".')
     draws = request.options.get("draws", _STAGEWISE_DRAWS)
     return against_constant(density, _in_stages(density, request, draws))
 
@@ -113,15 +154,15 @@ def map_after_stages(density: Density, request: Request) -> Estimate:
     return maximise(replace(density, start=_joint_start(density, request).point), "map")
 
 
-def posterior_after_stages(draw: Procedure, density: Density, request: Request) -> Estimate:
+def posterior_after_stages(draw: Sampler, density: Density, request: Request) -> Estimate:
     """Draw from the joint posterior, from the sequential estimate."""
     first = _joint_start(density, request)
-    found = draw(replace(density, start=first.point, jacobian=True), request)
-    notes = ["loglik, AIC and BIC are those of the sequential estimate."]
-    if found.failures and density.filter.dynamics.traits.jumps:
+    found = draw(replace(density, start=first.point, jacobian=True), request, first.point)
+    notes = [*found.notes, "loglik, AIC and BIC are those of the sequential estimate."]
+    if found.failures and found.method != "smc" and density.filter.dynamics.traits.jumps:
         notes.append(
             "The asymmetric term makes this likelihood jump, so a higher target_accept will not "
-            'help. Use method="stagewise", or a model with pair="gas".'
+            'help. Use method="smc" or "stagewise", or a model with pair="gas".'
         )
     return replace(found, loglik=first.loglik, uncounted=first.uncounted, notes=tuple(notes))
 

@@ -1,83 +1,116 @@
-"""A model and its data as an ordinary PyMC model, and draws from its prior."""
+"""A model and its data as an ordinary PyMC model."""
 
-from collections.abc import Mapping
+import itertools
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesgas.distributions import Prior
-from bayesgas.dynamics.bounds import meet_conditions
-from bayesgas.dynamics.filter import Filter
+from bayesgas.dynamics.moments import to_whole
 from bayesgas.engine.op import teach_numba
 from bayesgas.errors import SpecError, require_choice
+from bayesgas.inference.given_draws import STAND_IN
 from bayesgas.inference.variables import add_variables
+from bayesgas.modelling.priors import JointPrior
 from bayesgas.modelling.problem import Problem
 from bayesgas.support.types import Array, Values
 
-_MOST_PRIOR_ROUNDS = 20
 
-
-def build_model(problem: Problem, priors: Mapping[str, Prior], given: Values) -> Any:
+def build_model(
+    problem: Problem, prior: JointPrior, given: Values, name: str | None, sample_targets: bool
+) -> Any:
     """Add parameters and observations to the PyMC model in context, or to a new one."""
     teach_numba()
-    filter_, rows, targets = problem.filter, problem.rows, problem.targets
-    for name in given:
-        require_choice("parameter", name, filter_.parameters.shapes)
-    coords = {**problem.coordinates, "time": problem.returns.index}
-    known = {name: pt.as_tensor(value) for name, value in filter_.targets.unpack(targets).items()}
-    packing = filter_.parameters
+    filter_ = problem.filter
+    table, packing = filter_.free(sample_targets)
+    for parameter in given:
+        require_choice("parameter", parameter, packing.shapes)
+    targets = filter_.targets.unpack(problem.targets)
+    known = {target: pt.as_tensor(value) for target, value in targets.items()}
+    outer = pm.Model.get_context(error_if_none=False) or pm.Model()
+    with outer, _scope(outer, name) as model:
+        axes = _add_axes(model, {**problem.coordinates, "time": problem.returns.index})
+        own = {n: pt.broadcast_to(value, packing.shapes[n]) for n, value in given.items()}
+        variables, _ = add_variables(filter_, table, prior, known | own, axes)
+        for row in table:
+            if row.name in given:
+                _record(
+                    model, row.name, given[row.name], own[row.name], [axes[d] for d in row.dims]
+                )
+        _add_returns(problem, packing.pack_tensors(variables), known, sample_targets, axes)
+    return outer
 
+
+def _scope(outer: Any, name: str | None) -> Any:
+    """Give the model in which to name the variables: the outer one, or one nested in it."""
+
+    def is_taken(prefix: str) -> bool:
+        return outer.name_for(f"{prefix}returns") in outer.named_vars
+
+    if name is not None and is_taken(f"{name}::"):
+        raise SpecError(f"This PyMC model already has a part named {name!r}.")
+    if name is None and is_taken(""):
+        name = next(f"model{n}" for n in itertools.count(2) if not is_taken(f"model{n}::"))
+    return outer if name is None else pm.Model(name)
+
+
+def _add_axes(model: Any, coordinates: dict[str, Any]) -> dict[str, str]:
+    """Give each dimension its usual name, unless the model has that with other labels."""
+    axes = {}
+    for dim, labels in coordinates.items():
+        names = itertools.chain([dim], (f"{dim}_{n}" for n in itertools.count(2)))
+        axes[dim] = next(
+            each
+            for each in names
+            if each not in model.coords or list(model.coords[each] or ()) == list(labels)
+        )
+        if len(labels) and axes[dim] not in model.coords:
+            model.add_coord(axes[dim], labels)
+    return axes
+
+
+def _record(model: Any, name: str, given: Any, whole: Any, dims: list[str]) -> None:
+    """Keep a stand-in's draws, so that `from_draws` finds them."""
+    namesake = model.named_vars.get(model.name_for(name))
+    if namesake is not given:
+        pm.Deterministic(name if namesake is None else name + STAND_IN, whole, dims=dims or None)
+
+
+def _add_returns(
+    problem: Problem, packed: Any, known: Values, sample_targets: bool, axes: dict[str, str]
+) -> None:
+    filter_, rows = problem.filter, problem.rows
     returns, extras = np.hsplit(rows, [filter_.k])
-    regressors = extras[:, : len(filter_.dynamics.regressors)]
+    packing, regressors = (
+        filter_.free(sample_targets)[1],
+        extras[:, : len(filter_.dynamics.regressors)],
+    )
+    moments = "sampled" if sample_targets and filter_.moments.size else "frozen"
 
     def log_density(value: Any, packed: Any, _: Any) -> Any:
         whole = pt.concatenate([value, extras], axis=1) if extras.size else value
-        return filter_.log_likelihood(packing.unpack_tensor(packed.ravel()) | known, whole)[:, 0]
+        par = {**packing.unpack_tensor(packed.ravel()), **known}
+        return filter_.log_likelihood(par, whole, moments)[:, 0]
 
     def draw(packed: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        position = filter_.positions(packed.reshape(1, -1), targets, rows)
-        noise = filter_.noise(rng, 1, len(rows))
+        values = packed.reshape(1, -1)
+        if sample_targets:
+            values = to_whole(values, filter_.dynamics.targeted, filter_.k)
+        position, noise = (
+            filter_.positions(values, problem.targets, rows),
+            filter_.noise(rng, 1, len(rows)),
+        )
         return filter_.simulate(position, np.zeros(1, np.int64), noise, regressors, "returns")[0]
 
-    with pm.Model.get_context(error_if_none=False) or pm.Model() as model:
-        model.add_coords({dim: labels for dim, labels in coords.items() if len(labels)})
-        own = {n: pt.broadcast_to(value, packing.shapes[n]) for n, value in given.items()}
-        variables, _ = add_variables(filter_, priors, known | own, labelled=True)
-        # Each day is an observation, whose density is conditional on the days before it.
-        pm.CustomDist(
-            "returns",
-            packing.pack_tensors(variables),
-            np.zeros(filter_.k),  # only tells PyMC the length of an observation
-            logp=log_density,
-            random=draw,
-            signature="(parameters),(series)->(series)",
-            observed=returns,
-            dims=("time", "series"),
-        )
-    return model
-
-
-def draw_prior(
-    filter_: Filter, priors: Mapping[str, Prior], targets: Array, draws: int, seed: int
-) -> Array:
-    """Draw packed parameters from the prior, discarding those that fail a condition."""
-    if not filter_.parameters.size:
-        return np.empty((draws, 0))
-    known = {name: pt.as_tensor(value) for name, value in filter_.targets.unpack(targets).items()}
-    with pm.Model(model=None):
-        variables, _ = add_variables(filter_, priors, known)
-    packed = filter_.parameters.pack_tensors(variables)
-    kept = np.empty((0, filter_.parameters.size))
-    for attempt in range(_MOST_PRIOR_ROUNDS):
-        generator = np.random.default_rng([seed, attempt])
-        found = pm.draw(packed, draws=draws, random_seed=generator, mode="FAST_COMPILE")
-        found = np.reshape(found, (draws, -1))
-        kept = np.vstack([kept, found[meet_conditions(filter_, found, targets)]])
-        if len(kept) >= draws:
-            return kept[:draws]
-    raise SpecError(
-        f"Only {len(kept)} of {_MOST_PRIOR_ROUNDS * draws} draws from these priors meet the "
-        "model's joint conditions, such as stationarity. Use tighter priors or a simpler form."
+    # Each day is an observation, whose density is conditional on the days before it.
+    pm.CustomDist(
+        "returns",
+        packed,
+        np.zeros(filter_.k),  # only tells PyMC the length of an observation
+        logp=log_density,
+        random=draw,
+        signature="(parameters),(series)->(series)",
+        observed=returns,
+        dims=(axes["time"], axes["series"]),
     )

@@ -95,7 +95,8 @@ def find_peaks(density: Density) -> list[Peak | None]:
     starts = starts if density.is_stack else starts[None]
     newton = not density.is_stack and len(density.rows) >= _FEWEST_DAYS_FOR_NEWTON
     peaks = search(density.heights, starts, filter_.dynamics.location.may_cancel, newton)
-    in_mean = filter_.parameters.pack({row.name: row.in_mean for row in filter_.table}) > 0
+    table, packing = density.free
+    in_mean = packing.pack({row.name: row.in_mean for row in table}) > 0
     if in_mean.any():
         peaks = _with_kinks_smoothed(density.heights, peaks, in_mean)
     for number, peak in enumerate(peaks):

@@ -67,7 +67,7 @@ def estimate_in_two_steps(density: Density) -> Estimate:
     loglik = float(stage.heights(point[None]).values[0])
     found = Estimate("two-step", stage.constrain(point), loglik, {"sandwich": covariance})
     notes = describe_held(density.labels, free, pushed)
-    return replace(found, failures=(failure,) if failed else (), notes=notes)
+    return replace(found, failures=(failure,) if failed else (), notes=notes, ignores_targets=True)
 
 
 def margin_density(margin: Filter, rows: Array, k: int, series: int) -> Density:

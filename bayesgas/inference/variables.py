@@ -1,6 +1,7 @@
 """A parameter table as the free variables of a PyMC model."""
 
-from collections.abc import Callable, Collection, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,10 @@ from pymc.logprob.transforms import Transform
 
 from bayesgas.distributions import Parameter, Prior
 from bayesgas.distributions.parameter import resolve
-from bayesgas.distributions.prior import has_location, has_scale_last, prior_variable
+from bayesgas.distributions.prior import has_location, has_scale_last, prior_range, prior_variable
 from bayesgas.dynamics.filter import Filter
+from bayesgas.inference.pooling import log_pooling
+from bayesgas.modelling.priors import JointPrior
 from bayesgas.support.types import Values
 
 # A mean's standard error is a few hundredths of the data's spread, so this is its natural step.
@@ -73,76 +76,104 @@ class _OnDemand(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Piece:
-    """A free variable: a whole parameter, or one of its lags."""
+    """A free variable: a whole parameter, or its part for one lag, one series or both."""
 
     variable: Any
-    name: str
+    row: Parameter
     lag: int | None
+    series: int | None
+    # Whether it has no transform, because the row's guide takes that place.
+    is_guided: bool = False
 
     def of(self, values: Values) -> Any:
         """Pick its part of the parameters."""
-        return values[self.name] if self.lag is None else values[self.name][..., self.lag]
+        part = values[self.row.name] if self.lag is None else values[self.row.name][..., self.lag]
+        return part if self.series is None else part[self.series]
 
 
 def join_pieces(pieces: list[Piece], values: list[Any]) -> dict[str, Any]:
     """Put one value for each piece together, as parameters."""
-    grouped: dict[str, list[Any]] = {}
+    grouped: dict[str, dict[int | None, dict[int | None, Any]]] = {}
     for piece, value in zip(pieces, values, strict=True):
-        grouped.setdefault(piece.name, []).append(value)
-    lagged = {piece.name for piece in pieces if piece.lag is not None}
+        grouped.setdefault(piece.row.name, {}).setdefault(piece.lag, {})[piece.series] = value
+
+    def joined(parts: dict[int | None, Any]) -> Any:
+        return parts[None] if None in parts else pt.stack(list(parts.values()), axis=-1)
+
     return {
-        n: pt.stack(parts, axis=-1) if n in lagged else parts[0] for n, parts in grouped.items()
+        name: joined({lag: joined(parts) for lag, parts in lags.items()})
+        for name, lags in grouped.items()
     }
 
 
 def add_variables(
     filter_: Filter,
-    priors: Mapping[str, Prior] | None,
+    table: Sequence[Parameter],
+    prior: JointPrior | None,
     known: Values,
-    labelled: bool = False,
+    axes: Mapping[str, str] | None = None,
     plain: Collection[str] = (),
+    guided: bool = False,
 ) -> tuple[dict[str, Any], list[Piece]]:
     """Add the parameters that `known` lacks to the model in context; give all, and the pieces.
 
-    `known` holds at least the targets. Without priors the variables only lend their transforms,
-    and those named in `plain` have none.
+    `known` holds at least the targets. Without a prior the variables only lend their transforms,
+    and those named in `plain` have none. `axes` gives the model's name for each dimension, if the
+    variables are to be labelled. With `guided`, the caller applies the rows' guides.
     """
-    table = {row.name: row for row in filter_.table}
+    rows = {row.name: row for row in table}
     pieces: list[Piece] = []
 
+    def add_piece(row: Parameter, lag: int | None, series: int | None, earlier: list[Any]) -> Any:
+        label = row.name if lag is None else f"{row.name}_{lag + 1}"
+        label += "" if series is None else f"_series{series + 1}"
+        dims = row.dims[: -1 if row.is_lagged else None] if series is None else ()
+        options: dict[str, Any] = {"shape": filter_.shape(dims)}
+        if axes and dims:
+            options["dims"] = tuple(axes[dim] for dim in dims)
+        own = prior.of(row, series) if prior else None
+        is_guided = bool(guided and row.guide and own and _allows_all_positive(own))
+        if is_guided:
+            options["default_transform"] = None
+        terms = [*row.bounds(values, earlier), resolve(row.unit or 1.0, values)]
+        terms.append(resolve(row.origin or 0.0, values))
+        if series is not None:
+            terms = [term[series] if getattr(term, "ndim", 0) else term for term in terms]
+        variable = (
+            pm.Flat(label, **options)
+            if row.name in plain
+            else _variable(label, row, own, terms, options)
+        )
+        pieces.append(Piece(variable, row, lag, series, is_guided))
+        return variable
+
     def build(name: str) -> Any:
-        row = table[name]
-        built: list[Any] = []
-        dims = row.dims[:-1] if row.is_lagged else row.dims
-        options = {"shape": filter_.shape(dims)} | ({"dims": dims} if labelled and dims else {})
+        row, by_lag = rows[name], list[Any]()
+        apart = prior is not None and prior.differs_by_series(row)
         for lag in range(filter_.shape(row.dims)[-1]) if row.is_lagged else [None]:
-            label = name if lag is None else f"{name}_{lag + 1}"
-            if name in plain:
-                variable = pm.Flat(label, **options)
-            else:
-                prior = priors[name] if priors else None
-                variable = _variable(label, row, prior, values, list(built), options)
-            built.append(variable)
-            pieces.append(Piece(variable, name, lag))
-        if not row.is_lagged:
-            return built[0]
-        stacked = pt.stack(built, axis=-1)
-        return pm.Deterministic(name, stacked, dims=row.dims) if labelled else stacked
+            each = range(filter_.k) if apart else [None]
+            parts = [add_piece(row, lag, series, list(by_lag)) for series in each]
+            by_lag.append(pt.stack(parts) if apart else parts[0])
+            if prior and prior.pools(row) and filter_.k > 1:
+                pm.Potential(f"{name}_pooling_{len(by_lag)}", log_pooling(parts, filter_.k))
+        whole = pt.stack(by_lag, axis=-1) if row.is_lagged else by_lag[0]
+        if axes and (row.is_lagged or apart):
+            return pm.Deterministic(name, whole, dims=tuple(axes[dim] for dim in row.dims))
+        return whole
 
     values = _OnDemand(known, build)
-    return {name: values[name] for name in [*table, *known]}, pieces
+    return {name: values[name] for name in [*rows, *known]}, pieces
+
+
+def _allows_all_positive(prior: Prior) -> bool:
+    lower, upper = prior_range(prior)
+    return lower <= 0 and upper == math.inf
 
 
 def _variable(
-    label: str,
-    row: Parameter,
-    prior: Prior | None,
-    values: Values,
-    earlier: list[Any],
-    options: Any,
+    label: str, row: Parameter, prior: Prior | None, terms: list[Any], options: Any
 ) -> Any:
-    lower, upper = row.bounds(values, earlier)
-    unit, origin = resolve(row.unit or 1.0, values), resolve(row.origin or 0.0, values)
+    lower, upper, unit, origin = terms
     if prior is None and (row.is_unbounded or (row.is_positive and row.unit)):
         prior = _NO_PREFERENCE if row.is_unbounded else _ANY_SIZE
     if prior is None:
@@ -152,5 +183,5 @@ def _variable(
         step = pt.as_tensor(_LOCATION_STEP * unit, dtype="float64")
         options = options | {"default_transform": _Rescaled(step, centred)}
     elif row.is_positive and has_scale_last(prior):
-        options = options | {"default_transform": _LogOverScale()}
+        options = {"default_transform": _LogOverScale()} | options
     return prior_variable(label, prior, (lower, upper), unit, origin, **options)

@@ -13,7 +13,7 @@ from bayesgas.errors import DataError
 from bayesgas.io.atomic import write_atomically
 
 FORMAT = "bayesgas fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_tree(tree: xr.DataTree, path: Path) -> None:
@@ -33,9 +33,10 @@ def read_tree(path: Path) -> xr.DataTree:
         raise DataError(f"{path} is not a saved fit, or it is damaged.") from None
     if tree.attrs.get("format") != FORMAT:
         raise DataError(f"{path} is a NetCDF file, but not a fit saved by bayesgas.")
-    if not np.array_equal(version := tree.attrs.get("format_version", "none"), FORMAT_VERSION):
+    version = tree.attrs.get("format_version", "none")
+    if not any(np.array_equal(version, known) for known in range(1, FORMAT_VERSION + 1)):
         raise DataError(
-            f"{path} has format version {version}; this bayesgas reads version {FORMAT_VERSION}. "
+            f"{path} has format version {version}; this bayesgas reads up to {FORMAT_VERSION}. "
             "Upgrade bayesgas."
         )
     if "checksum" in tree.attrs and tree.attrs["checksum"] != _checksum(tree):

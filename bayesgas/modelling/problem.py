@@ -137,10 +137,14 @@ class Problem:
         return (note,) if stray.any() else ()
 
     def parameter_dataset(self, packed: Array, batch: tuple[str, ...] = ()) -> xr.Dataset:
-        """Label packed parameters, whose leading axes are `batch`."""
-        values = self.filter.parameters.unpack(packed.copy())
-        variables = {row.name: (batch + row.dims, values[row.name]) for row in self.filter.table}
-        return self.dataset(variables)
+        """Label packed parameters or whole draws, whose leading axes are `batch`."""
+        filter_ = self.filter
+        packing = (
+            filter_.whole if packed.shape[-1] > filter_.parameters.size else filter_.parameters
+        )
+        dims = {row.name: row.dims for row in filter_.table} | filter_.moment_dims
+        values = packing.unpack(packed.copy())
+        return self.dataset({name: (batch + dims[name], part) for name, part in values.items()})
 
     def dataset(self, variables: Mapping[str, Any]) -> xr.Dataset:
         """Attach labels to whichever dimensions the variables have; others are numbered."""
@@ -181,3 +185,9 @@ class Problem:
     def regressors_for(self, given: Returns | None, index: pd.Index, days: str) -> Array:
         """Check regressors for other days than the sample's."""
         return checked_regressors(self.filter.dynamics, given, index, days)
+
+    @cached_property
+    def moment_labels(self) -> list[str]:
+        """Label each entry of the packed moments."""
+        named = self.filter.moment_dims.items()
+        return [label for each in named for label in entry_labels(*each, self.coordinates)]

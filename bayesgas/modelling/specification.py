@@ -1,14 +1,17 @@
 """A model as plain data: made from a model file's contents, and turned back into them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 from bayesgas.distributions import Prior
 from bayesgas.distributions.prior import as_prior
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.families import FAMILIES, make_dynamics
-from bayesgas.errors import SpecError, unknown
+from bayesgas.dynamics.moments import moment_table
+from bayesgas.errors import SpecError, require_flag, unknown
+from bayesgas.modelling.priors import JointPrior, can_be_pooled, joint_prior, split_label
 
 
 @dataclass(frozen=True)
@@ -19,12 +22,18 @@ class Specification:
     family: str
     dynamics: Dynamics
     priors: dict[str, Prior]
+    hierarchical: bool = False
+
+    def prior_for(self, series: Sequence[str]) -> JointPrior:
+        """Settle the priors for a data set's series."""
+        return joint_prior(self.priors, series, self.hierarchical)
 
     @property
     def options(self) -> dict[str, Any]:
         """Give the choices that define the model."""
         dynamics: Any = self.dynamics
         chosen = {each.name: getattr(dynamics, each.name) for each in fields(dynamics) if each.repr}
+        chosen |= {"hierarchical": self.hierarchical or None}
         return {key: value for key, value in chosen.items() if value is not None and value != ()}
 
     @property
@@ -43,16 +52,27 @@ class Specification:
         return {"name": self.name, "family": self.family, **self.options, "priors": priors}
 
 
-def specify(name: str, family: str, dynamics: Dynamics, priors: object) -> Specification:
+def specify(
+    name: str, family: str, dynamics: Dynamics, priors: object, hierarchical: Any = False
+) -> Specification:
     """Check the priors that were given, and take the defaults for the rest."""
-    table = {row.name: row for row in dynamics.parameters(dynamics.traits.example_size)}
+    require_flag("hierarchical", hierarchical)
+    size = dynamics.traits.example_size
+    table = {row.name: row for row in dynamics.parameters(size)}
+    if hierarchical and not any(map(can_be_pooled, table.values())):
+        raise SpecError(f"{name} has no coefficients by series for hierarchical=True to pool.")
     chosen = {parameter: row.prior for parameter, row in table.items()}
-    for parameter, given in _as_mapping(priors).items():
+    table |= {row.name: row for row in moment_table(dynamics.targeted, size)}
+    for label, given in _as_mapping(priors).items():
+        parameter, series = split_label(label)
         if parameter not in table:
             raise SpecError(unknown("parameter in the priors", parameter, table))
-        chosen[parameter] = as_prior(given)
-        table[parameter].check_prior(chosen[parameter])
-    return Specification(name, family, dynamics, chosen)
+        row = table[parameter]
+        if series is not None and row.dims[: -1 if row.is_lagged else None] != ("series",):
+            raise SpecError(f"{parameter} does not have one value for each series, as in {label}.")
+        chosen[label] = as_prior(given)
+        row.check_prior(chosen[label])
+    return Specification(name, family, dynamics, chosen, hierarchical)
 
 
 def from_dict(contents: Mapping[str, Any]) -> Specification:
@@ -62,7 +82,8 @@ def from_dict(contents: Mapping[str, Any]) -> Specification:
     name, priors = str(options.pop("name")), options.pop("priors", None)
     if (family := options.pop("family", None)) is None:
         raise SpecError(f'The model file of {name} needs a line like: family = "gas"')
-    return specify(name, family, make_dynamics(family, options), priors)
+    hierarchical = options.pop("hierarchical", False)
+    return specify(name, family, make_dynamics(family, options), priors, hierarchical)
 
 
 def with_overrides(contents: dict[str, Any], options: dict[str, Any]) -> Specification:
@@ -71,11 +92,26 @@ def with_overrides(contents: dict[str, Any], options: dict[str, Any]) -> Specifi
     # Other options may change what a parameter means, so the file's default priors do not carry.
     defaults = from_dict(contents | {"priors": {}}).priors
     remaining = from_dict(contents | options | {"priors": {}}).priors
-    kept = {n: p for n, p in as_written.priors.items() if n in remaining and p != defaults[n]}
+    kept = {
+        label: prior
+        for label, prior in as_written.priors.items()
+        if label not in defaults or (label in remaining and prior != defaults[label])
+    }
     return from_dict(contents | options | {"priors": kept | own})
 
 
 def _as_mapping(priors: object) -> dict[str, Any]:
     if not isinstance(priors, Mapping | None):
         raise SpecError(f"priors must map parameter names to priors, not {priors!r}.")
-    return dict(priors or {})
+    found = {}
+    for name, given in (priors or {}).items():
+        if (
+            isinstance(given, Mapping)
+            and given
+            and "dist" not in given
+            and not any(isinstance(each, Real) for each in given.values())
+        ):
+            found |= {f"{name}[{series}]": prior for series, prior in given.items()}
+        else:
+            found[name] = given
+    return found

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesgas.errors import SpecError, require_choice, require_probability
-from bayesgas.inference.pymc_model import draw_prior
+from bayesgas.inference.prior_draws import draw_prior
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
 from bayesgas.results.paths import impact_curves, require_variances
@@ -107,10 +107,7 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
     if not varies.any():
         raise SpecError(f"{parameter} is held fixed in this fit, so it has no posterior.")
     draws, labels = draws[:, varies], np.array(problem.labels[place])[varies]
-    priors = fit.specification.priors
-    prior = draw_prior(problem.filter, priors, problem.targets, _PRIOR_DRAWS, fit.seed)[
-        :, place.start
-    ]
+    prior = draw_prior(fit.density, _PRIOR_DRAWS, fit.seed)[:, place.start]
     low, high = np.quantile(prior, [0.25, 0.75])
     ends = np.r_[2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low, np.quantile(draws, [0.001, 0.999])]
     span = max(ends.min(), prior.min()), min(ends.max(), prior.max())

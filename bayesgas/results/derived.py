@@ -9,8 +9,8 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.lags import NEARLY_ONE
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import ConvergenceWarning, require_probability, warn
-from bayesgas.inference.estimate import Estimate
 from bayesgas.modelling.problem import Problem, entry_labels
+from bayesgas.results.record import FitRecord
 from bayesgas.support.differences import central_differences
 from bayesgas.support.types import Array, Tensors, Values
 
@@ -25,7 +25,8 @@ def _derived(filter_: Filter, par: Values) -> Tensors:
     return {" ".join((name, *dims)): value for name, (dims, value) in found.items()}
 
 
-def _derived_values(problem: Problem, draws: Array) -> pd.DataFrame:
+def derived_values(problem: Problem, draws: Array) -> pd.DataFrame:
+    """Give the quantities that have a formula, with a row for each draw."""
     found = problem.filter.evaluate(_derived, draws, problem.targets, problem.rows[: problem.nobs])
     labels: list[str] = []
     for key in found:
@@ -39,7 +40,7 @@ def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
     # Order statistics, because a half-life may be infinite, which interpolation would spoil.
     levels = {"median": 0.5, "lower": (1 - interval) / 2, "upper": (1 + interval) / 2}
     table = values.quantile(list(levels.values()), interpolation="nearest").set_axis(list(levels)).T
-    # What a target fixes is treated as known, and that is not the same as certain.
+    # What no draw moves is taken as known, and that is not the same as certain.
     fixed = np.isclose(table["lower"], table["upper"], rtol=_NO_SPREAD, atol=0) & np.isfinite(
         table["lower"]
     )
@@ -47,8 +48,9 @@ def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
     return table
 
 
-def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
-    table = _derived_values(problem, estimate.point[None]).set_axis(["estimate"]).T
+def _delta_method(fit: FitRecord) -> pd.DataFrame:
+    problem, estimate = fit.problem, fit.estimate
+    table = derived_values(problem, estimate.whole_point).set_axis(["estimate"]).T
     if not estimate.covariances or not estimate.point.size:
         return table
     covariance = next(iter(estimate.covariances.values()))
@@ -57,28 +59,31 @@ def _delta_method(problem: Problem, estimate: Estimate) -> pd.DataFrame:
     held = np.isnan(covariance.diagonal())
     errors = np.where(held, np.abs(estimate.point) + _NO_SPREAD, np.sqrt(covariance.diagonal()))
     sizes = np.where(held, _NO_SPREAD, _STEP_IN_ERRORS) * errors
-    values = partial(_derived_values, problem)
+    values = partial(derived_values, problem)
     slopes = central_differences(values, estimate.point, np.eye(len(sizes)), sizes).T
     with np.errstate(invalid="ignore"):
         error = np.sqrt(((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1))
-    # No error is known for what rests on a parameter that has none, or what a target fixes.
+        if estimate.ignores_targets and problem.filter.moments.size and (normal := fit.asymptotic):
+            effects = central_differences(
+                values, normal.centre, normal.from_targets, _STEP_IN_ERRORS
+            )
+            error = np.hypot(error, np.linalg.norm(effects, axis=0))
+    # No error is known for what rests on a parameter that has none, or on none at all.
     unknown = (slopes[:, held] != 0).any(axis=1) | ~(error > _NO_SPREAD * table["estimate"].abs())
     return table.assign(std_error=np.where(unknown, np.nan, error))
 
 
-def derived_table(
-    problem: Problem, estimate: Estimate, interval: float, seed: int | None
-) -> pd.DataFrame:
+def derived_table(fit: FitRecord, interval: float, seed: int | None) -> pd.DataFrame:
     """Tabulate the model's derived quantities; without a seed, only those with a formula."""
     require_probability("interval", interval)
-    posterior = estimate.draws is not None
+    problem, estimate, posterior = fit.problem, fit.estimate, fit.estimate.has_draws
     if posterior:
-        table = _quantiles(_derived_values(problem, estimate.flat_draws), interval)
+        table = _quantiles(derived_values(problem, estimate.whole_draws), interval)
     else:
-        table = _delta_method(problem, estimate)
+        table = _delta_method(fit)
     if seed is None or not problem.filter.dynamics.traits.simulated_long_run:
         return table
-    point = problem.positions(estimate.point[None])
+    point = problem.positions(estimate.whole_point)
     draws = problem.positions(estimate.thinned()) if posterior else None
     resting = problem.regressors[: problem.nobs].mean(axis=0)
     labels = [
@@ -90,8 +95,8 @@ def derived_table(
         _simulated_long_run(problem.filter, point, draws, resting, seed), columns=labels
     )
     # Where the persistence reaches one, a finite average would only reflect the paths' length.
-    chosen = estimate.thinned() if posterior else estimate.point[None]
-    persistence = _derived_values(problem, chosen).filter(regex=r"^persistence(\[|$)").to_numpy()
+    chosen = estimate.thinned() if posterior else estimate.whole_point
+    persistence = derived_values(problem, chosen).filter(regex=r"^persistence(\[|$)").to_numpy()
     found = found.where(np.abs(persistence) < NEARLY_ONE, np.inf)
     return pd.concat(
         [table, _quantiles(found, interval) if posterior else found.set_axis(["estimate"]).T]

@@ -1,13 +1,22 @@
 """Makes the record of a fit: by estimating, from given values, or by adding days to another."""
 
 from dataclasses import replace
+from functools import partial
 
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.bounds import check_bounds
-from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
+from bayesgas.errors import (
+    ConvergenceWarning,
+    DataError,
+    SpecError,
+    require_choice,
+    require_flag,
+    warn,
+)
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.methods import run_method, run_on_each
-from bayesgas.inference.procedures import Request
+from bayesgas.inference.given_draws import given_draws, read_draws
+from bayesgas.inference.methods import METHODS, run_method, run_on_each, run_sampler
+from bayesgas.inference.procedures import Request, learnt_draws
 from bayesgas.io.returns import MISSING_RULES, Returns, as_frame, column_names
 from bayesgas.modelling.given_values import Given, by_name, pack_given
 from bayesgas.modelling.problem import Problem
@@ -20,7 +29,7 @@ from bayesgas.support.limits import settle_seed
 def estimated(sample: Sample, engine: str, request: Request) -> FitRecord:
     """Estimate, and warn of whatever is in doubt."""
     problem = sample.pose(engine, estimating=True)
-    found = _with_notes(problem, run_method(problem, sample.specification.priors, request))
+    found = _with_notes(problem, run_method(problem, sample.specification, request))
     return _announced(sample.specification, problem, found, request.seed)
 
 
@@ -47,7 +56,7 @@ def estimated_each(
             requests.append(replace(request, seed=request.seed + number))
         except DataError as error:
             found[name] = str(error)
-    estimates = run_on_each(list(problems.values()), model.priors, requests)
+    estimates = run_on_each(list(problems.values()), model, requests)
     for (name, problem), own, each in zip(problems.items(), requests, estimates, strict=True):
         found[name] = (
             each
@@ -76,11 +85,16 @@ def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
 
 
 def updated(
-    fit: FitRecord, new_rows: Returns, realized: object, regressors: Returns | None
+    fit: FitRecord, new_rows: Returns, realized: object, regressors: Returns | None, learn: bool
 ) -> FitRecord:
-    """Add later days, keeping the estimate and the targets."""
+    """Add later days, and either learn from them or keep the estimate and the targets."""
+    require_flag("learn", learn)
     problem, estimate = fit.problem.extended(new_rows, regressors, realized), fit.estimate
-    invalid = problem.describe_invalid_path(problem.pointwise_loglik(estimate.point[None])[0])
+    if learn:
+        later = learnt(fit, problem)
+        found = _with_notes(later.problem, later.estimate)
+        return _announced(later.specification, later.problem, found, later.seed)
+    invalid = problem.describe_invalid_path(problem.pointwise_loglik(estimate.whole_point)[0])
     if invalid and invalid[0] not in estimate.failures:
         warn(invalid[0], ConvergenceWarning)
         estimate = replace(estimate, failures=estimate.failures + invalid)
@@ -93,3 +107,32 @@ def _announced(model: Specification, problem: Problem, found: Estimate, seed: in
     if isinstance(dynamics := problem.filter.dynamics, PairByPair):
         model = replace(model, dynamics=dynamics.named(problem.series))
     return FitRecord(model, problem, found, seed)
+
+
+def learnt(fit: FitRecord, extended: Problem) -> FitRecord:
+    """Estimate on all of a longer problem's days, from an earlier fit and without warnings."""
+    model, before = fit.specification, fit.estimate
+    if before.method not in METHODS:
+        raise SpecError(
+            "This fit's parameters or draws were given, so it does not know how to learn. Use "
+            "update without learn, or fit the model."
+        )
+    sample = Sample(model, extended.returns, extended.regressors, extended.realized)
+    problem = sample.pose(extended.filter.engine)
+    request = Request(before.method, fit.seed + len(problem.rows), False, {})
+    if before.has_draws and METHODS[before.method].joint:
+        found = run_sampler(problem, model, request, partial(learnt_draws, fit.density, before))
+    else:
+        options = {"draws": len(before.flat_draws)} if before.has_draws else {}
+        found = run_method(problem, model, replace(request, options=options))
+    return FitRecord(model, problem, found, fit.seed)
+
+
+def from_given_draws(
+    sample: Sample, engine: str, idata: object, name: str | None, seed: int
+) -> FitRecord:
+    """Make a posterior of draws from elsewhere."""
+    problem, model = sample.pose(engine), sample.specification
+    draw = partial(given_draws, *read_draws(problem, idata, name))
+    found = run_sampler(problem, model, Request("draws", seed, False, {}), draw)
+    return _announced(model, problem, _with_notes(problem, found), seed)

@@ -32,7 +32,7 @@ def log_likelihood(fit: FitRecord, components: Sequence[str]) -> xr.DataArray:
         parts, _ = problem.filter.run(problem.positions(chunk), sample, "components")
         return np.asarray(np.sum([parts[name] for name in components or parts], axis=0))
 
-    flat = fit.estimate.flat_draws
+    flat = fit.estimate.likelihood_draws
     values = np.vstack(
         [terms(flat[at : at + _DRAWS_AT_ONCE]) for at in range(0, len(flat), _DRAWS_AT_ONCE)]
     )

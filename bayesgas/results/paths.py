@@ -19,7 +19,7 @@ def filtered_path(fit: FitRecord, quantity: str, interval: float | None) -> xr.D
         values = fit.filtered(quantity)
     else:
         check_interval(interval, fit.estimate.has_draws)
-        positions = problem.positions(fit.estimate.flat_draws)
+        positions = problem.positions(fit.estimate.whole_draws)
         values = filtered_band(problem.filter, positions, problem.rows, quantity, interval)
     if quantity != "volatility":
         values = from_triangle(values, len(problem.series))
@@ -57,7 +57,7 @@ def impact_curves(fit: FitRecord, shocks: ArrayLike | None, interval: float | No
         raise SpecError("shocks must be one or more finite numbers.")
     if interval is not None:
         check_interval(interval, fit.estimate.has_draws)
-        positions = problem.positions(fit.estimate.flat_draws)
+        positions = problem.positions(fit.estimate.whole_draws)
     errors = np.outer(sizes, np.sqrt(filter_.targets.unpack(problem.targets)["variance"]))
     resting = problem.rows[: problem.nobs].mean(axis=0)
     mean = filter_.run(positions, resting[None], "mean")[0]["mean"][:, 0]

@@ -1,12 +1,15 @@
 """The plain record of a fit, which saving, plots, reports, comparisons and backtests receive."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count
+from bayesgas.inference.asymptotic import Asymptotic, asymptotic
+from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.methods import density_for
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.types import Array
@@ -48,17 +51,17 @@ class FitRecord:
     @cached_property
     def first_point(self) -> Array:
         """Give the first day's position at the point estimate, as one row."""
-        return self.problem.positions(self.estimate.point[None])
+        return self.problem.positions(self.estimate.whole_point)
 
     @cached_property
     def final_point(self) -> Array:
         """Give the position after the last day at the point estimate, as one row."""
-        return self.problem.final_positions(self.estimate.point[None])
+        return self.problem.final_positions(self.estimate.whole_point)
 
     @cached_property
     def final_draws(self) -> Array:
         """Give each draw's position after the last day."""
-        return self.problem.final_positions(self.estimate.flat_draws)
+        return self.problem.final_positions(self.estimate.whole_draws)
 
     def thinned_positions(self) -> Array | None:
         """Give the first day's position for a few hundred draws, if there are any."""
@@ -75,3 +78,24 @@ class FitRecord:
         if seed is not None:
             require_count("seed", seed, least=0)
         return Simulator(self.problem.filter, regressors, self.seed if seed is None else int(seed))
+
+    @property
+    def density(self) -> Density:
+        """Give the posterior density of the estimation sample, with its moments frozen."""
+        return density_for(self.problem, self.specification)
+
+    @cached_property
+    def asymptotic(self) -> Asymptotic | None:
+        """Give a point estimate's large-sample distribution, if it has one."""
+        return asymptotic(self.density, self.estimate)
+
+    @cached_property
+    def reported(self) -> Estimate:
+        """Give the estimate, with covariances that carry the error of the targeted moments."""
+        found = self.estimate
+        if not (found.ignores_targets and self.problem.filter.moments.size and found.point.size):
+            return found
+        if self.asymptotic is None:
+            return found
+        wider = {kind: self.asymptotic.widened(own) for kind, own in found.covariances.items()}
+        return replace(found, covariances=wider, ignores_targets=False)

@@ -20,7 +20,15 @@ from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 from bayesgas.support.version import __version__
 
-_PLAIN_DETAILS = ("method", "loglik", "diagnostics", "notes", "statuses", "uncounted")
+_PLAIN_DETAILS = (
+    "method",
+    "loglik",
+    "diagnostics",
+    "notes",
+    "statuses",
+    "uncounted",
+    "ignores_targets",
+)
 
 
 def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
@@ -28,7 +36,8 @@ def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
     problem, estimate, batch = fit.problem, fit.estimate, ("chain", "draw")
     groups = {}
     if estimate.draws is not None:
-        groups["posterior"] = problem.parameter_dataset(estimate.draws, batch)
+        whole = estimate.whole_draws.reshape(*estimate.draws.shape[:2], -1)
+        groups["posterior"] = problem.parameter_dataset(whole, batch)
     if estimate.sample_stats:
         stats = {name: (batch, value.copy()) for name, value in estimate.sample_stats.items()}
         groups["sample_stats"] = problem.dataset(stats)
@@ -55,6 +64,8 @@ def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
         {kind: (dims[m.ndim], m) for kind, m in estimate.covariances.items()},
         {"row": problem.labels, "column": problem.labels},
     )
+    if estimate.conditioned_on is not None:
+        groups["conditioned_on"] = xr.Dataset({"moments": ("moment", estimate.conditioned_on)})
     details = {"engine": problem.filter.engine, "seed": fit.seed, "nobs": problem.nobs}
     details |= {"covariances": list(estimate.covariances), "problems": estimate.failures}
     details |= {name: getattr(estimate, name) for name in _PLAIN_DETAILS}
@@ -95,6 +106,10 @@ def _rebuild(tree: xr.DataTree) -> FitRecord:
         tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)
     )
     stats = tree["sample_stats"].to_dataset() if "sample_stats" in tree else xr.Dataset()
+    # Version 1 has no moments: its posteriors and standard errors take the targets as known.
+    has_moments = "posterior" in tree and any(
+        name in tree["posterior"] for name in filter_.moment_dims
+    )
     estimate = Estimate(
         details["method"],
         _packed(filter_.parameters, tree, "estimate"),
@@ -108,6 +123,9 @@ def _rebuild(tree: xr.DataTree) -> FitRecord:
         np.asarray(tree["em"]["loglik"]) if "em" in tree else None,
         tuple(details.get("statuses", ())),
         details.get("uncounted", 0),
+        _packed(filter_.moments, tree, "posterior") if has_moments else None,
+        np.asarray(tree["conditioned_on"]["moments"]) if "conditioned_on" in tree else None,
+        details.get("ignores_targets", False),
     )
     return FitRecord(model, problem, estimate, details["seed"])
 

@@ -78,6 +78,9 @@ def facts(fit: FitRecord) -> list[str]:
         f"{len(problem.series)} series, {nobs} observations, {describe_span(index[:nobs])}{later}",
         f"Log-likelihood{place} {estimate.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
     ]
+    if "log_evidence" in (known := estimate.diagnostics):
+        error = known["log_evidence_error"]
+        found.append(f"Log evidence {known['log_evidence']:.2f}, Monte Carlo error {error:.2f}")
     if problem.realized is not None:
         parts = component_loglik(fit).iloc[:nobs].sum().items()
         found.append("At the estimates: " + ", ".join(f"{name} {part:.2f}" for name, part in parts))
@@ -86,14 +89,14 @@ def facts(fit: FitRecord) -> list[str]:
 
 def tables(fit: FitRecord) -> list[tuple[pd.DataFrame, str]]:
     """Give the parameters and, for one series, their functions; each with what was cut from it."""
-    table = parameter_table(fit.problem, fit.estimate, 0.95)
+    table = parameter_table(fit.problem, fit.reported, 0.95)
     if len(table) > _MOST_ROWS:
         more = f"... and {len(table) - _FIRST_ROWS} more rows, which summary() gives."
         return [(table.head(_FIRST_ROWS), more)]
     found = [(table, "")]
     if fit.problem.filter.k == 1:
         with np.errstate(all="ignore"):  # a failed fit's functions may overflow
-            derived = derived_table(fit.problem, fit.estimate, 0.95, None)
+            derived = derived_table(fit, 0.95, None)
         if len(derived):
             found.append((derived, ""))
     return found
@@ -117,7 +120,7 @@ def _verdict(estimate: Estimate) -> str:
 
 def covariance_table(fit: FitRecord, kind: str | None) -> pd.DataFrame:
     """Label one kind of covariance matrix of the estimates; by default the first."""
-    available, labels = fit.estimate.covariances, fit.problem.labels
+    available, labels = fit.reported.covariances, fit.problem.labels
     if not available:
         raise SpecError("Given parameters have no covariance matrix.")
     kind = next(iter(available)) if kind is None else kind

@@ -7,7 +7,9 @@ import pandas as pd
 from scipy import special
 
 from bayesgas.errors import SpecError, require_probability
+from bayesgas.results.bands import band
 from bayesgas.results.record import FitRecord
+from bayesgas.risk.delta_method import nearby_positions, normal_bounds
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
     Mixture,
@@ -30,20 +32,27 @@ def daily_risk(
     warn_of_assumption(filter_)
     if not filter_.dynamics.traits.closed_form:
         raise SpecError("This model's portfolio quantiles have no closed form.")
-    draws = fit.thinned_positions()
-    drawn = fit.first_point if draws is None else draws
+    has_draws = fit.estimate.has_draws
+    others = fit.thinned_positions() if has_draws else nearby_positions(fit)
+    drawn = fit.first_point if others is None else others
     length, stretches = filter_.stretch_length(len(drawn)), []
 
     def mixtures(positions: Array) -> Iterator[Mixture]:
         for days, _ in filter_.run_in_stretches(positions, problem.rows, length, "mean", "root"):
             yield portfolio_mixture(filter_, positions, days, held)
 
-    for plugin, posterior in zip(mixtures(fit.first_point), mixtures(drawn), strict=True):
-        each = posterior.each(level)
-        spread = None if draws is None else each.swapaxes(0, 1)
-        stretches.append(
-            tabulate_risk(posterior.pooled(level, each), plugin.pooled(level), spread, interval)
-        )
+    for plugin, spread in zip(mixtures(fit.first_point), mixtures(drawn), strict=True):
+        each, at_point = spread.each(level), plugin.pooled(level)
+        by_draw = each.swapaxes(0, 1)
+        if has_draws:
+            stretches.append(
+                tabulate_risk(spread.pooled(level, each), at_point, band(by_draw, interval))
+            )
+        else:
+            bounds = (
+                None if others is None else normal_bounds(at_point, by_draw - by_draw[0], interval)
+            )
+            stretches.append(tabulate_risk(at_point, at_point, bounds))
     return pd.DataFrame(np.concatenate(stretches), problem.returns.index, RISK_COLUMNS)
 
 

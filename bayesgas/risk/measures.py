@@ -9,7 +9,6 @@ import numpy as np
 from bayesgas.distributions.interfaces import Law
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import require_probability, warn
-from bayesgas.results.bands import band
 from bayesgas.support.types import Array
 
 RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
@@ -99,9 +98,9 @@ def portfolio_mixture(
     return Mixture(day["mean"] @ held, scale, shape)
 
 
-def tabulate_risk(predictive: Array, plugin: Array, each: Array | None, interval: float) -> Array:
-    """Arrange measures as `RISK_COLUMNS`. `each` has draws on its first axis, if there are any."""
-    lower, _, upper = [plugin * np.nan] * 3 if each is None else band(each, interval)
+def tabulate_risk(predictive: Array, plugin: Array, bounds: Array | None) -> Array:
+    """Arrange measures as `RISK_COLUMNS`. `bounds` runs from the lower to the upper."""
+    lower, upper = [plugin * np.nan] * 2 if bounds is None else bounds[[0, -1]]
     columns = [part[..., measure] for measure in (0, 1) for part in (predictive, lower, upper)]
     return np.stack([*columns, plugin[..., 0]], axis=-1)
 

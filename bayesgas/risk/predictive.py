@@ -1,8 +1,8 @@
 """The distribution of the days after a fit's last."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -25,6 +25,8 @@ from bayesgas.io.regressors import rows_after
 from bayesgas.io.returns import Returns
 from bayesgas.results.bands import band, check_interval, from_triangle, labelled
 from bayesgas.results.record import FitRecord
+from bayesgas.risk.delta_method import final_nearby_positions, normal_bounds
+from bayesgas.risk.drift import warn_of_drift
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
     Mixture,
@@ -49,7 +51,8 @@ _MOST_SERIES_FOR_MANY_PATHS = 8
 class Predictive:
     """The positions from which forecasts start. It is what a `Forecast` holds.
 
-    `draws` is `point` again for a fit without any.
+    `draws` is `point` again for a fit without any. Then `nearby` may give the positions from which
+    the delta method makes intervals.
     """
 
     simulator: Simulator
@@ -60,6 +63,7 @@ class Predictive:
     origin: Hashable
     horizon: int
     paths: int
+    nearby: Callable[[], Array | None] | None = None
 
     @classmethod
     def of(
@@ -97,11 +101,9 @@ class Predictive:
         table = np.empty((self.horizon, len(RISK_COLUMNS)))
         closed_form = self._filter.dynamics.traits.closed_form
         if self.horizon > 1 or not closed_form:
-            table[:] = tabulate_risk(*self._simulated_risk(level, held, cumulative), interval)
+            table[:] = self._simulated_table(level, held, cumulative, interval)
         if closed_form:
-            posterior, plugin = self._mixture(self.draws, held), self._mixture(self.point, held)
-            each = posterior.each(level) if self.has_draws else None
-            table[0] = tabulate_risk(posterior.pooled(level), plugin.pooled(level), each, interval)
+            table[0] = self._exact_table(level, held, interval)
         return pd.DataFrame(table, self._index, RISK_COLUMNS)
 
     def mean(self) -> xr.DataArray:
@@ -118,7 +120,7 @@ class Predictive:
 
     def pooled_risk(self, level: float, held: Array) -> Array:
         """Give simulated VaR and expected shortfall by horizon, and no intervals."""
-        return self._simulated_risk(level, held, cumulative=True)[0]
+        return self._simulated_risk(self.draws, level, Portfolio(held, True))
 
     def _next_day(
         self, positions: Array, quantities: tuple[str, ...] = ("mean", "root")
@@ -139,39 +141,57 @@ class Predictive:
         count = min(_BAND_DRAWS, len(key))
         return self.draws[np.argsort(key)[(2 * np.arange(count) + 1) * len(key) // (2 * count)]]
 
-    def _simulated_risk(
-        self, level: float, held: Array, cumulative: bool
-    ) -> tuple[Array, Array, Array | None]:
+    @cached_property
+    def _nearby(self) -> Array | None:
+        return self.nearby() if self.nearby else None
+
+    def _exact_table(self, level: float, held: Array, interval: float) -> Array:
+        plugin = self._mixture(self.point, held).pooled(level)
+        if self.has_draws:
+            posterior = self._mixture(self.draws, held)
+            return tabulate_risk(
+                posterior.pooled(level), plugin, band(posterior.each(level), interval)
+            )
+        if self._nearby is None:
+            return tabulate_risk(plugin, plugin, None)
+        each = self._mixture(self._nearby, held).each(level)
+        return tabulate_risk(plugin, plugin, normal_bounds(plugin, each - each[0], interval))
+
+    def _simulated_table(
+        self, level: float, held: Array, cumulative: bool, interval: float
+    ) -> Array:
+        loss, smoothly = Portfolio(held, cumulative), partial(empirical, level=level, smooth=True)
+        predictive, paths = (
+            self._simulated_risk(self.draws, level, loss),
+            self.paths // _RISK_DIVISOR,
+        )
+        if self.has_draws:
+            plugin = empirical(self._losses(self.point, loss), level)
+            chosen = self._spread_over(self._next_day_risk(level, held))
+            shifts = self.simulator.shifts(chosen, self.point[0], paths, loss, smoothly)
+            return tabulate_risk(predictive, plugin, band(plugin + shifts, interval))
+        if self._nearby is None:
+            return tabulate_risk(predictive, predictive, None)
+        shifts = self.simulator.shifts(self._nearby[1:], self._nearby[0], paths, loss, smoothly)
+        return tabulate_risk(predictive, predictive, normal_bounds(predictive, shifts, interval))
+
+    def _losses(self, positions: Array, loss: Portfolio) -> Array:
+        return np.concatenate(self.simulator.pooled(positions, self.paths, loss, np.asarray))
+
+    def _simulated_risk(self, positions: Array, level: float, loss: Portfolio) -> Array:
         if self.paths * level < _FEWEST_TAIL_PATHS:
             raise SpecError(
                 f"{self.paths} paths are too few for level {level:g}: forecast with "
                 f"paths={int(np.ceil(_FEWEST_TAIL_PATHS / level))} or more."
             )
         check_simulation_size(self.paths, self.horizon, self._filter.k, kept_per_day=1)
-
-        loss = Portfolio(held, cumulative)
-
-        def measure(positions: Array) -> tuple[Array, int]:
-            found = np.concatenate(self.simulator.pooled(positions, self.paths, loss, np.asarray))
-            return empirical(found, level), int((~np.isfinite(found[:, -1])).sum())
-
-        predictive, lost = measure(self.draws)
+        losses = self._losses(positions, loss)
         warn_of_lost_paths(
-            lost,
+            int((~np.isfinite(losses[:, -1])).sum()),
             self.paths,
             "Leaving them out understates the risk, which is NaN where they outnumber the tail.",
         )
-        if not self.has_draws:
-            return predictive, predictive, None
-        plugin, _ = measure(self.point)
-        shifts = self.simulator.shifts(
-            self._spread_over(self._next_day_risk(level, held)),
-            self.point[0],
-            self.paths // _RISK_DIVISOR,
-            loss,
-            partial(empirical, level=level, smooth=True),
-        )
-        return predictive, plugin, plugin + shifts
+        return empirical(losses, level)
 
     def moments(self, name: str, interval: float | None) -> xr.DataArray:
         """Give the expected "covariance", or its "volatility" or "correlation", by horizon."""
@@ -243,7 +263,9 @@ def predict(
     ahead = rows_after(regressors, index, horizon)
     future = problem.regressors_for(ahead, pd.RangeIndex(horizon), f"the next {horizon} days")
     simulator = fit.simulator(future, seed)
-    return Predictive.of(simulator, fit.final_point, draws, problem.series, index[-1], paths)
+    found = Predictive.of(simulator, fit.final_point, draws, problem.series, index[-1], paths)
+    warn_of_drift(fit, horizon)
+    return replace(found, nearby=partial(final_nearby_positions, fit))
 
 
 def _valid(simulator: Simulator, positions: Array) -> Array:

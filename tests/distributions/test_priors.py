@@ -5,7 +5,7 @@ from scipy import stats
 
 import bayesgas as bg
 from bayesgas.distributions.prior import as_prior
-from tests.helpers import density_of, evaluator
+from tests.helpers import density_of, evaluator, record
 
 PRIORS = [
     (pm.Normal.dist(8, 3), "Normal(mu=8, sigma=3)", stats.norm(8, 3)),
@@ -31,7 +31,7 @@ PRIORS = [
 def test_each_prior_reads_prints_and_is_truncated_to_the_support(dist, text, peer, pair):
     assert repr(as_prior(dist)) == repr(as_prior(text)) == text
     model = bg.model("t-gas", mean="zero", priors={"nu": dist, "B": pm.Beta.dist(10, 2)})
-    density = density_of(model, pair["USD"], priors=tuple(model.priors.items()))
+    density = density_of(model, pair["USD"], priors=record(model).prior_for([]))
     point = density.starts()[0]
     value, _, pointwise = evaluator(density)(point)
     a, b, nu = density.constrain(point)

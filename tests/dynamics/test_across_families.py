@@ -6,7 +6,7 @@ import pytest
 
 import bayesgas as bg
 from tests.cases.dcc import DCC, MARGINS
-from tests.helpers import central_difference, density_of, evaluator, heavy_tailed
+from tests.helpers import central_difference, density_of, evaluator, heavy_tailed, record
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def y(rates):
 )
 def test_gradient_equals_finite_differences(name, options, y):
     model = bg.model(name, **options)
-    density = density_of(model, y[:300], priors=tuple(model.priors.items()), jacobian=True)
+    density = density_of(model, y[:300], priors=record(model).prior_for([]), jacobian=True)
     evaluate, point = evaluator(density), density.starts()[0]
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-6)
     np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)

@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import bayesgas as bg
-from tests.helpers import density_of, evaluator
+from tests.helpers import density_of, evaluator, record
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -26,7 +26,7 @@ def test_find_map_and_the_log_density_agree_with_ours(pair):
     ours = model.fit(pair, method="map").idata["estimate"]
     for name in ("A", "B", "A_corr", "nu"):
         np.testing.assert_allclose(mode[name], ours[name], rtol=5e-3)
-    density = density_of(model, pair, priors=tuple(model.priors.items()), jacobian=True)
+    density = density_of(model, pair, priors=record(model).prior_for([]), jacobian=True)
     point = density.starts()[0]
     parts = density.filter.parameters.unpack(point)
     values = {built.rvs_to_values[built[name]].name: part for name, part in parts.items()}

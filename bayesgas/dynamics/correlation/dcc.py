@@ -15,7 +15,7 @@ import scipy.linalg
 from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Parameter, Prior
 from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.dynamics.abilities import Expects, HasMargins
-from bayesgas.dynamics.core import Average, Dynamics, Traits
+from bayesgas.dynamics.core import Average, Dynamics, Targeted
 from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.lags import half_life
 from bayesgas.dynamics.parts.mean import BY_SERIES
@@ -105,17 +105,15 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         return self.make_margins(ELLIPTICAL["normal" if self.dist == "normal" else "t"], BY_SERIES)
 
     @property
-    def traits(self) -> Traits:
-        caveat = (
-            "The correlations are sample moments, and no interval carries their uncertainty. "
-            'With long_run="estimated" they are parameters.'
-        )
-        applies = self.correlation == "ccc" and self.long_run != "estimated"
-        return replace(super().traits, caveat=caveat if applies else "")
-
-    @property
     def _asymmetric(self) -> bool:
         return self.correlation == "adcc"
+
+    @property
+    def targeted(self) -> Targeted:
+        return replace(super().targeted, correlations=self.long_run != "estimated")
+
+    def targeted_covariance(self, par: Values, k: int) -> Any:
+        return links.with_variances(links.symmetric(par["shocks"], k), par["variance"])
 
     def check_size(self, k: int) -> None:
         if k < 2:
@@ -204,7 +202,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
             persistence = self._persistence(par)
             found["persistence_corr"] = ((), persistence)
             found["half_life_corr"] = ((), half_life(persistence))
-        if self.long_run != "estimated":  # a sample moment, whose uncertainty is not measured
+        if self.long_run != "estimated":  # then it is among the moments
             return found
         long_run = links.correlation_of(links.symmetric(par["shocks"], k), pt)
         return found | {"long_run_corr": (("pair",), long_run[np.tril_indices(k, -1)])}

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.abilities import Expects, Rests
+from bayesgas.dynamics.core import Targeted
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts import lags
 from bayesgas.dynamics.parts.links import correlation_of, symmetric
@@ -68,6 +69,10 @@ class Bekk(NormalOrT, Expects, Rests):
     def _orders(self) -> dict[str, int]:
         news, memory = ("alpha", "beta") if self.form == "scalar" else ("A", "B")
         return {news: self.q, memory: self.p}
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(self.targeting, self.targeting)
 
     def check_size(self, k: int) -> None:
         if self.form == "full" and k > _MOST_FULL_SERIES:

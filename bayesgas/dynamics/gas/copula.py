@@ -11,7 +11,7 @@ from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter
 from bayesgas.distributions.copula_parts import BySeries, Uniform
 from bayesgas.distributions.interfaces import Innovation, log_product
 from bayesgas.dynamics.abilities import HasMargins
-from bayesgas.dynamics.core import Average, Dynamics, Traits
+from bayesgas.dynamics.core import Average, Dynamics, Targeted, Traits
 from bayesgas.dynamics.gas.multivariate import ScoreDriven
 from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.mean import BY_SERIES
@@ -147,6 +147,13 @@ class Copula(WithMargins, HasMargins):
     def margin_names(self) -> dict[str, str]:
         shapes = INNOVATIONS[self.margin_dist].parameters()
         return super().margin_names | {row.name: f"{row.name}_margin" for row in shapes}
+
+    @property
+    def targeted(self) -> Targeted:
+        return replace(super().targeted, correlations=self.long_run != "estimated")
+
+    def targeted_covariance(self, par: Values, k: int) -> Any:
+        return links.with_variances(links.symmetric(par["latent"], k), par["variance"])
 
     def check_size(self, k: int) -> None:
         if k < 2:

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional, Parameter
 from bayesgas.distributions.interfaces import log_product
+from bayesgas.dynamics.core import Targeted
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.links import correlation_of
@@ -95,6 +96,10 @@ class Equicorrelation(NormalOrT):
     @property
     def _variance(self) -> Autoregression:
         return Autoregression("variance", "", BY_SERIES if self.coefficients == "series" else ())
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(variances=True, correlations=True, one_correlation=True, in_logs=True)
 
     def check_size(self, k: int) -> None:
         if k < 2:

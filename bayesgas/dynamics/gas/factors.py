@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional, Parameter, Prior
-from bayesgas.dynamics.core import Traits
+from bayesgas.dynamics.core import Targeted, Traits
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.links import CORRELATION_LINKS, correlation_of, symmetric
@@ -150,6 +150,10 @@ class CommonFactors(NormalOrT):
     @property
     def _pairs(self) -> _Loadings:
         return _Loadings(self.correlation_loadings, "_corr", "pair")
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(variances=True, correlations=True, in_logs=True)
 
     def check_size(self, k: int) -> None:
         if k < 2:

@@ -13,7 +13,8 @@ from bayesgas.distributions.hyperbolic import FrozenMixture, Hyperbolic
 from bayesgas.distributions.interfaces import ScoreFamily
 from bayesgas.distributions.mixing import KINDS
 from bayesgas.dynamics.abilities import HasCompleteData
-from bayesgas.dynamics.core import Dynamics, Traits
+from bayesgas.dynamics.core import Dynamics, Targeted, Traits
+from bayesgas.dynamics.moments import LONG_RUN_VARIANCE
 from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.lags import by_lag
@@ -30,16 +31,6 @@ from bayesgas.support.types import Coordinates, Derived, Tensors, Values
 
 # Other scalings than the inverse have no O(k^3) form.
 _MOST_SERIES_WITH_FULL_INFORMATION = 10
-
-_LONG_RUN_VARIANCE = Parameter(
-    "long_run_var",
-    Prior("LogNormal", mu=0, sigma=1, relative=True),
-    (lambda targets: targets["variance"],),
-    BY_SERIES,
-    lower=0,
-    strict=True,
-    unit=lambda par: par["variance"],
-)
 
 
 @dataclass(frozen=True)
@@ -168,6 +159,14 @@ class ScoreDriven(Dynamics, HasCompleteData):
             )
         return _GivenWeights(**asdict(self))
 
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(
+            self.targeting,
+            self.targeting,
+            in_logs=self.targeting and self.variance == "log" and self.dynamic != "correlation",
+        )
+
     def check_size(self, k: int) -> None:
         if k == 1 and self.dynamic == "correlation":
             raise DataError('With one series there is nothing for dynamic="correlation" to move.')
@@ -195,7 +194,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
             table.append(self._leverage_parameter(parts["variance"], k))
         table += self.innovation.parameters()
         if not self.targeting:
-            table += [_LONG_RUN_VARIANCE, links.LONG_RUN_PARTIAL] if k > 1 else [_LONG_RUN_VARIANCE]
+            table += [LONG_RUN_VARIANCE, links.LONG_RUN_PARTIAL] if k > 1 else [LONG_RUN_VARIANCE]
         return table
 
     def conditions(self, par: Values, k: int) -> Tensors:

@@ -173,6 +173,11 @@ def correlation_of(covariance: Any, library: Any) -> Any:
     return covariance * library.outer(scale, scale)
 
 
+def with_variances(matrix: Any, variances: Any) -> Any:
+    """Rescale a symbolic matrix to a given diagonal."""
+    return correlation_of(matrix, pt) * pt.outer(pt.sqrt(variances), pt.sqrt(variances))
+
+
 def from_partial_correlations(partial: Any, k: int) -> Any:
     """Build a correlation matrix; any values between -1 and 1 give a valid one."""
     factor, _ = unit_rows(partial, pt.sqrt(1 - partial**2), k)
@@ -182,9 +187,9 @@ def from_partial_correlations(partial: Any, k: int) -> Any:
 def partial_correlations(covariance: Any) -> Any:
     """Give, for each pair in NumPy, its correlation given the series before the pair's first."""
     factor = np.linalg.cholesky(covariance)
-    lengths = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1])
-    below = np.tril_indices(len(factor), -1)
-    return factor[below] / lengths[below]
+    lengths = np.sqrt(np.cumsum(factor[..., ::-1] ** 2, axis=-1)[..., ::-1])
+    below = np.tril_indices(factor.shape[-1], -1)
+    return factor[..., *below] / lengths[..., *below]
 
 
 def _sum_to_the_right(matrix: Any, k: int) -> Any:

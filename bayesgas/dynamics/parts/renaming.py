@@ -26,7 +26,7 @@ class Renaming:
         """Rename a row of the part's table, whose formulas go on seeing the part's names."""
         formulas: dict[str, Any] = {
             field: lambda par, formula=formula: formula(self.inner(par))
-            for field in ("lower", "upper", "unit", "origin")
+            for field in ("lower", "upper", "unit", "origin", "guide")
             if callable(formula := getattr(row, field))
         }
         return replace(row, name=self.outer(row.name), **formulas)

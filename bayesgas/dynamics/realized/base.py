@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter, Prior
 from bayesgas.distributions.wishart import MEASURES, WithRealized
 from bayesgas.dynamics.abilities import ObservesRealized
-from bayesgas.dynamics.core import Dynamics
+from bayesgas.dynamics.core import Dynamics, Targeted
 from bayesgas.dynamics.parts.links import lower_triangular, symmetric
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.errors import require_choice, require_flag
@@ -48,6 +48,10 @@ class RealizedRecursion(Dynamics, ObservesRealized):
     @cached_property
     def innovation(self) -> WithRealized:
         return WithRealized(ELLIPTICAL[self.dist], MEASURES[self.measure])
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(variances=True, correlations=True)
 
     def realized_shapes(self, k: int, simulated: bool) -> dict[str, tuple[int, ...]]:
         size, count = k * (k + 1) // 2, len(self.innovation.measure.parameters(k))

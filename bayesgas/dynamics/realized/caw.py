@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.abilities import Expects
-from bayesgas.dynamics.core import Traits
+from bayesgas.dynamics.core import Targeted, Traits
 from bayesgas.dynamics.parts.lags import half_life
 from bayesgas.dynamics.realized.base import REACTION_PRIOR, RETURNS_ALONE, RealizedRecursion
 from bayesgas.errors import require_probability
@@ -96,6 +96,10 @@ class RealizedEwma(RealizedRecursion, Expects):
     def __post_init__(self) -> None:
         require_probability("decay", self.decay)
         super().__post_init__()
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted()  # the sample mean is only where it starts
 
     def own_parameters(self) -> list[Parameter]:
         return []

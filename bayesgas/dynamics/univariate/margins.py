@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional, Parameter
 from bayesgas.distributions.copula_parts import Uniform
-from bayesgas.dynamics.core import Average, Traits
+from bayesgas.dynamics.core import Average, Targeted, Traits
 from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.dynamics.parts.renaming import Renaming
 from bayesgas.dynamics.univariate.volatility import Day, Volatility
@@ -35,6 +35,13 @@ class Margins:
             finite_forecasts=finite,
             simulated_long_run=finite and not self.recursion.has_long_run_formula,
             fixed_decay="decay" in self.recursion.options,
+        )
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(
+            variances=self.recursion.targeting,
+            in_logs=self.recursion.targeting and not self.recursion.level_is_positive,
         )
 
     def check_regressors(self, regressors: Array) -> None:
@@ -116,7 +123,7 @@ class Margins:
 class UniformMargins:
     """Stands in for `Margins` where the data are uniforms already, with nothing to estimate."""
 
-    location = parse_mean("zero", BY_SERIES)
+    location, targeted = parse_mean("zero", BY_SERIES), Targeted()
     traits = Traits(assumption="The data are uniforms, so any VaR is of uniforms, not of returns.")
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:

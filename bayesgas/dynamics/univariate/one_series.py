@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesgas.distributions import Conditional, Innovation, Parameter
 from bayesgas.dynamics.abilities import ChecksValues, Expects, Rests
-from bayesgas.dynamics.core import Average, Dynamics, Traits
+from bayesgas.dynamics.core import Average, Dynamics, Targeted, Traits
 from bayesgas.dynamics.parts.mean import Mean
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
 from bayesgas.dynamics.univariate.options import INNOVATIONS, MarginOptions
@@ -35,6 +35,10 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
     @property
     def traits(self) -> Traits:
         return self.each_series.traits
+
+    @property
+    def targeted(self) -> Targeted:
+        return self.each_series.targeted
 
     def alone(self, dist: str) -> "Univariate":
         """Give the model of one series with the same options."""
@@ -68,7 +72,9 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
             following |= margins.update(state, now.mean, row, par)
             return following, terms(now.scaled(row["returns"]), par)
 
-        return Average(lambda par: location.start(k) | margins.start(par, k), step, assumed)
+        return Average(
+            lambda par: location.start(k) | margins.start(par, k), step, assumed, is_target=True
+        )
 
     def resting_covariance(self, par: Values, k: int) -> Any:
         return self.each_series.resting_covariance(par, k)

@@ -20,6 +20,8 @@ from bayesgas.support.types import Coordinates, Tensors, Values
 # Searches begin at these loadings on the news, and these persistences.
 START_LOADINGS = (0.06, 0.15, 0.02, 0.1)
 START_PERSISTENCES = (0.98, 0.9, 0.995, 0.4)
+# Roughly the variance of a squared shock.
+_GUIDE_VARIANCE = 4.0
 _SMALL = Prior("HalfNormal", sigma=0.5, relative=True)
 
 
@@ -191,7 +193,14 @@ class Volatility(ABC):
     def intercept_parameter(self) -> Parameter:
         """Describe omega."""
         starts = tuple(self.start_intercept(1 - rest) for rest in START_PERSISTENCES)
-        return Parameter("omega", _SMALL, starts, self.dims, lower=0, unit=self._level_unit)
+        row = Parameter("omega", _SMALL, starts, self.dims, lower=0, unit=self._level_unit)
+        return replace(row, guide=self._guide_omega) if self.stationary else row
+
+    def _guide_omega(self, par: Values) -> tuple[Any, Any]:
+        """Give the omega at which the level matches the sample's, and how well the data fix it."""
+        level, days = self._level_unit(par), par["days"]
+        slack = (1 - sum(self.betas(par))) * pt.sqrt(_GUIDE_VARIANCE / days) + 1 / days
+        return level * (1 - self.persistence(par)), level * slack
 
     def start_intercept(self, share: float) -> Formula:
         """Give a starting omega: a share of the level of the sample variance."""

@@ -64,10 +64,13 @@ def _describe(job: Job) -> dict[str, object]:
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
     settings = {"method": history.method, "seed": history.seed, **history.options}
     settings.pop("cores", None)
+    design = asdict(job.design)
+    if not job.design.learn:  # so that folders from before this setting still resume
+        del design["learn"]
     described = {
         "data": digest.hexdigest(),
         "model": sample.specification.to_dict(),
-        "settings": settings | asdict(job.design),
+        "settings": settings | design,
         "release": __version__,
     }
     return dict(json.loads(json.dumps(described, default=lambda number: number.item())))

@@ -42,6 +42,7 @@ def checked_design(history: History, given: Design, weights: Weights) -> Design:
     levels = tuple(sorted({tail_probability(each) for each in _several("level", given.levels)}))
     fewest = max(_FEWEST_PATHS, math.ceil(_TAIL_PATHS / levels[0]))
     paths = fewest if given.paths is None else given.paths
+    require_flag("learn", given.learn)
     require_count("window", given.window)
     require_count("refit_every", given.refit_every)
     require_count("paths", paths, most=MOST_PATHS)

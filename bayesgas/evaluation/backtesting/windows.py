@@ -1,7 +1,7 @@
 """One window of a backtest: a fit, then forecasts from each day until the next refit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayesgas.support.types import Array
 RISK_MEASURES = ("var", "es", "var_plugin")
 SIGNS = {"long": 1, "short": -1}
 _WINDOWS_TOGETHER = 8
+_NOT_LEARNT = "On some days learning failed, and an earlier day's estimate was kept."
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Design:
     sides: tuple[str, ...]
     weights: tuple[float, ...]
     paths: int
+    learn: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,12 +97,29 @@ class Job:
 
     def forecast(self, fit: FitRecord, fitted: int, number: int, message: str = "") -> Outcome:
         """Forecast one window's days with the fit of that window or of an earlier one."""
-        filter_, days, rows = fit.problem.filter, self.days(number), self.history.rows
+        days, stop = self.days(number), self.days(fitted).start
         found = self._blank(number, "ok" if fitted == number else "carried", message)
-        warn_of_assumption(filter_)
-        starts = [fit.estimate.point[None]]
+        warn_of_assumption(fit.problem.filter)
+        if not self.design.learn:
+            self._fill(found, fit, stop, days)
+            return found
+        first = stop - fit.problem.nobs
+        for day in days:
+            later = self.history.learn(fit, first, day) if day > stop else fit
+            if later is None:
+                found = replace(found, message=message or _NOT_LEARNT)
+            else:
+                fit, stop = later, day
+            self._fill(found, fit, stop, range(day, day + 1))
+        return found
+
+    def _fill(self, found: Outcome, fit: FitRecord, stop: int, days: range) -> None:
+        """Forecast some of a window's days, with a fit to the days before `stop`."""
+        filter_, rows = fit.problem.filter, self.history.rows
+        skipped = days.start - self.days(found.number).start
+        starts = [fit.estimate.whole_point]
         starts += [] if not fit.estimate.has_draws else [fit.estimate.thinned()]
-        between = np.vstack([fit.problem.rows, rows(self.days(fitted).start, days.start)])
+        between = np.vstack([fit.problem.rows, rows(stop, days.start)])
         # At the point estimate first, and over the draws last; for ML these are one.
         positions = [filter_.run(fit.problem.positions(s), between)[1] for s in starts]
         exact = filter_.dynamics.traits.closed_form
@@ -110,11 +129,14 @@ class Job:
         runs = [filter_.run_in_stretches(positions[0], ahead, length, *wanted, "covariance")]
         runs += [filter_.run_in_stretches(each, ahead, length, *wanted) for each in positions[1:]]
         for first, stretch in zip(
-            range(0, len(days), length), zip(*runs, strict=True), strict=True
+            range(skipped, skipped + len(days), length), zip(*runs, strict=True), strict=True
         ):
-            place, by_day = slice(first, first + length), [daily for daily, _ in stretch]
+            place, by_day = (
+                slice(first, min(first + length, skipped + len(days))),
+                [daily for daily, _ in stretch],
+            )
             if simulated:
-                self._simulate(fit, positions, days[first], found.risk[first])
+                self._simulate(fit, positions, days[first - skipped], found.risk[first])
             if exact and self.design.horizons[0] == 1:
                 self._next_day(fit, positions, by_day, found.risk[place, 0])
             covariances = from_triangle(by_day[0]["covariance"][:, 0], filter_.k)
@@ -122,7 +144,6 @@ class Job:
             if (terms := by_day[-1].get("returns")) is not None:
                 found.log_score[place] = np.logaddexp.reduce(terms, axis=1) - np.log(terms.shape[1])
             positions = [following for _, following in stretch]
-        return found
 
     def _blank(self, number: int, status: str, message: str) -> Outcome:
         days, design = len(self.days(number)), self.design

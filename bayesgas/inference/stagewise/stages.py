@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesgas.distributions.prior import Priors
 from bayesgas.dynamics.parts.links import pair_number
 from bayesgas.inference import laplace
 from bayesgas.inference.density import Density
-from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.estimate import Estimate, summarised
 from bayesgas.inference.stagewise.degrees_of_freedom import fit_degrees, spread_degrees
 from bayesgas.inference.stagewise.pair_fit import PairTask
 from bayesgas.inference.stagewise.plan import Plan
 from bayesgas.inference.stagewise.sandwich import sandwich
 from bayesgas.inference.stagewise.stage_fit import StageFit, fit_margins
+from bayesgas.modelling.priors import JointPrior
 from bayesgas.support.progress import bar
 from bayesgas.support.threads import in_groups, limited_to, usable_cores
 from bayesgas.support.types import Array
@@ -40,7 +40,7 @@ class _Finish:
     """Completes a fit where it was fitted, so that little has to travel back."""
 
     keep_moments: bool
-    priors: Priors
+    priors: JointPrior
     draws: int
     seed: tuple[int, int]
     is_degrees: bool = False
@@ -84,20 +84,21 @@ def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
     """Give each fit's result as it comes."""
     from joblib import Parallel, delayed  # slow to load
 
-    k, priors, outer = plan.k, dict(plan.density.priors or ()), plan.dynamics.margin_names
-    of_margin = tuple(
-        (name, priors[outer.get(name, name)]) for name in plan.margin.parameters.shapes
-    )
-    of_pair = tuple((name, priors[name]) for name in plan.full.parameters.shapes)
+    k, prior = plan.k, plan.density.priors or JointPrior(())
+    of_pair = prior.part({name: name for name in plan.full.parameters.shapes})
+    outer = {
+        name: plan.dynamics.margin_names.get(name, name) for name in plan.margin.parameters.shapes
+    }
 
-    def finish(own: Priors, number: int) -> _Finish:
+    def finish(own: JointPrior, number: int) -> _Finish:
         return _Finish(k <= MOST_FOR_SANDWICH and not draws, own, draws, (seed, number))
 
     shocks = np.empty((k, len(plan.density.rows)))
     with Parallel(usable_cores(), prefer="threads") as parallel:
         jobs = [
             delayed(_margins)(
-                [plan.margin_density(n) for n in group], [finish(of_margin, n) for n in group]
+                [plan.margin_density(n) for n in group],
+                [finish(prior.part(outer, plan.dynamics.order[n]), n) for n in group],
             )
             for group in in_groups(range(k), shocks[0].size)
         ]
@@ -115,7 +116,7 @@ def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
                 for group in in_groups(range(stage + 1, k), shocks[0].size)
             ]
     if plan.has_degrees:
-        yield replace(finish((), k * k), is_degrees=True)(fit_degrees(shocks), None)
+        yield replace(finish(prior, k * k), is_degrees=True)(fit_degrees(shocks), None)
 
 
 def estimate_in_stages(
@@ -197,7 +198,7 @@ def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estima
         "leave out how an error in one step moves the later estimates."
     )
     return replace(
-        from_draws("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks, default=0.0)}),
+        summarised("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks, default=0.0)}),
         loglik=found.loglik,
         failures=(*found.failures, doubt) if serious else found.failures,
         notes=(*found.notes, meaning, *([doubt] if doubtful and not serious else [])),

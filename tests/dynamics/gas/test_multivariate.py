@@ -10,6 +10,7 @@ from tests.helpers import (
     evaluator,
     gas_values,
     heavy_tailed,
+    record,
 )
 from tests.oracles import gas
 
@@ -45,7 +46,7 @@ def test_estimated_intercepts_and_zero_mean_equal_theorem_1(name):
 def test_gradient_equals_finite_differences(name, targeting):
     model = bg.model(name, targeting=targeting)
     density = density_of(
-        model, heavy_tailed(200, 3), priors=tuple(model.priors.items()), jacobian=True
+        model, heavy_tailed(200, 3), priors=record(model).prior_for([]), jacobian=True
     )
     evaluate, point = evaluator(density), density.starts()[0] + 0.1
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-5)

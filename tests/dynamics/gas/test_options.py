@@ -5,7 +5,7 @@ import pytest
 
 import bayesgas as bg
 from tests.cases.score_family import LEVELS, NU, K, assert_logs
-from tests.helpers import central_difference, density_of, evaluator, heavy_tailed
+from tests.helpers import central_difference, density_of, evaluator, heavy_tailed, record
 from tests.oracles.score_family import covariance_with, literal_logs
 
 
@@ -74,7 +74,7 @@ def test_leverage_and_coefficients_by_block():
 def test_gradient_equals_finite_differences(name, options):
     model = bg.model(name, **options)
     density = density_of(
-        model, heavy_tailed(150, K), priors=tuple(model.priors.items()), jacobian=True
+        model, heavy_tailed(150, K), priors=record(model).prior_for([]), jacobian=True
     )
     evaluate, point = evaluator(density), density.starts()[0] + 0.05
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-5)

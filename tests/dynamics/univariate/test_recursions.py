@@ -5,7 +5,7 @@ from arch import univariate as peer
 
 import bayesgas as bg
 from tests.cases.univariate import RISE, SHAPES, TWO_LAGS, VALUES, assert_filter
-from tests.helpers import central_difference, density_of, evaluator
+from tests.helpers import central_difference, density_of, evaluator, record
 from tests.oracles.univariate import arch_variances, expectation, literal_beta_t, literal_figarch
 
 
@@ -109,7 +109,7 @@ def test_beta_t_garch_is_t_gas_for_one_series(y):
 def test_gradient_and_units(name, y):
     model = bg.model(name, dist="skew-t", mean="ar(1)", variance_regressors="z")
     density = density_of(
-        model, y, regressors=RISE, priors=tuple(model.priors.items()), jacobian=True
+        model, y, regressors=RISE, priors=record(model).prior_for([]), jacobian=True
     )
     evaluate, point = evaluator(density), density.starts()[0] + 0.05
     numerical = central_difference(lambda x: evaluate(x)[0], point, 1e-6)

@@ -1,0 +1,91 @@
+"""Draws from a model's prior, and the share of it that the joint conditions leave."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesgas.dynamics.bounds import meet_conditions
+from bayesgas.errors import SpecError
+from bayesgas.inference.density import Density
+from bayesgas.inference.particles import ISLANDS, Population, mean_of_logs
+from bayesgas.inference.proposal import Proposal
+from bayesgas.inference.variables import add_variables
+from bayesgas.inference.warp import Warp
+from bayesgas.support.types import Array
+
+_MOST_ROUNDS = 5
+_PARTICLES, _SPREADING_ROUNDS, _FIRST_SPREAD = 2000, 4, 1e-3
+
+
+def draw_prior(density: Density, draws: int, seed: int) -> Array:
+    """Draw packed parameters, or whole draws if the density samples the moments.
+
+    Draws that fail a condition are discarded. Where few would be left, or the series are pooled,
+    a population of particles explores the prior instead.
+    """
+    filter_, (table, packing) = density.filter, density.free
+    if not packing.size:
+        return np.empty((draws, 0))
+    assert density.priors is not None
+    targets = filter_.targets.unpack(density.targets)
+    with pm.Model(model=None):
+        known = {name: pt.as_tensor(value) for name, value in targets.items()}
+        variables, _ = add_variables(filter_, table, density.priors, known)
+    packed, kept = packing.pack_tensors(variables), []
+    for attempt in range(0 if density.priors.hierarchical else _MOST_ROUNDS):
+        generator = np.random.default_rng([seed, attempt])
+        found = pm.draw(packed, draws=draws, random_seed=generator, mode="FAST_COMPILE")
+        found = density.whole(np.reshape(found, (draws, -1)))
+        kept += list(found[meet_conditions(filter_, found, density.targets)])
+        if len(kept) >= draws:
+            return np.array(kept[:draws])
+        if len(kept) * _MOST_ROUNDS < draws * (attempt + 1):
+            break
+    density, generator = replace(density, jacobian=True), np.random.default_rng(seed)
+    count = ISLANDS * math.ceil(max(draws, _PARTICLES) / ISLANDS)
+    points = density.starts()[0] + _FIRST_SPREAD * generator.standard_normal((count, packing.size))
+    return density.whole(density.constrain(_spread_over_prior(density, points, generator)[:draws]))
+
+
+def log_prior_mass(
+    density: Density, inside: Array, generator: np.random.Generator
+) -> tuple[float, float]:
+    """Give the log prior probability of the conditions and its error, from points inside."""
+    if not density.filter.has_conditions:
+        return 0.0, 0.0
+    points = _spread_over_prior(density, inside.copy(), generator)
+    base = Proposal.fitted(points, Warp.fitted(points), degrees=5)
+    target = partial(_log_prior, density)
+    population = Population(base.draw(generator, len(points)), base.log_density, target, generator)
+    return (
+        mean_of_logs(population.log_ratios)
+        if population.anneal(lambda text: None)
+        else (np.nan, np.nan)
+    )
+
+
+def _log_prior(density: Density, points: Array) -> Array:
+    values = density.log_prior(points, jacobian=True)
+    return (
+        np.where(density.allows(points), values, -np.inf)
+        if density.filter.has_conditions
+        else values
+    )
+
+
+def _spread_over_prior(density: Density, points: Array, generator: np.random.Generator) -> Array:
+    target = partial(_log_prior, density)
+    valid = np.flatnonzero(np.isfinite(target(points)))
+    if len(valid) < len(points) / 10:
+        raise SpecError(
+            "These priors leave next to nothing that meets the model's joint conditions, such as "
+            "stationarity. Use other priors or a simpler form."
+        )
+    population = Population.settled(points[np.resize(valid, len(points))], target, generator)
+    for _ in range(_SPREADING_ROUNDS):
+        population.move()
+    return population.points
