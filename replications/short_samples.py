@@ -23,7 +23,7 @@ TRUTHS = {
     "t-gas-l": {"mu": 0.03, "A": 0.05, "B": 0.98, "A_corr": 0.015, "B_corr": 0.98, "nu": 7.0},
     "t-dcc": GARCH | {"alpha_corr": 0.03, "beta_corr": 0.95},
 }
-DAYS, BURN_IN, TRUE_PATHS = 750, 500, 200_000
+DAYS, BURN_IN, PATHS, TRUE_PATHS = 750, 500, 30_000, 200_000
 
 SOURCES = ("ko_ibm_mrk_jpm_returns.csv", "indices6_returns.csv", "nss10_returns.csv")
 
@@ -112,7 +112,7 @@ def covers(name: str, methods: tuple[str, ...], seed: int) -> dict[tuple[str, st
         fit = MODELS[name][0].fit(y.iloc[BURN_IN:], method=method, seed=seed, progress=False)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "By day 10")
-            table = fit.forecast(10).risk()
+            table = fit.forecast(10, paths=PATHS).risk()
         inside = actual.between(table["var_lower"], table["var_upper"])
         inside = inside.astype(float).where(table["var_lower"].notna())
         found |= {(method, f"{days} days"): inside[days] for days in (1, 10)}
@@ -123,7 +123,7 @@ def covers(name: str, methods: tuple[str, ...], seed: int) -> dict[tuple[str, st
 def coverage(run: Run) -> None:
     """Give the coverage of VaR intervals in simulated samples of 750 days."""
     for case, name in enumerate(TRUTHS):
-        rows = run.repeat(covers, name, ("mcmc", "ml"), case=case)
+        rows = run.repeat(covers, name, ("smc", "ml"), case=case)
         show(name, rows.agg(["mean", "count"]).T.round(3))
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 
+import bayesgas as bg
 from bayesgas.inference.density import Density
 from bayesgas.modelling.sample import Sample
 
@@ -47,3 +48,11 @@ def bound(function, fixed, rows):
     """A Function of one argument, with its data given."""
     data = np.array(fixed, float), np.array(rows, float)
     return lambda argument: [part[0] for part in function(argument[None], *data)]
+
+
+def each_draw_fixed(fit):
+    """A two-series t-gas-l posterior's draws, each as a fit of the model without targets."""
+    free, drawn = bg.model("t-gas-l", targeting=False), fit.idata["posterior"].to_dataset()
+    drawn = drawn.rename(long_run_corr="long_run_pcorr").squeeze("chain")
+    values = ({name: part.values[n] for name, part in drawn.items()} for n in drawn["draw"].values)
+    return [free.fix(fit.data, each) for each in values]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesgas.dynamics.abilities import HasMargins
 from bayesgas.inference.curvature import positive_inverse
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
@@ -61,7 +62,14 @@ def asymptotic(density: Density, estimate: Estimate) -> Asymptotic | None:
         return Asymptotic(point, own, own[:0]) if point.size else None
     errors = TargetErrors.at(density, point)
     deviations = errors.deviations(_MOST_TARGET_DIRECTIONS)
-    effects = _effects(errors, deviations, own, "hessian" in estimate.covariances)
+    moved, dynamics = own, density.filter.dynamics
+    if estimate.method == "two-step" and not dynamics.targeted.variances:
+        # The margins are estimated before any correlation.
+        assert isinstance(dynamics, HasMargins)
+        packing, first = density.filter.parameters, dynamics.margin_names.values()
+        second = packing.pack({name: name not in first for name in packing.shapes})
+        moved = _root(np.nan_to_num(covariance) * np.outer(second, second))
+    effects = _effects(errors, deviations, moved, "hessian" in estimate.covariances)
     padded = np.hstack([own, np.zeros((len(own), len(errors.moments)))])
     return Asymptotic(np.r_[point, errors.moments], padded, np.hstack([effects, deviations]))
 

@@ -89,7 +89,7 @@ def _entries(problem: Problem, posterior: Any, name: str, dims: tuple[str, ...])
             )
         elif labels != list(range(len(labels))):
             raise DataError(
-                f"{name} is drawn for {listed(map(str, labels))}, not for {listed(wanted)}."
+                f"{name} is drawn for {listed(list(map(str, labels)))}, not for {listed(wanted)}."
             )
     batch = variable.shape[:2]
     values = variable.values.reshape(

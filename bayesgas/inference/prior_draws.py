@@ -18,7 +18,9 @@ from bayesgas.inference.warp import Warp
 from bayesgas.support.types import Array
 
 _MOST_ROUNDS = 5
-_PARTICLES, _SPREADING_ROUNDS, _FIRST_SPREAD = 2000, 4, 1e-3
+_PARTICLES, _FIRST_SPREAD = 2000, 0.02
+# Particles have filled the prior when some rounds of moves widen no coordinate by this factor.
+_LEAST_GROWTH, _ROUNDS_AT_ONCE, _MOST_SPREADINGS = 1.1, 5, 60
 
 
 def draw_prior(density: Density, draws: int, seed: int) -> Array:
@@ -86,6 +88,10 @@ def _spread_over_prior(density: Density, points: Array, generator: np.random.Gen
             "stationarity. Use other priors or a simpler form."
         )
     population = Population.settled(points[np.resize(valid, len(points))], target, generator)
-    for _ in range(_SPREADING_ROUNDS):
-        population.move()
+    for _ in range(_MOST_SPREADINGS):
+        before = population.points.std(axis=0)
+        for _ in range(_ROUNDS_AT_ONCE):
+            population.move()
+        if (population.points.std(axis=0) < _LEAST_GROWTH * before).all():
+            break
     return population.points

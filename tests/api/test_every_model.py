@@ -47,6 +47,7 @@ def matrices_of(fit, days):
     return {"realized": observed["realized"].values[-days:]} if "realized" in observed else {}
 
 
+@pytest.mark.filterwarnings("ignore:By day 250")
 def test_forecasts_at_short_and_long_horizons(fit):
     paths = [fit.forecast(horizon, paths=4000).covariance() for horizon in (1, 2, 250)]
     np.testing.assert_allclose(paths[2][:2], paths[1])
@@ -107,11 +108,11 @@ def test_a_short_posterior_gives_risk_with_an_interval(fit):
     assert np.isfinite(prior["prior_predictive"]["returns"][0, :, 0]).all()
 
 
-def test_the_full_bekk_predicts_only_from_tighter_priors(rates):
+def test_the_full_bekk_predicts_though_few_draws_meet_its_conditions(rates):
     y = rates[["GBP", "JPY"]].iloc[-50:]
-    # About 3.5% of the default priors' draws have a valid intercept, and 5% are needed.
-    with pytest.raises(bg.SpecError, match=r"of 4000 draws .* joint conditions.* tighter priors"):
-        bg.model("bekk").prior_predictive(y, seed=1)
+    wide = bg.model("bekk").prior_predictive(y, seed=1)
+    assert np.isfinite(wide["prior_predictive"]["returns"]).all()
+    assert wide["prior"]["A"].std(("chain", "draw")).min() > 0.05
     prior = bg.model("bekk", priors=TIGHT_BEKK).prior_predictive(y, seed=1)
     returns = prior["prior_predictive"]["returns"].values
     assert returns.shape == (1, 200, 50, 2)

@@ -39,7 +39,9 @@ def test_fit_then_forecast_equals_the_library(prices, tmp_path):
     expected = bg.model("t-gas-l", mean="zero").fit(bg.read_returns(prices), method="ml")
     document = json.loads(fitted.stdout)
     assert document["loglik"] == pytest.approx(expected.loglik)
-    assert document["risk"][0]["var_lower"] is None
+    assert document["risk"][0]["var_lower"] == pytest.approx(
+        expected.forecast().risk()["var_lower"][1]
+    )
     assert "Read prices of USD, JPY: 999 returns" in fitted.stderr
     options = ["--horizon", 3, "--level", 0.95, "--weights", "JPY=0.6,USD=0.4", "--side", "short"]
     risk = expected.forecast(3, seed=4).risk(0.05, [0.4, 0.6], "short")

@@ -16,12 +16,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_a_fit_comes_back_from_its_own_draws_in_any_order_of_series(pair, posterior, tmp_path):
     again = posterior.model.from_draws(pair, posterior.idata, seed=posterior.seed)
     assert again.converged and again.aic == posterior.aic
-    assert again.forecast(3).risk().equals(posterior.forecast(3).risk())
+    np.testing.assert_allclose(again.forecast(3).risk(), posterior.forecast(3).risk(), 1e-12)
     again.save(tmp_path / "fit.nc")
     assert "given draws" in repr(bg.load(tmp_path / "fit.nc"))
     reordered = posterior.idata["posterior"].to_dataset().isel(series=[1, 0])
     found = posterior.model.from_draws(pair, xr.DataTree.from_dict({"posterior": reordered}))
-    assert found.params.equals(posterior.params)
+    np.testing.assert_allclose(found.params, posterior.params, 1e-12)
 
 
 def test_draws_that_do_not_belong_are_refused(pair, posterior):
@@ -63,7 +63,7 @@ def test_arviz_takes_the_idata_as_it_comes(pair, posterior, tmp_path, monkeypatc
     with xr.open_datatree(tmp_path / "fit.nc") as saved:
         assert not {"log_likelihood", "log_prior", "prior"} & set(saved.children)
     with monkeypatch.context() as patched:
-        patched.setattr(lazy_groups._Source, "entry", None)
+        patched.setattr(lazy_groups._Source, "entry", lambda *given: pytest.fail("computed"))
         assert "log_likelihood" in repr(bg.load(tmp_path / "fit.nc").idata)
     idata, ours = posterior.idata, bg.compare({"gas": posterior})
     assert az.loo(idata).elpd == pytest.approx(ours.loc["gas", "elpd_loo"], abs=0.05)
@@ -88,6 +88,7 @@ def test_a_series_has_a_prior_of_its_own(pair, tmp_path):
         model.fit(pair.set_axis(["a", "b"], axis=1), method="map")
 
 
+@pytest.mark.filterwarnings("ignore:.* simulated paths reached")
 def test_a_hierarchy_pools_but_leaves_each_series_its_prior():
     plain, pooled = (bg.model("t-gas-l", mean="zero", hierarchical=h) for h in (False, True))
     prior = pooled.prior_predictive(heavy_tailed(30, 3), 2000, seed=1)["prior"]["A"].values[0]

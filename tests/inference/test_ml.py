@@ -9,7 +9,7 @@ from bayesgas.inference import bfgs, maximum_likelihood, search
 from bayesgas.inference.density import Density
 from bayesgas.inference.surface import Heights
 from tests.cases.univariate import VALUES
-from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values
+from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values, record
 
 MODEL = bg.model("t-gas-l")
 
@@ -30,10 +30,10 @@ def test_standard_errors_equal_numerical_ones_in_the_parameters_themselves(pair)
     meat = scores @ scores.T
     assert np.abs(scores.sum(axis=1)).max() < 1e-3
     expected = {"hessian": bread, "opg": np.linalg.inv(meat), "sandwich": bread @ meat @ bread}
+    effects = record(fit).asymptotic.from_targets[:, :4]
     for kind, matrix in expected.items():
-        np.testing.assert_allclose(
-            fit.param_covariance(kind), matrix * np.outer(scale, scale), 2e-3
-        )
+        at_known_target = fit.param_covariance(kind) - effects.T @ effects
+        np.testing.assert_allclose(at_known_target, matrix * np.outer(scale, scale), 2e-3)
 
 
 @pytest.mark.parametrize("method", ["ml", "map"])

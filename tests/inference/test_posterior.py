@@ -22,7 +22,8 @@ def test_posteriors_in_other_units_agree(pair):
 
 @pytest.mark.parametrize("method", ["mcmc", "laplace"])
 def test_posterior_equals_quadrature(method, pair):
-    model, y = bg.model("g-gas", mean="zero"), pair["JPY"].to_numpy()[:400]
+    known = {"long_run_var": "LogNormal(mu=0, sigma=0.001, relative=True)"}
+    model, y = bg.model("g-gas", mean="zero", priors=known), pair["JPY"].to_numpy()[:400]
     means, spreads = posterior_by_quadrature(y)
     fit = model.fit(y, method=method, seed=1, draws=4000, progress=False)
     assert (np.abs(fit.params - means) < 0.05 * spreads).all()

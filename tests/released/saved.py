@@ -68,6 +68,8 @@ def differences(pinned, now, where=""):
         # These come from finite differences, which magnify rounding.
         tolerance = 1e-6 if where.startswith("/derived/std_error") else 1e-9
         same = math.isclose(pinned, now, rel_tol=tolerance, abs_tol=1e-14)
+    elif pinned == "NaN" and where.startswith("/risk/") and where.endswith(("lower", "upper")):
+        same = True  # point estimates have gained intervals
     else:
         same = pinned == now
     return [] if same else [f"{where} was {pinned!r} and is {now!r}"]

@@ -19,9 +19,7 @@ def y(rates):
 def test_persistence_uses_the_distributions_own_moments(dist, y):
     def persistence(name):
         fit = bg.model(name, dist=dist, mean="zero").fix(y, VALUES[name] | SHAPES[dist])
-        return derived_table(record(fit).problem, record(fit).estimate, 0.9, None)["estimate"][
-            "persistence"
-        ]
+        return derived_table(record(fit), 0.9, None)["estimate"]["persistence"]
 
     squares = expectation(lambda z: z * z * (z < 0), dist)
     assert persistence("gjr") == pytest.approx(0.91 + 0.08 * squares, abs=1e-8)

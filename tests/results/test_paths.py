@@ -1,12 +1,11 @@
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayesgas as bg
 from bayesgas.results import bands
-from tests.helpers import record
+from tests.helpers import each_draw_fixed
 
 
 def test_paths_and_residuals_fit_together(ml, pair):
@@ -25,8 +24,7 @@ def test_bands_are_the_quantiles_of_each_draws_own_path(path, pair, monkeypatch)
     model = bg.model("t-gas-l")
     with pytest.warns(bg.ConvergenceWarning):
         fit = model.fit(pair, method="laplace", draws=21, seed=1)
-    draws = [pd.Series(row, fit.params.index) for row in record(fit).estimate.flat_draws]
-    each = [getattr(model.fix(pair, draw), path)() for draw in draws]
+    each = [getattr(own, path)() for own in each_draw_fixed(fit)]
     monkeypatch.setattr(bands, "_VALUES_IN_MEMORY", 5000)
     found = getattr(fit, path)(interval=0.8)
     np.testing.assert_allclose(found, np.quantile(each, [0.1, 0.5, 0.9], axis=0), rtol=1e-10)

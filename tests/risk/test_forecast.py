@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import bayesgas as bg
 from bayesgas.dynamics.core import Traits
 from bayesgas.dynamics.gas.multivariate import ScoreDriven
-from tests.helpers import record
+from tests.helpers import each_draw_fixed, record
 
 WEIGHTS = np.array([0.7, -0.2])
 
@@ -22,7 +22,7 @@ def test_one_day_risk_of_a_point_estimate_is_the_t_formula(ml):
     assert long["es"] == pytest.approx(-law.expect(ub=law.ppf(0.025), conditional=True))
     assert short["var"] == pytest.approx(law.ppf(0.975))
     assert short["es"] == pytest.approx(law.expect(lb=law.ppf(0.975), conditional=True))
-    assert long[["var_lower", "var_upper", "es_lower", "es_upper"]].isna().all()
+    assert long["var_lower"] < long["var"] < long["var_upper"]
 
 
 def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
@@ -30,7 +30,7 @@ def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
     with pytest.warns(bg.ConvergenceWarning):
         fit = model.fit(pair, method="laplace", draws=25, seed=1)
     draws = record(fit).estimate.flat_draws
-    fixed = [model.fix(pair, pd.Series(draw, fit.params.index)).forecast() for draw in draws]
+    fixed = [each.forecast() for each in each_draw_fixed(fit)]
     variance = np.array([WEIGHTS @ each.covariance().values[0] @ WEIGHTS for each in fixed])
     nu = draws[:, -1]
     laws = stats.t(nu, draws[:, :2] @ WEIGHTS, np.sqrt(variance * (nu - 2) / nu))
@@ -40,7 +40,9 @@ def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
     assert risk["es"] == pytest.approx(tail / 0.01, rel=1e-7)
     bounds = np.quantile(-laws.ppf(0.01), [0.1, 0.9])
     np.testing.assert_allclose(risk[["var_lower", "var_upper"]], bounds)
-    at_mean = model.fix(pair, fit.params).forecast().risk(0.01, WEIGHTS)
+    means = fit.idata["posterior"].mean(("chain", "draw")).to_dataset()
+    means = {name: part.values for name, part in means.rename(long_run_corr="long_run_pcorr").items()}
+    at_mean = bg.model("t-gas-l", targeting=False).fix(pair, means).forecast().risk(0.01, WEIGHTS)
     assert risk["var_plugin"] == pytest.approx(at_mean.loc[1, "var"])
 
 

@@ -4,6 +4,7 @@ from multiarch._kernels import dcc_loglik_obs, garch_filter
 
 import bayesgas as bg
 from tests.cases.dcc import DCC, MARGINS
+from tests.helpers import record
 from tests.oracles.hyperbolic import literal_log_density
 
 
@@ -77,12 +78,13 @@ def test_lagged_parameters_reach_pymc_and_arviz(y):
     )
 
 
-def test_a_correlations_uncertainty_is_either_measured_or_said_to_be_left_out(y):
+def test_a_correlations_uncertainty_is_measured_whether_targeted_or_estimated(y):
     targeted = bg.model("ccc").fit(y.iloc[:, :2], method="ml")
     assert "long_run_corr[GBP:USD]" not in targeted.derived().index
-    assert 'long_run="estimated"' in targeted.messages[-1]
     estimated = bg.model("ccc", long_run="estimated").fit(y.iloc[:, :2], method="ml")
     rho, error = estimated.derived().loc["long_run_corr[GBP:USD]"]
+    moved = record(targeted).asymptotic.from_targets[:, -1]
+    assert error < np.linalg.norm(moved) < 2 * error  # the normal's error is too small here
     assert error == pytest.approx((1 - rho**2) / np.sqrt(len(y)), rel=0.1)
 
 
