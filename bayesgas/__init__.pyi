@@ -5,6 +5,7 @@ from .api.fit import Fit
 from .api.forecast import Forecast
 from .api.making import GAS, load, model
 from .api.model import Model
+from .api.pools import pool
 from .distributions.prior import Prior
 from .errors import ConvergenceWarning, DataError, SlowPathWarning, SpecError
 from .evaluation.correlation_forecasts import correlation_errors
@@ -39,6 +40,7 @@ __all__ = [
     "model",
     "named_models",
     "plots",
+    "pool",
     "read_realized",
     "read_returns",
     "read_weights",

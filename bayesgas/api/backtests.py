@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesgas.api.model import Model
 from bayesgas.evaluation.backtesting import verdicts
+from bayesgas.evaluation.backtesting.contestant import Contestant
 from bayesgas.evaluation.backtesting.running import checked_design, run_backtest
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
 from bayesgas.evaluation.backtesting.windows import Design, Job
-from bayesgas.evaluation.refitting import History
 from bayesgas.io.returns import Returns
 from bayesgas.reports.markup import backtest_fragment
 from bayesgas.risk.portfolio import Weights
@@ -37,7 +37,9 @@ class Backtest(Handle[TrackRecord]):
     ``origin`` is the last day seen. ``realized`` is the position's return, summed over the horizon;
     ``violation`` says that it lost more than ``var``. ``log_score`` is the log predictive density
     of all the day's returns, at horizon 1. ``status`` is ``ok``, ``carried`` (an earlier window's
-    parameters) or ``failed``.
+    parameters), ``safeguarded`` (the filter took in less than the day before's shock),
+    ``implausible`` (far outside the data's range), ``unseen`` (a gap hides what happened) or
+    ``failed``.
     """
 
     windows = record_field("windows")
@@ -238,8 +240,8 @@ def backtest(
     >>> int(test.forecasts["violation"].sum())  # 5 of the 100 days are expected
     2
     """
-    history = History.of(model, y, realized, regressors, method, seed, options)
+    contestant = Contestant.of(model, y, realized, regressors, weights, method, seed, options)
     cases: Any = horizon, level, side, (), paths, learn
     asked = Design(window, refit_every, expanding, warm_start, *cases)
-    design = checked_design(history, asked, weights)
-    return Backtest(run_backtest(Job(history, design), jobs, scheduler, checkpoint, progress))
+    design = checked_design(contestant, asked, weights)
+    return Backtest(run_backtest(Job(contestant, design), jobs, scheduler, checkpoint, progress))

@@ -350,7 +350,8 @@ class Fit(Handle[FitRecord]):
         """
         if not decorrelate:
             return standardized_residuals(self._record)
-        return pd.DataFrame(self._record.filtered("innovation"), *self.data.axes)
+        whitened = pd.DataFrame(self._record.filtered("innovation"), *self.data.axes)
+        return whitened.where(self.data.notna())
 
     def pit(self) -> pd.DataFrame:
         """Give each return's probability integral transform, at `params`: uniform if all is well.
@@ -464,6 +465,7 @@ class Fit(Handle[FitRecord]):
         seed: int | None = None,
         paths: int | None = None,
         regressors: Returns | None = None,
+        resample: bool | None = None,
     ) -> Forecast:
         """Forecast the days after the last observation.
 
@@ -478,6 +480,9 @@ class Fit(Handle[FitRecord]):
         regressors : DataFrame, optional
             Their values on the days ahead, if the model has any. Of dated rows, the first after
             the last observation are used.
+        resample : bool, optional
+            Whether the shocks are the fit's own residuals of the last `nobs` days, in place of
+            the model's distribution. By default it is the model's option ``resample``.
 
         Returns
         -------
@@ -491,7 +496,7 @@ class Fit(Handle[FitRecord]):
         >>> fit.forecast(10)
         <Forecast of 1 series, 10 ahead of 2025-12-31 00:00:00>
         """
-        return Forecast(predict(self._record, horizon, seed, paths, regressors))
+        return Forecast(predict(self._record, horizon, seed, paths, regressors, resample))
 
     def projected_correlation(self, horizon: int) -> xr.DataArray:
         """Forecast correlations quickly, at `params`, by the model's forecasting recursion.
@@ -527,6 +532,7 @@ class Fit(Handle[FitRecord]):
         learn: bool = False,
         realized: object = None,
         regressors: Returns | None = None,
+        missing: str | None = None,
     ) -> "Fit":
         """Carry the filter through later returns, and if asked learn from them.
 
@@ -539,6 +545,8 @@ class Fit(Handle[FitRecord]):
             reweighted and moved, and its method becomes ``"smc"``. Other fits are made again.
         realized, regressors : optional
             Their values on those days, if the model uses them.
+        missing : {"error", "drop", "keep"}, optional
+            As in `Model.fit`. By default gaps are kept if the fit has some, and else refused.
 
         Returns
         -------
@@ -555,7 +563,9 @@ class Fit(Handle[FitRecord]):
         >>> later.nobs, len(later.data), later.params.equals(fit.params)
         (480, 500, True)
         """
-        return Fit(updated(self._record, new_rows, realized, regressors, learn), self.model)
+        return Fit(
+            updated(self._record, new_rows, realized, regressors, learn, missing), self.model
+        )
 
     def simulate(
         self,

@@ -3,12 +3,13 @@
 import pandas as pd
 import xarray as xr
 
+from bayesgas.pools.predictive import PoolPredictive
 from bayesgas.risk.portfolio import Weights
 from bayesgas.risk.predictive import Predictive
 from bayesgas.support.handles import Handle, record_field
 
 
-class Forecast(Handle[Predictive]):
+class Forecast(Handle[Predictive | PoolPredictive]):
     """Forecasts for the days after a fit's last. `Fit.forecast` makes one.
 
     Examples

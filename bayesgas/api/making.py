@@ -6,10 +6,14 @@ from typing import Any
 
 from bayesgas.api.fit import Fit
 from bayesgas.api.model import Model
+from bayesgas.api.pools import Pool, PoolFit
 from bayesgas.dynamics.families import make_dynamics
 from bayesgas.io.catalogue import read_specification
-from bayesgas.modelling.specification import specify, with_overrides
-from bayesgas.results.saving import read_fit
+from bayesgas.modelling.pool import POOL, pool_from_dict
+from bayesgas.modelling.specification import FLAGS, specify, with_overrides
+from bayesgas.pools.record import PoolRecord
+from bayesgas.pools.saving import fit_or_pool_from_tree
+from bayesgas.results.saving import read_saved
 
 
 class GAS(Model):
@@ -58,9 +62,9 @@ class GAS(Model):
         **options: Any,
     ) -> None:
         chosen = {"dist": dist, "variance": variance, "correlation": correlation, "score": score}
-        hierarchical = options.pop("hierarchical", False)
+        flags = [options.pop(flag, False) for flag in FLAGS]
         dynamics = make_dynamics("gas", chosen | {"mean": mean, "targeting": targeting} | options)
-        super().__init__(specify("GAS", "gas", dynamics, priors, hierarchical))
+        super().__init__(specify("GAS", "gas", dynamics, priors, *flags))
 
 
 def model(name: str | PathLike[str], **options: Any) -> Model:
@@ -73,7 +77,7 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
     **options
         Override the file's options. ``priors={...}`` replaces the priors that it names;
         a name like ``"A[KO]"`` is one series' prior. ``hierarchical=True`` draws the series'
-        coefficients towards each other.
+        coefficients towards each other, and ``resample=True`` forecasts from the residuals.
 
     Returns
     -------
@@ -87,7 +91,10 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
     >>> list(bg.model("gjr", dist="t").priors)
     ['mu', 'omega', 'alpha', 'gamma', 'beta', 'nu']
     """
-    return Model(with_overrides(read_specification(name), options))
+    contents = read_specification(name)
+    if contents.get("family") == POOL:
+        return Pool(pool_from_dict(contents, options))
+    return Model(with_overrides(contents, options))
 
 
 def load(path: str | PathLike[str]) -> Fit:
@@ -117,5 +124,7 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> again.model.name, again.nobs
     ('garch', 500)
     """
-    record = read_fit(path)
+    record = read_saved(path, fit_or_pool_from_tree)
+    if isinstance(record, PoolRecord):
+        return PoolFit(record, Pool(record.specification))
     return Fit(record, Model(record.specification))

@@ -105,8 +105,9 @@ class Model(Handle[Specification]):
         regressors : DataFrame, optional
             The columns that the model's `mean_regressors` and `variance_regressors` name. The
             row dated t enters the mean and the variance of day t.
-        missing : {"error", "drop"}
-            What to do with a day on which a return is NaN. An empty first row is always trimmed.
+        missing : {"error", "drop", "keep"}
+            Whether a day on which a return is NaN is refused, left out, or used for the series that
+            were seen. An empty first row is always trimmed.
 
         Returns
         -------
@@ -129,11 +130,10 @@ class Model(Handle[Specification]):
         """
         counts = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
         options = counts | {"polish": polish, "target_accept": target_accept}
-        given = checked_options(self._record.dynamics, method, options)
         require_flag("progress", progress)
+        given = {name: value for name, value in options.items() if value is not None}
         request = Request(method, settle_seed(seed), progress, given)
-        sample = Sample.of(self._record, y, realized, regressors, missing, estimating=True)
-        return self._fit_of(estimated(sample, engine, request))
+        return self._estimate(y, realized, regressors, missing, engine, request)
 
     def fit_each(
         self,
@@ -159,8 +159,8 @@ class Model(Handle[Specification]):
             As in `fit`, but the default method is ML. All series share the regressors.
         seed : int, optional
             The fit of column n, counting from zero, has this seed plus n.
-        missing : {"error", "drop"}
-            Whether a series with a NaN fails, or loses those days. The other series keep them.
+        missing : {"error", "drop", "keep"}
+            Whether a series with a NaN fails, loses those days, or filters through them.
         **options
             The method's options, as in `fit`.
 
@@ -183,10 +183,10 @@ class Model(Handle[Specification]):
         >>> fits.status["status"].to_dict(), fits["USD"].nobs
         ({'USD': 'converged', 'JPY': 'converged'}, 500)
         """
-        given = checked_options(self._record.dynamics, method, options)
+        given = checked_options(self._single.dynamics, method, options)
         require_flag("progress", progress)
         request = Request(method, settle_seed(seed), progress, given)
-        found = estimated_each(self._record, y, engine, regressors, missing, request)
+        found = estimated_each(self._single, y, engine, regressors, missing, request)
         return gather_fits(found, self)
 
     def fix(
@@ -223,7 +223,7 @@ class Model(Handle[Specification]):
         >>> fit.method, round(fit.loglik, 1)
         ('fixed', -375.7)
         """
-        sample = Sample.of(self._record, y, realized, regressors, missing)
+        sample = Sample.of(self._single, y, realized, regressors, missing)
         return self._fit_of(fixed(sample, engine, params))
 
     def simulate(
@@ -269,7 +269,7 @@ class Model(Handle[Specification]):
         >>> y.shape, round(y.var().item())  # the long-run variance is 0.1 / (1 - 0.1 - 0.8)
         ((5000, 1), 1)
         """
-        return simulate_given(self._record, params, n, seed, covariance, regressors, realized)
+        return simulate_given(self._single, params, n, seed, covariance, regressors, realized)
 
     def prior_predictive(
         self,
@@ -310,9 +310,9 @@ class Model(Handle[Specification]):
         from bayesgas.inference.prior_draws import draw_prior  # PyMC is slow to load
 
         require_count("draws", draws, most=MOST_DRAWS)
-        problem = Sample.of(self._record, y, realized, regressors, missing).pose("fast")
+        problem = Sample.of(self._single, y, realized, regressors, missing).pose("fast")
         simulator = Simulator(problem.filter, problem.regressors, settle_seed(seed))
-        drawn = draw_prior(density_for(problem, self._record), draws, simulator.seed)
+        drawn = draw_prior(density_for(problem, self._single), draws, simulator.seed)
         return replicate(problem, drawn, simulator, "prior")
 
     def to_pymc(
@@ -360,9 +360,9 @@ class Model(Handle[Specification]):
         """
         from bayesgas.inference.pymc_model import build_model  # PyMC is slow to load
 
-        problem = Sample.of(self._record, y, realized, regressors, missing).pose(engine)
+        problem = Sample.of(self._single, y, realized, regressors, missing).pose(engine)
         require_flag("sample_targets", sample_targets)
-        prior = self._record.prior_for(problem.series)
+        prior = self._single.prior_for(problem.series)
         return build_model(problem, prior, variables or {}, name, sample_targets)
 
     def from_draws(
@@ -406,9 +406,27 @@ class Model(Handle[Specification]):
         >>> bg.model("garch").from_draws(y, idata).converged
         True
         """
-        sample = Sample.of(self._record, y, realized, regressors, missing)
+        sample = Sample.of(self._single, y, realized, regressors, missing)
         return self._fit_of(from_given_draws(sample, engine, idata, name, settle_seed(seed)))
 
+    @property
+    def _single(self) -> Specification:
+        """Give the record, for what a pool cannot do."""
+        return self._record
+
+    def _estimate(
+        self,
+        y: Returns,
+        realized: object,
+        regressors: Any,
+        missing: str,
+        engine: str,
+        request: Request,
+    ) -> Fit:
+        checked_options(self._record.dynamics, request.method, request.options)
+        sample = Sample.of(self._record, y, realized, regressors, missing, estimating=True)
+        return self._fit_of(estimated(sample, engine, request))
+
     def _fit_of(self, record: FitRecord) -> Fit:
-        unchanged = record.specification == self._record
+        unchanged = record.specification == self._single
         return Fit(record, self if unchanged else Model(record.specification))

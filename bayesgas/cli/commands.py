@@ -133,6 +133,7 @@ def fit(
             engine=engine,
             realized=read.realized(realized),
             regressors=values,
+            missing=missing,
         )
         _present(result, request, out, report, as_json, values)
 

@@ -96,6 +96,7 @@ def backtest(
             realized=read.realized(realized),
             regressors=read.regressors(regressors, chosen),
             draws=draws,
+            missing=missing,
         )
         if out is not None:
             write_atomically(out, test.forecasts.to_csv().encode())

@@ -35,12 +35,15 @@ class Reader:
         """Read the columns that a model names."""
         from bayesgas.io.hints import Hints
         from bayesgas.io.table import read_table
+        from bayesgas.modelling.pool import PoolSpecification
         from bayesgas.modelling.specification import Specification
 
         if path is None:
             return None
         table = read_table(path, Hints(**self._without_sheet()))
-        wanted = unwrap(model, Specification, "A model is needed").dynamics.regressors
+        record: Any = unwrap(model, (Specification, PoolSpecification), "A model is needed")
+        members = record.members.values() if isinstance(record, PoolSpecification) else [record]
+        wanted = {name for each in members for name in each.dynamics.regressors}
         return table.frame([name for name in table.cells if name in wanted])
 
     def weights(self, text: str | None) -> dict[str, float] | list[float] | None:

@@ -28,7 +28,7 @@ Settings = Annotated[
 ]
 Columns = Annotated[str | None, typer.Option(help="Series to use, like KO,IBM.")]
 Kind = Annotated[str | None, typer.Option(help="prices or returns. Default: detected.")]
-Missing = Annotated[str, typer.Option(help="error or drop: for a day that lacks a return.")]
+Missing = Annotated[str, typer.Option(help="error, drop or keep: for a day that lacks a return.")]
 DayFirst = Annotated[
     bool | None,
     typer.Option("--day-first/--month-first", help="Settles 01/02/2024.", show_default=False),

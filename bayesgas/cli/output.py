@@ -112,11 +112,9 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     losses = "Next-day losses" if len(table) == 1 else f"Losses {summed}"
     if table["var_lower"].isna().all():
         table = table[["var", "es"]]
-        closing = "Credible intervals need posterior draws (--method mcmc, or stagewise for scc)."
+        closing = "This fit has no standard errors, so intervals need posterior draws (--method)."
     else:
-        closing = (
-            "lower and upper bound a 95% credible interval; var_plugin is at the posterior mean."
-        )
+        closing = "lower and upper bound a 95% interval; var_plugin is at the point estimate."
     title = f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}"
     held = printable(describe_portfolio(weights, document["side"], series))
     body = format_table(table.rename_axis(index=None, columns="horizon"))

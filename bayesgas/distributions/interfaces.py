@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -30,6 +30,27 @@ class Conditional:
 
     # The innovations' covariance, where that is not the identity and the above is a scale matrix.
     spread: Any = None
+    # For a marginal: a one for each series that was seen, and the distribution of all series.
+    seen: Any = field(default=None, kw_only=True)
+    whole: Any = field(default=None, kw_only=True)
+
+    def marginal(self, seen: Any, k: int) -> "Conditional":
+        """Give the distribution of the series that were seen. The rest become constants.
+
+        Their returns must be set to the mean. They then add nothing to a distance or a volume.
+        """
+        core, inverse_scale = masked(self.core, seen, k), pt.switch(seen, self.inverse_scale, 1.0)
+        return Conditional(
+            self.mean, inverse_scale, core, pt.linalg.cholesky(core), seen=seen, whole=self
+        )
+
+    def count(self, k: int) -> Any:
+        """Count the series that were seen."""
+        return k if self.seen is None else self.seen.sum()
+
+    def where_seen(self, values: Any) -> Any:
+        """Set to zero the entries of the series that were not seen."""
+        return values if self.seen is None else values * self.seen
 
     @property
     def unscaled(self) -> Any:
@@ -77,6 +98,11 @@ class Conditional:
     def log_volume(self, returns: Any, k: int) -> Any:
         """Give the log-determinant of the map from innovations to returns."""
         return log_product(pt.diagonal(self.factor) / self.inverse_scale, k)
+
+
+def masked(matrix: Any, seen: Any, k: int) -> Any:
+    """Put the identity's rows and columns in place of those of the unseen series."""
+    return matrix * pt.outer(seen, seen) + np.eye(k) * (1 - seen)
 
 
 def log_product(terms: Any, k: int) -> Any:
@@ -181,6 +207,13 @@ class ScoreFamily(Innovation):
         rows, columns = np.indices((k, k))  # one triangle serves both
         mirrored = step[np.maximum(rows, columns), np.minimum(rows, columns)]
         return mirrored / self.information_factor(par, k)
+
+    def score_of_seen(self, now: Conditional, returns: Any, par: Values, k: int) -> Any:
+        """Give `whitened_score` of the returns, or of an elliptical marginal's."""
+        z = now.whiten(returns)
+        if now.seen is None:
+            return self.whitened_score(z, par, k)
+        return self.weight(z, par, now.count(k)) * pt.outer(z, z) - np.eye(k) * now.seen
 
 
 class ScaleFamily(ABC):

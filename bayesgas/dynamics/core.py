@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesgas.distributions import Conditional, Innovation, Parameter
+from bayesgas.dynamics.parts.gaps import covariance_of_seen, has_gaps
 from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.support.limits import SeriesLimit
 from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
@@ -127,6 +128,11 @@ class Dynamics(ABC):
         return Traits()
 
     @property
+    def takes_gaps(self) -> bool:
+        """Say whether `update` can be given the marginal of the series that were seen."""
+        return False
+
+    @property
     def targeted(self) -> Targeted:
         """Say which long-run moments come from the sample."""
         return Targeted()
@@ -145,9 +151,11 @@ class Dynamics(ABC):
 
     def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
         """Compute the sample moments that a fit freezes. `extras` is the rest of the rows."""
-        centre = returns.mean(axis=0) if self.location.has_constant else np.zeros(returns.shape[1])
+        gaps, centre = has_gaps(returns), np.zeros(returns.shape[1])
+        if self.location.has_constant:
+            centre = (np.nanmean if gaps else np.mean)(returns, axis=0)
         errors = returns - centre
-        covariance = errors.T @ errors / len(errors)
+        covariance = covariance_of_seen(errors) if gaps else errors.T @ errors / len(errors)
         found = {"centre": centre, "variance": covariance.diagonal(), "covariance": covariance}
         if self.regressors:
             found["regressor_mean"] = extras.mean(axis=0)

@@ -20,6 +20,8 @@ FAMILIES = {
     "gas-copula": "gas.copula:Copula",
     "gas-factor": "gas.factors:CommonFactors",
     "gas-deco": "gas.equicorrelation:Equicorrelation",
+    "gas-market": "gas.market:Market",
+    "historical": "covariance.historical:Historical",
     "heavy": "realized.heavy:Heavy",
     "hjk": "realized.heavy:Hjk",
     "caw": "realized.caw:Caw",

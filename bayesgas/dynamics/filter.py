@@ -1,39 +1,26 @@
 """A model's one step, compiled for the likelihood, for filtering and for simulation."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from scipy.special import ndtr
 
-from bayesgas.distributions import Conditional
 from bayesgas.distributions.parameter import Parameter
 from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.dynamics.core import Average, Dynamics
 from bayesgas.dynamics.moments import moment_dims, moment_table, replaced_targets
-from bayesgas.dynamics.parts.links import correlation_of
+from bayesgas.dynamics.parts.gaps import has_gaps, with_seen
+from bayesgas.dynamics.passes import Pass, void_if
+from bayesgas.dynamics.safeguard import RESCUED, Safeguard
 from bayesgas.engine import Function, Packing, Recursion
-from bayesgas.engine.once import COMPILING, compiled_once
+from bayesgas.engine.once import COMPILING
 from bayesgas.engine.recursion import static_shapes
 from bayesgas.support.types import Array, Index, Tensors, Values
 
-# What a pass can give, from the day's distribution, its row and k.
-_QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
-    "returns": lambda now, row, k: row["returns"],
-    "realized": lambda now, row, k: row["realized"],
-    "mean": lambda now, row, k: now.mean,
-    "root": lambda now, row, k: now.root,
-    "volatility": lambda now, row, k: now.volatility,
-    "correlation": lambda now, row, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
-    "covariance": lambda now, row, k: now.covariance[np.tril_indices(k)],
-    "normal_score": lambda now, row, k: now.normal_score(row["returns"]),
-    "one_correlation": lambda now, row, k: (
-        now.core[-1, 0] / pt.sqrt(now.core[0, 0] * now.core[-1, -1])
-    ),
-    "innovation": lambda now, row, k: now.whiten(row["returns"]),
-}
 _VALUES_IN_MEMORY = 2_000_000
 Named = Callable[[Values], dict[str, Any]]
 
@@ -64,21 +51,23 @@ class Filter:
         self.parameters = Packing({row.name: self.shape(row.dims) for row in self.table})
         self.moment_dims = moment_dims(dynamics.targeted, k)
         self.moments = Packing({name: self.shape(dims) for name, dims in self.moment_dims.items()})
-        self.row = self._row_packing(simulated=False)
+        self.row = self._row_packing("observed")
         example = dynamics.targets(np.eye(k + 2, k), np.ones((k + 2, self.row.size - k)))
         self.targets = Packing({name: value.shape for name, value in example.items()})
         self._known = self._extended(self.parameters, self._constants)
-        self._first_passes: list[tuple[Average, Recursion]] = []
+        # Each average, with its pass as a function of whether there are gaps.
+        self._first_passes: list[tuple[Average, Callable[[bool], Recursion]]] = []
         for average in dynamics.averages(k):
-            state = self._packing_of(self._known, average.start)
-            recursion = Recursion(average.step, state, self.row, self._known, self.targets, engine)
-            self._first_passes.append((average, recursion))
-            self._known = Packing(self._known.shapes | recursion.outputs.shapes)
+            first_pass = cache(partial(self._first_pass, average, self._known))
+            self._first_passes.append((average, first_pass))
+            self._known = Packing(self._known.shapes | first_pass(False).outputs.shapes)
         self.state = self._packing_of(self._known, self._start)
         conditions = self._packing_of(self._known, partial(dynamics.conditions, k=k))
         self.has_conditions = bool(conditions.size)
-        self._compiled_passes: dict[tuple[tuple[str, ...], str], Recursion] = {}
-        self._functions: dict[tuple[Any, bool, bool], tuple[list[str], Function]] = {}
+        self._compiled_passes: dict[tuple[Pass, bool], Recursion] = {}
+        self._functions: dict[tuple[Any, ...], tuple[list[str], Function]] = {}
+        judges_leaps = "variance" in self.targets.shapes and self.row.size == k
+        self._safeguard = Safeguard(self._compiled, k, self.state.size, judges_leaps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return filter_for, (self.dynamics, self.k, self._requested_engine)
@@ -86,7 +75,7 @@ class Filter:
     @property
     def engine(self) -> str:
         """Name the engine that runs the likelihood."""
-        return self._likelihood.engine
+        return self._compiled(Pass(("loglik",), differentiable=True)).engine
 
     @property
     def whole(self) -> Packing:
@@ -112,15 +101,17 @@ class Filter:
         """Make an input for the packed targets."""
         return pt.dvector("targets", shape=(self.targets.size,))
 
-    def log_likelihood(self, par: Values, rows: Any, moments: str = "frozen") -> Any:
+    def log_likelihood(
+        self, par: Values, rows: Any, moments: str = "frozen", gaps: bool = False
+    ) -> Any:
         """Give the symbolic log-density of each row given those before it, as a column.
 
         The moments are "frozen" at the targets, or are in `par`: "given", or "sampled", for which
         there is a gradient too.
         """
-        known = self._complete(par, rows, moments != "frozen")
-        recursion = self._likelihood_with_moments if moments == "sampled" else self._likelihood
-        return recursion(rows, self._first_state(known), known)
+        known = self._complete(par, rows, moments != "frozen", gaps)
+        kind = Pass(("loglik",), gaps=gaps, differentiable=True)
+        return self._compiled(kind, moments == "sampled")(rows, self._first_state(known), known)
 
     def barrier(self, par: Values, has_moments: bool) -> Any:
         """Give a symbolic function that falls to minus infinity where a condition fails."""
@@ -142,13 +133,14 @@ class Filter:
         With `which`, targets and samples are stacked, and draw i takes set ``which[i]``.
         """
         is_whole = draws.shape[1] > self.parameters.size
+        gaps = bool(self._first_passes) and has_gaps(sample)
         with COMPILING:
-            if (key := (formulas, sample is None, is_whole)) not in self._functions:
+            if (key := (formulas, sample is None, is_whole, gaps)) not in self._functions:
                 packing = self.whole if is_whole else self.parameters
                 draw, fixed = pt.dvector(shape=(packing.size,)), self.symbolic_targets()
                 rows = pt.dmatrix("rows")
                 par = packing.unpack_tensor(draw) | self.targets.unpack_tensor(fixed)
-                known = self._complete(par, None if sample is None else rows, is_whole)
+                known = self._complete(par, None if sample is None else rows, is_whole, gaps)
                 found = formulas(self, known)
                 outputs = [pt.cast(value, "float64") for value in found.values()]
                 self._functions[key] = list(found), Function(draw, fixed, rows, outputs)
@@ -176,11 +168,18 @@ class Filter:
     ) -> tuple[dict[str, Array], Array]:
         """Filter rows from each position; give the quantities and the positions after the last row.
 
-        Besides the keys of `_QUANTITIES`, ``"loglik"`` can be asked for, or alone its
+        Besides the quantities of `passes`, ``"loglik"`` can be asked for, or alone its
         ``"components"``, which come under their own names. Stacked rows are taken by `sets`.
+        Otherwise the safeguard is on, and ``"rescued"`` marks the days on which it acted.
         """
-        found, last = self._pass(quantities, "observed").run(rows, positions, sets=sets)
-        return found, np.hstack([last, positions[:, self.state.size :]])
+        kind = Pass(tuple(name for name in quantities if name != RESCUED), gaps=has_gaps(rows))
+        if rows.ndim == 3:
+            found, last = self._compiled(kind).run(rows, positions, sets=sets)
+            return found, np.hstack([last, positions[:, self.state.size :]])
+        found, following = self._safeguard.run(kind, positions, rows)
+        if RESCUED not in quantities:
+            del found[RESCUED]
+        return found, following
 
     def run_in_stretches(
         self, positions: Array, rows: Array, length: int, *quantities: str
@@ -198,9 +197,18 @@ class Filter:
         return max(1, _VALUES_IN_MEMORY // (draws * self.k**2))
 
     def simulate(
-        self, positions: Array, which: Index, noise: Array, regressors: Array, quantity: Quantity
+        self,
+        positions: Array,
+        which: Index,
+        noise: Array,
+        regressors: Array,
+        quantity: Quantity,
+        residuals: Array | None = None,
     ) -> Array:
-        """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size)."""
+        """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size).
+
+        With `residuals`, the noise picks the innovations among their rows.
+        """
         rows, innovation = noise, self.dynamics.innovation
         if not innovation.draw:
             par = self.parameters_at(positions)
@@ -208,19 +216,27 @@ class Filter:
             if len(positions) > 1:  # no distribution has parameters by pair, and there may be many
                 par = {name: value[which] for name, value in par.items() if name not in by_pair}
             rows = innovation.from_noise(noise, par)
+        if residuals is not None:
+            picks = np.minimum(ndtr(noise[..., 0]) * len(residuals), len(residuals) - 1).astype(int)
+            rows = (
+                residuals[picks]
+                if innovation.draw
+                else np.dstack([residuals[picks], rows[..., self.k :]])
+            )
         if regressors.size:
             rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
         if isinstance(quantity, Portfolio):
-            own = np.broadcast_to(
-                np.r_[quantity.held, quantity.cumulative], (len(positions), self.k + 1)
-            )
+            own = np.tile(np.r_[quantity.held, quantity.cumulative], (len(positions), 1))
             positions, quantity = np.hstack([np.zeros((len(positions), 1)), positions, own]), "loss"
-        return self._pass((quantity,), "simulated").run(rows, positions, which)[0][quantity]
+        kind = Pass((quantity,), "simulated" if residuals is None else "resampled")
+        return self._compiled(kind).run(rows, positions, which)[0][quantity]
 
     def expect(self, positions: Array, regressors: Array, quantity: str) -> Array:
         """Give the expected ``"mean"``, or what the model projects, for each day."""
         # The mean is linear in the innovations, so its expectation is its path without them.
-        compiled = self._pass((quantity,), "simulated" if quantity == "mean" else "expected")
+        compiled = self._compiled(
+            Pass((quantity,), "simulated" if quantity == "mean" else "expected")
+        )
         rows = _blank_rows(compiled.row, regressors)
         if quantity == "mean":
             quiet = self.dynamics.innovation.quiet_draw(self.k)
@@ -229,7 +245,9 @@ class Filter:
 
     def peek(self, positions: Array, regressors: Array, *quantities: str) -> dict[str, Array]:
         """Give quantities that do not depend on the day's own data, for one day."""
-        found, _ = self.run(positions, _blank_rows(self.row, regressors[:1]), *quantities)
+        found, _ = self._compiled(Pass(quantities)).run(
+            _blank_rows(self.row, regressors[:1]), positions
+        )
         return {name: values[:, 0] for name, values in found.items()}
 
     def noise(self, generator: np.random.Generator, paths: int, steps: int) -> Array:
@@ -251,15 +269,18 @@ class Filter:
     def _constants(self, par: Values) -> Tensors:
         return self.dynamics.innovation.constants(par) | self.dynamics.constants(par, self.k)
 
-    def _complete(self, par: Values, rows: Any, has_moments: bool = False) -> Tensors:
+    def _complete(
+        self, par: Values, rows: Any, has_moments: bool = False, gaps: bool = False
+    ) -> Tensors:
         known = dict(par)
         if has_moments:
             known |= replaced_targets(self.dynamics.targeted, par, self.k)
         known |= self._constants(known)
-        for average, recursion in self._first_passes:
+        for average, first_pass in self._first_passes:
             if rows is None or (has_moments and average.is_target):
                 known |= average.assumed(known)
             else:
+                recursion = first_pass(gaps)
                 sums = recursion(rows, average.start(known), known).sum(axis=0)
                 known |= recursion.outputs.unpack_tensor(sums / known["days"])
         return known
@@ -270,7 +291,7 @@ class Filter:
     def _first_state(self, par: Values) -> Tensors:
         state = self._start(par)
         if conditions := list(self.dynamics.conditions(par, self.k).values()):
-            return _void_if(~pt.all([pt.all(slack > 0) for slack in conditions]), state)
+            return void_if(~pt.all([pt.all(slack > 0) for slack in conditions]), state)
         return state
 
     def _first_position(self, par: Values) -> Tensors:
@@ -280,103 +301,60 @@ class Filter:
     def _whole_position(self, par: Values) -> Tensors:
         return self._first_position(par) | {"targets": self.targets.pack_tensors(par)}
 
-    @compiled_once
-    def _likelihood(self) -> Recursion:
-        return self._recursion(("loglik",), "observed", differentiable=True)
+    def _first_pass(self, average: Average, known: Packing, gaps: bool) -> Recursion:
+        def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
+            return average.step(state, with_seen(row) if gaps else row, par)
 
-    @compiled_once
-    def _likelihood_with_moments(self) -> Recursion:
-        inputs = self.moments.placeholders() | self.targets.placeholders()
-        moving = replaced_targets(self.dynamics.targeted, inputs, self.k)
-        return self._recursion(("loglik",), "observed", True, moving)
+        state = self._packing_of(known, average.start)
+        return Recursion(step, state, self.row, known, self.targets, self._requested_engine)
 
-    def _pass(self, quantities: tuple[str, ...], mode: str) -> Recursion:
+    def _compiled(self, kind: Pass, moves_targets: bool = False) -> Recursion:
+        """Compile a pass. With `moves_targets`, the gradient is also in the targeted moments."""
         with COMPILING:
-            if (quantities, mode) not in self._compiled_passes:
-                self._compiled_passes[quantities, mode] = self._recursion(quantities, mode, False)
-        return self._compiled_passes[quantities, mode]
+            if (key := (kind, moves_targets)) not in self._compiled_passes:
+                carried, known, fixed = self._layouts(kind, moves_targets)
+                step, row = (
+                    partial(kind.step, self.dynamics, self.k),
+                    self._row_packing(kind.source),
+                )
+                engine = self._requested_engine
+                self._compiled_passes[key] = Recursion(
+                    step, carried, row, known, fixed, engine, kind.differentiable
+                )
+        return self._compiled_passes[key]
 
-    def _row_packing(self, simulated: bool) -> Packing:
+    def _layouts(self, kind: Pass, moves_targets: bool) -> list[Packing]:
+        """Lay out what a pass carries, what it has a gradient in, and the rest."""
+        carried, known, fixed = (
+            self.state.shapes,
+            dict(self._known.shapes),
+            dict(self.targets.shapes),
+        )
+        if moves_targets:
+            inputs = self.moments.placeholders() | self.targets.placeholders()
+            known |= {
+                n: fixed.pop(n) for n in replaced_targets(self.dynamics.targeted, inputs, self.k)
+            }
+        if "loss" in kind.quantities:
+            carried, fixed = {"loss": ()} | carried, fixed | {"held": (self.k,), "cumulative": ()}
+        if kind.guarded:
+            carried = {"ceiling": (self.k,), "floor": (self.k,)} | carried
+        return [Packing(shapes) for shapes in (carried, known, fixed)]
+
+    def _row_packing(self, source: str) -> Packing:
         """Lay out a row: of data, or of the draws from which a simulation makes data."""
         shapes: dict[str, tuple[int, ...]] = {"returns": (self.k,)}
-        if simulated and self.dynamics.innovation.draw:
+        if source == "simulated" and self.dynamics.innovation.draw:
             shapes["returns"] = (self.dynamics.innovation.noise_size(self.k),)
         if self.dynamics.regressors:
             shapes["regressors"] = (len(self.dynamics.regressors),)
         if isinstance(self.dynamics, ObservesRealized):
-            shapes |= self.dynamics.realized_shapes(self.k, simulated)
+            shapes |= self.dynamics.realized_shapes(self.k, source in ("simulated", "resampled"))
         return Packing(shapes)
-
-    def _observe(self, now: Conditional, row: Values, par: Values) -> Tensors:
-        """Turn a row of draws, with noise in place of returns, into a row of data."""
-        draw = self.dynamics.innovation.draw
-        data = {**row, "returns": now.colour(draw(row["returns"], par) if draw else row["returns"])}
-        if isinstance(self.dynamics, ObservesRealized):
-            data["realized"] = self.dynamics.draw_realized(now, row, par, self.k)
-        return data
-
-    def _log_densities(self, now: Conditional, row: Values, par: Values) -> Tensors:
-        """Give the log-density of each kind of observation in the row."""
-        dynamics, k = self.dynamics, self.k
-        whitened = dynamics.innovation.log_density(now.whiten(row["returns"]), par, k)
-        found = {"returns": whitened - now.log_volume(row["returns"], k)}
-        if not isinstance(dynamics, ObservesRealized):
-            return found
-        realized = {"realized": dynamics.realized_density(now, row, par, k)}
-        return found | realized if dynamics.describes_returns else realized
-
-    def _recursion(
-        self,
-        quantities: tuple[str, ...],
-        mode: str,
-        differentiable: bool,
-        moving: Collection[str] = (),
-    ) -> Recursion:
-        """Compile a pass. The gradient is also in the targets that are `moving`."""
-        dynamics: Any = self.dynamics
-        advance, k = dynamics.expect if mode == "expected" else dynamics.update, self.k
-
-        def step(state: Tensors, row: Values, par: Tensors) -> tuple[Tensors, Tensors]:
-            par = par | {name: value for name, value in row.items() if name != "returns"}
-            now = dynamics.predict(state, row, par, k)
-            row = self._observe(now, row, par) if mode == "simulated" else row
-            following = state | advance(state, now, row, par, k)
-            if mode != "expected":
-                following |= dynamics.location.update(state, now.mean, row, par)
-            outputs = {
-                name: _QUANTITIES[name](now, row, k) for name in quantities if name in _QUANTITIES
-            }
-            if "loss" in quantities:
-                earlier, today = (
-                    par["cumulative"] * state["loss"],
-                    -pt.sum(par["held"] * row["returns"]),
-                )
-                following["loss"] = outputs["loss"] = earlier + today
-            if not differentiable:  # a path that has left the cone must not come back
-                following = _void_if(now.invalid, following)
-                outputs = _void_if(now.invalid, outputs)
-            if {"loglik", "components"} & set(quantities):
-                parts = self._log_densities(now, row, par)
-                parts = parts if "components" in quantities else {"loglik": sum(parts.values())}
-                outputs |= {n: pt.switch(pt.isnan(x), -np.inf, x) for n, x in parts.items()}
-            return following, outputs or {"nothing": pt.zeros(0)}
-
-        carried, targets = self.state, self.targets.shapes
-        known = Packing(self._known.shapes | {name: targets[name] for name in moving})
-        fixed = Packing({name: shape for name, shape in targets.items() if name not in moving})
-        if "loss" in quantities:
-            carried = Packing({"loss": ()} | carried.shapes)
-            fixed = Packing(fixed.shapes | {"held": (k,), "cumulative": ()})
-        packings = carried, self._row_packing(mode == "simulated"), known, fixed
-        return Recursion(step, *packings, self._requested_engine, differentiable)
 
 
 def _blank_rows(row: Packing, regressors: Array) -> Array:
     return np.hstack([np.zeros((len(regressors), row.size - regressors.shape[1])), regressors])
-
-
-def _void_if(invalid: Any, values: Tensors) -> Tensors:
-    return {name: pt.switch(invalid, np.nan, value) for name, value in values.items()}
 
 
 @lru_cache(maxsize=64)

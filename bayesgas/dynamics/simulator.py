@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesgas.dynamics.filter import Filter, Quantity
+from bayesgas.dynamics.filter import Filter, Portfolio, Quantity
 from bayesgas.errors import ConvergenceWarning, warn
 from bayesgas.support.limits import check_simulation_size
 from bayesgas.support.threads import thread_map
@@ -25,6 +25,8 @@ class Simulator:
     filter: Filter
     regressors: Array
     seed: int
+    # Innovations to resample, one a row, in place of the model's own distribution.
+    residuals: Array | None = None
 
     @property
     def steps(self) -> int:
@@ -45,7 +47,11 @@ class Simulator:
             generator = np.random.default_rng([self.seed, _POOLED, first])
             which = order[np.arange(first, min(first + size, paths)) % len(order)]
             noise = self.filter.noise(generator, len(which), self.steps)
-            return keep(self.filter.simulate(positions, which, noise, self.regressors, quantity))
+            return keep(
+                self.filter.simulate(
+                    positions, which, noise, self.regressors, quantity, self.residuals
+                )
+            )
 
         return thread_map(batch, range(0, paths, size))
 
@@ -67,7 +73,9 @@ class Simulator:
 
         def at(position: Array) -> Array:
             return statistic(
-                self.filter.simulate(position[None], which, noise, self.regressors, quantity)
+                self.filter.simulate(
+                    position[None], which, noise, self.regressors, quantity, self.residuals
+                )
             )
 
         return np.array(thread_map(at, positions)) - at(reference)
@@ -75,6 +83,10 @@ class Simulator:
     def order(self, count: int) -> np.ndarray:
         """Give the order in which paths take the positions: shuffled, as chains are correlated."""
         return np.random.default_rng([self.seed, _ORDER]).permutation(count)
+
+    def losses(self, positions: Array, paths: int, portfolio: Portfolio) -> Array:
+        """Simulate a portfolio's losses, by path and day."""
+        return np.concatenate(self.pooled(positions, paths, portfolio, np.asarray))
 
 
 def warn_of_lost_paths(lost: int, paths: int, consequence: str) -> None:

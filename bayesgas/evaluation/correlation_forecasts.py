@@ -65,6 +65,8 @@ def correlation_errors(
     data, nobs = first.problem.returns, first.problem.nobs
     if not all(fit.problem.returns.equals(data) for fit in records.values()):
         raise DataError("The fits differ in the order of their series, or in the days added.")
+    if data.isna().any(axis=None):
+        raise DataError("Realized correlations need returns without gaps.")
     if data.shape[1] < 2:
         raise DataError("Correlations need two series or more.")
     start, stop = (nobs, len(data)) if out_of_sample else (0, nobs)

@@ -90,7 +90,9 @@ def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
     if not ours.index.equals(theirs.index):
         spans = (f"{len(y)} from {describe_label(y.index[0])}" for y in (ours, theirs))
         return f"their days ({' against '.join(spans)})"
-    first, second = ours.to_numpy(), theirs[ours.columns].to_numpy()
+    if not ours.isna().equals(theirs[ours.columns].isna()):
+        return "their missing returns"
+    first, second = ours.fillna(0).to_numpy(), theirs[ours.columns].fillna(0).to_numpy()
     if np.allclose(first, second, rtol=1e-9, atol=1e-9 * first.std()):
         return ""
     factors = second.std(axis=0) / first.std(axis=0)

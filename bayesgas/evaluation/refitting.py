@@ -1,7 +1,7 @@
 """A model with a long run of data, to fit on a stretch and filter through what follows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -100,3 +100,13 @@ class History:
         except (DataError, np.linalg.LinAlgError):
             return None
         return later if later.converged else None
+
+    def extended(self, fit: FitRecord, first: int, stop: int) -> FitRecord:
+        """Give a fit that begins at `first` the days up to `stop`, without estimating again."""
+        later = self.sample.stretch(first, stop)
+        data = {
+            "returns": later.returns,
+            "regressors": later.regressors,
+            "realized": later.realized,
+        }
+        return replace(fit, problem=replace(fit.problem, **dict[str, Any](data)))

@@ -31,11 +31,11 @@ def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
     """Tabulate the tests by name and series."""
     location = fit.problem.filter.dynamics.location
     arma_order = location.ar + location.ma
-    require_count("lags", lags, arma_order + 1, len(fit.problem.rows) // 3)
+    require_count("lags", lags, arma_order + 1, int(fit.problem.returns.count().min()) // 3)
     shocks, whitened = valid_residuals(fit), fit.filtered("innovation")
     found: dict[tuple[str, str], tuple[float, float]] = {}
     for name, column in shocks.items():
-        z = column.to_numpy()
+        z = column.dropna().to_numpy()
         squares, fell = z**2, 1.0 * (z[:-1] < 0)
         earlier = [squares[lags - n : -n] for n in range(1, lags + 1)]
         found["ljung_box", name] = _portmanteau(z[:, None], lags, 2)[0], lags - arma_order
@@ -44,13 +44,14 @@ def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
         found["sign_bias", name] = _explained(
             squares[1:], [fell, fell * z[:-1], (1 - fell) * z[:-1]]
         )
-    if (k := shocks.shape[1]) > 1:
+    whitened = whitened[shocks.notna().all(axis=1)]
+    if (k := shocks.shape[1]) > 1 and len(whitened) > 3 * lags + k:
         statistic, degrees = _portmanteau(whitened, lags, 0)
         found["portmanteau", "all"] = statistic, degrees - k * arma_order
         found["portmanteau_squares", "all"] = _portmanteau(whitened**2, lags, 0)
     rows = {key: (*pair, scipy.stats.chi2.sf(*pair)) for key, pair in found.items()}
     for name, column in transforms(fit).items():
-        test = scipy.stats.kstest(column, "uniform")
+        test = scipy.stats.kstest(column.dropna(), "uniform")
         rows["pit_uniform", name] = test.statistic, np.nan, test.pvalue
     index = pd.MultiIndex.from_tuples(rows, names=["test", "series"])
     return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"]).sort_index()

@@ -22,9 +22,9 @@ def against_constant(density: Density, maximum: Estimate) -> Estimate:
     if isinstance(dynamics, ObservesRealized):  # its variances are tied to the realized ones
         return maximum
     variances = filter_.targets.unpack(density.targets)["variance"]
-    days = len(density.rows)
-    gap = -days / 2 * (np.log(2 * np.pi * variances) + 1).sum() - maximum.loglik
-    if gap <= _ALLOWANCE + _ALLOWANCE_PER_VALUE * days * filter_.k:
+    days = np.isfinite(density.rows[:, : filter_.k]).sum(axis=0)
+    gap = -days @ (np.log(2 * np.pi * variances) + 1) / 2 - maximum.loglik
+    if gap <= _ALLOWANCE + _ALLOWANCE_PER_VALUE * days.sum():
         return maximum
     found = f"The log-likelihood is {gap:.1f} below that of constant variances"
     if dynamics.traits.fixed_decay:

@@ -14,6 +14,7 @@ from bayesgas.distributions.parameter import Parameter
 from bayesgas.dynamics.bounds import meet_conditions
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.moments import from_whole, to_whole
+from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import Function, Packing
 from bayesgas.inference.surface import Heights
 from bayesgas.modelling.priors import JointPrior
@@ -54,7 +55,7 @@ class Density:
 
         moments = "frozen" if self.given_moments is None else "given"
         options = self.held, self.barrier, "sampled" if self.samples_moments else moments
-        return graphs_of(self.filter, self.priors, self.jacobian, *options)
+        return graphs_of(self.filter, self.priors, self.jacobian, *options, has_gaps(self.rows))
 
     @cached_property
     def _fixed(self) -> Array:

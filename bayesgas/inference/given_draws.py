@@ -61,12 +61,12 @@ def _prefix(problem: Problem, idata: Any, name: str | None) -> str:
         parts = {f"{name}::": parts[f"{name}::"]}
     if not parts:
         return "" if name is None else f"{name}::"
-    ours = np.sort(problem.returns.to_numpy(), axis=1)  # the columns may be in another order
+    ours = np.sort(np.nan_to_num(problem.returns), axis=1)  # the columns may be in another order
     matching = [
         key
         for key, data in parts.items()
         if data.shape == ours.shape
-        and np.allclose(np.sort(data.values, axis=1), ours, rtol=1e-9, atol=0)
+        and np.allclose(np.sort(np.nan_to_num(data.values), axis=1), ours, rtol=1e-9, atol=0)
     ]
     if not matching:
         raise DataError("These draws were made from other returns than y.")

@@ -26,8 +26,9 @@ class Graphs:
         held: frozenset[str],
         barrier: float,
         moments: str,
+        gaps: bool,
     ) -> None:
-        self._filter, self._barrier, self._moments = filter_, barrier, moments
+        self._filter, self._barrier, self._moments, self._gaps = filter_, barrier, moments, gaps
         table, self._packing = filter_.free(moments == "sampled")
         fixed = Packing(
             filter_.targets.shapes | (filter_.moments.shapes if moments == "given" else {})
@@ -73,7 +74,7 @@ class Graphs:
     @compiled_once
     def density(self) -> Function:
         par, total = self._natural | self._known, self._log_prior(self._jacobian)
-        pointwise = self._filter.log_likelihood(par, self._rows, self._moments)
+        pointwise = self._filter.log_likelihood(par, self._rows, self._moments, self._gaps)
         if self._barrier:
             total += self._barrier * self._filter.barrier(par, self._moments != "frozen")
         return self._function([pointwise.sum() + total, pointwise], True)

@@ -86,12 +86,14 @@ def _add_returns(
         filter_.free(sample_targets)[1],
         extras[:, : len(filter_.dynamics.regressors)],
     )
+    absent = np.isnan(returns)  # PyMC would make a variable of each NaN, so it is given zeros
     moments = "sampled" if sample_targets and filter_.moments.size else "frozen"
 
     def log_density(value: Any, packed: Any, _: Any) -> Any:
+        value = pt.switch(absent, np.nan, value) if absent.any() else value
         whole = pt.concatenate([value, extras], axis=1) if extras.size else value
         par = {**packing.unpack_tensor(packed.ravel()), **known}
-        return filter_.log_likelihood(par, whole, moments)[:, 0]
+        return filter_.log_likelihood(par, whole, moments, bool(absent.any()))[:, 0]
 
     def draw(packed: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
         values = packed.reshape(1, -1)
@@ -111,6 +113,6 @@ def _add_returns(
         logp=log_density,
         random=draw,
         signature="(parameters),(series)->(series)",
-        observed=returns,
+        observed=np.nan_to_num(returns),
         dims=(axes["time"], axes["series"]),
     )

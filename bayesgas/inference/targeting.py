@@ -61,7 +61,8 @@ def log_variance_gaps(density: Density, whole: Array) -> Array:
     )
     path = filter_.run(position, density.rows, "volatility")[0]["volatility"][0]
     target = filter_.targets.unpack(position[0, -filter_.targets.size :])["variance"]
-    return np.nan_to_num(np.log(target) - 2 * np.log(path).mean(axis=0), posinf=0, neginf=0)
+    level = 2 * np.log(path).mean(axis=0, where=np.isfinite(density.rows[:, : filter_.k]))
+    return np.nan_to_num(np.log(target) - level, posinf=0, neginf=0)
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,10 @@ class TargetErrors:
             )
             innovations = np.vstack([level[1:] - rate * level[:-1], np.zeros_like(level[:1])])
             later_days = np.arange(days)[::-1, None]
-            terms = np.nan_to_num(surprises + innovations * (1 - rate**later_days) / (1 - rate))
+            echoes = np.nan_to_num(innovations * (1 - rate**later_days) / (1 - rate))
+            # A moment that rests on a share of the days is that much less certain.
+            share = np.maximum(np.isfinite(surprises).mean(axis=0), 1 / days)
+            terms = (np.nan_to_num(surprises) + echoes) / share
             parts.append((terms - terms.mean(axis=0)) / days)
         return np.hstack(parts)
 
@@ -160,7 +164,7 @@ class TargetErrors:
             np.equal(*np.tril_indices(k)),
         )
         ratios = (errors**2 if realized is None else realized[:, on_diagonal]) / variances
-        spreads, ratios = np.sqrt(variances * ratios.mean(axis=0)), ratios / ratios.mean(axis=0)
+        spreads, ratios = np.sqrt(variances * (sizes := np.nanmean(ratios, axis=0))), ratios / sizes
         relative, found = variances / variances.mean(axis=0), {}
         if self.is_corrected:
             found[VARIANCE] = np.minimum(ratios, _LARGEST_SURPRISE) - 1, np.log(relative)
@@ -174,8 +178,14 @@ class TargetErrors:
         shocks, (i, j) = errors / spreads, np.tril_indices(k, -1)
         if targeted.one_correlation:
             path = self._paths(self.moments, "one_correlation")["one_correlation"][:, None]
-            product = (shocks.sum(axis=1) ** 2 - ratios.sum(axis=1))[:, None] / (k * (k - 1))
-            return found | {CORRELATION: (product - path * ratios.mean(axis=1)[:, None], path)}
+            count, squares = (
+                np.maximum(np.isfinite(shocks).sum(axis=1), 2),
+                np.nansum(ratios, axis=1),
+            )
+            product = (np.nansum(shocks, axis=1) ** 2 - squares) / (count * (count - 1))
+            return found | {
+                CORRELATION: (product[:, None] - path * (squares / count)[:, None], path)
+            }
         if realized is None:
             products = shocks[:, i] * shocks[:, j]
         else:

@@ -16,6 +16,7 @@ _SIGN_CHANGES = 0.4
 _COLLINEAR = 1e-10
 _STALE_DAYS = 10
 _OTHER_UNITS = 20
+_FEWEST_SEEN = 20
 
 
 def looks_like_prices(values: Any) -> bool:
@@ -57,12 +58,18 @@ def check_estimable(frame: pd.DataFrame) -> None:
             f"{k + 1}. Rows are days and columns are series."
         )
     for name, column in _columns(frame):
+        if len(column) < min(len(values), _FEWEST_SEEN):
+            raise DataError(
+                f"Column {name!r} has {len(column)} returns from {describe_span(frame.index)}, and "
+                f"at least {_FEWEST_SEEN} are needed. Leave it out."
+            )
         if np.ptp(column) <= _COLLINEAR * np.abs(column).max():
             span = describe_span(frame.index)
             raise DataError(
                 f"Column {name!r} is constant from {span}, so it has no volatility to model."
             )
-    if k > 1:
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) > k > 1 and (len(values) == len(frame) or np.ptp(values, axis=0).all()):
         scaled = values / np.abs(values).max(axis=0)
         sizes, directions = np.linalg.eigh(np.corrcoef(scaled, rowvar=False))
         if sizes[0] < _COLLINEAR:
@@ -75,7 +82,8 @@ def check_estimable(frame: pd.DataFrame) -> None:
 
 
 def _columns(frame: pd.DataFrame) -> Any:
-    return zip(frame.columns.tolist(), frame.to_numpy().T, strict=True)
+    columns = (column[column == column] for column in frame.to_numpy().T)  # without NaN
+    return zip(frame.columns.tolist(), columns, strict=True)
 
 
 def warn_of_prices(frame: pd.DataFrame) -> None:
@@ -89,7 +97,10 @@ def warn_of_prices(frame: pd.DataFrame) -> None:
 
 def warn_of_stale_prices(frame: pd.DataFrame) -> None:
     """Warn of long runs of zero returns, which drive a variance towards zero."""
-    runs = {name: longest_run(own == 0) for name, own in _columns(frame)}
+    runs = {
+        name: longest_run(own == 0)
+        for name, own in zip(frame.columns.tolist(), frame.to_numpy().T, strict=True)
+    }
     if stale := [
         f"{name!r} for {length} days from {describe_label(frame.index[first])}"
         for name, (first, length) in runs.items()
@@ -104,6 +115,8 @@ def warn_of_stale_prices(frame: pd.DataFrame) -> None:
 def warn_of_other_units(old: pd.DataFrame, new: pd.DataFrame) -> None:
     """Warn if every one of some added returns is far larger, or far smaller, than is usual."""
     sizes = (new.abs() / old.std()).to_numpy()
+    if not (sizes := sizes[np.isfinite(sizes)]).size:
+        return
     too_small = sizes.size >= _STALE_DAYS and sizes.max() < 1 / _OTHER_UNITS
     if np.median(sizes) > _OTHER_UNITS or too_small:
         warn(

@@ -12,7 +12,7 @@ from bayesgas.errors import DataError, find_name, require_choice, warn
 from bayesgas.io.checks import warn_of_prices
 from bayesgas.io.columns import Column, columns_of, other_fields, series_of
 from bayesgas.io.hints import Hints
-from bayesgas.io.prices import log_returns, refuse_unnamed_bars, tell_kind
+from bayesgas.io.prices import log_returns, log_returns_with_gaps, refuse_unnamed_bars, tell_kind
 from bayesgas.io.returns import MISSING_RULES, as_returns, describe_span, is_dated
 from bayesgas.io.table import read_table
 from bayesgas.io.words import letters
@@ -51,7 +51,7 @@ def read_returns(
         every ticker.
     kind : {"prices", "returns"}, optional
         What the files hold. By default it is told from the numbers, where that is clear.
-    missing : {"error", "drop"}
+    missing : {"error", "drop", "keep"}
         What to do with a day on which a file of returns lacks one.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, where no date in the file shows it.
@@ -97,7 +97,7 @@ def read_returns(
     if kind == "prices":
         if columns is None and told is None:
             refuse_unnamed_bars(numbers)
-        returns = log_returns(numbers)
+        returns = (log_returns_with_gaps if missing == "keep" else log_returns)(numbers)
     else:
         if len(paths) > 1:
             _require_one_frequency(chosen)
@@ -193,6 +193,8 @@ def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: p
         line += f"; dropped {dropped} rows with a missing value"
         if len(names) > 1:
             line += f", most in {numbers.count().idxmin()}"
+    if gaps := int(returns.isna().sum(axis=None)):
+        line += f"; kept {gaps} gaps, most in {returns.count().idxmin()}"
     if skipped := sum({column.table.path: column.table.skipped for column in chosen}.values()):
         line += f"; skipped {skipped} lines below the table"
     return line

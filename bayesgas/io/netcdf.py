@@ -47,6 +47,8 @@ def read_tree(path: Path) -> xr.DataTree:
 def _checksum(tree: xr.DataTree) -> str:
     digest = hashlib.sha256(str(tree.attrs.get("details")).encode())
     for group in sorted(tree.children):
+        if tree[group].children:  # a pool's member
+            digest.update(_checksum(tree[group]).encode())  # type: ignore[arg-type]
         for _, variable in sorted(tree[group].data_vars.items()):
             if variable.dtype.kind == "f":
                 digest.update(np.nan_to_num(variable.values).astype("<f8").tobytes())

@@ -92,12 +92,26 @@ def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
     if costs:
         warn(
             f"Only {len(common)} of {len(prices)} days have every price. {costs} To keep more "
-            "days, leave it out with columns (--columns)."
+            'days, leave it out with columns (--columns), or read with missing="keep".'
         )
     logs = np.log(common.to_numpy())
     returns = pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
     _warn_of_splits(returns)
     return returns
+
+
+def log_returns_with_gaps(prices: pd.DataFrame) -> pd.DataFrame:
+    """Difference each series' log prices, with NaN on the days on which it has none.
+
+    The first return after a holiday spans it. After a longer gap there is none.
+    """
+    require_positive(prices)
+    logs = np.log(prices.dropna(how="all"))
+    returns = 100 * (logs - logs.ffill(limit=_HOLIDAY_ROWS).shift()).iloc[1:]
+    if (counts := returns.count()).min() == 0:
+        raise DataError(f"Column {counts.idxmin()!r} has fewer than two prices close together.")
+    _warn_of_splits(returns)
+    return returns.loc[returns.first_valid_index() :]
 
 
 def _warn_of_splits(returns: pd.DataFrame) -> None:

@@ -11,7 +11,7 @@ from bayesgas.errors import DataError, require_choice
 
 type Returns = pd.DataFrame | pd.Series | ArrayLike
 
-MISSING_RULES = ("error", "drop")
+MISSING_RULES = ("error", "drop", "keep")
 _ISO_DATE = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}|(?:19|20)\d\d[01]\d[0-3]\d$"
 
 
@@ -74,12 +74,13 @@ def _without_gaps(frame: pd.DataFrame, missing: str, can_drop: bool) -> pd.DataF
     absent = frame.isna()
     if can_drop and absent.all().any():
         raise DataError(f"Column {absent.all().idxmax()!r} is empty.")
-    if missing == "drop":
-        return frame.dropna()
+    if missing != "error":
+        return frame.dropna() if missing == "drop" else frame
     late = absent.iloc[:2].all()
     start = frame[late.idxmax()].first_valid_index()
     note = f" It starts at {describe_label(start)}." if late.any() and start is not None else ""
-    way_on = ', or leave out such days with missing="drop" (--missing drop)' if can_drop else ""
+    way_on = ', leave out such days with missing="drop" (--missing drop)' if can_drop else ""
+    way_on += ', or keep the other series on them with missing="keep"'
     raise DataError(
         f"The return in {first_where(frame, absent & late if late.any() else absent)} is missing "
         f"({absent.sum(axis=None)} in all).{note} Correct the data{way_on}."
@@ -180,7 +181,7 @@ def rows_on(available: pd.Index, wanted: pd.Index, what: str) -> Any:
     return places
 
 
-def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:
+def append_rows(old: pd.DataFrame, new_rows: Returns, missing: str) -> pd.DataFrame:
     """Add later rows, matching columns by name where they have names."""
     k = old.shape[1]
     if isinstance(new_rows, pd.Series):
@@ -190,14 +191,16 @@ def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:
         elif k == 1 and new_rows.name is None:
             new_rows = new_rows.rename(old.columns[0])
     if not isinstance(new_rows, pd.DataFrame | pd.Series):
-        new = as_returns(np.atleast_2d(new_rows) if k > 1 else np.atleast_1d(new_rows), trim=False)
+        new = as_returns(
+            np.atleast_2d(new_rows) if k > 1 else np.atleast_1d(new_rows), False, missing
+        )
         if new.shape[1] != k:
             raise DataError(f"The new rows have {new.shape[1]} columns; the fit has {k}.")
         if old.index.dtype.kind not in "iu":
             raise DataError("The fit's rows are dated, so give the new rows as a dated DataFrame.")
         new.columns, new.index = old.columns, new.index + int(old.index[-1]) + 1
     else:
-        new = as_returns(new_rows, trim=False)
+        new = as_returns(new_rows, False, missing)
     if set(new.columns) != set(old.columns):
         raise DataError(
             f"The new rows have columns {list(new.columns)}; the fit has {list(old.columns)}."
@@ -211,4 +214,4 @@ def append_rows(old: pd.DataFrame, new_rows: Returns) -> pd.DataFrame:
             f"The new rows start at {describe_label(new.index[0])}, but the fit already runs to "
             f"{describe_label(old.index[-1])}. Give only later rows."
         )
-    return as_returns(pd.concat([old, new[old.columns]]))
+    return as_returns(pd.concat([old, new[old.columns]]), False, "keep")

@@ -103,10 +103,6 @@ class Problem:
         """Give the first day's position for each row of packed parameters."""
         return self.filter.positions(draws, self.targets, self.rows[: self.nobs])
 
-    def final_positions(self, draws: Array) -> Array:
-        """Give the position after the last row, for each row of packed parameters."""
-        return self.filter.run(self.positions(draws), self.rows)[1]
-
     def pointwise_loglik(self, draws: Array) -> Array:
         """Give the log-density of each day, for each row of packed parameters."""
         return self.filter.run(self.positions(draws), self.rows, "loglik")[0]["loglik"]
@@ -168,9 +164,11 @@ class Problem:
         values = {"regressors": (("time", "regressor"), self.regressors.copy())}
         return self.dataset(values).assign_coords(regressor=names)
 
-    def extended(self, new_rows: Returns, regressors: Returns | None, realized: Any) -> "Problem":
+    def extended(
+        self, new_rows: Returns, regressors: Returns | None, realized: Any, missing: str = "error"
+    ) -> "Problem":
         """Add later days, keeping the targets."""
-        dynamics, returns = self.filter.dynamics, append_rows(self.returns, new_rows)
+        dynamics, returns = self.filter.dynamics, append_rows(self.returns, new_rows, missing)
         if isinstance(dynamics, ChecksValues):
             dynamics.check_returns(returns.to_numpy())
         new = returns.iloc[len(self.returns) :]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized, PairByPair, arrange
 from bayesgas.dynamics.filter import filter_for
+from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import ENGINES
 from bayesgas.errors import DataError, require_choice
 from bayesgas.io.checks import check_estimable, warn_of_prices, warn_of_stale_prices
@@ -50,6 +51,8 @@ class Sample:
         if days > k:  # else the data is probably on its side, which a later check says
             check_sample_size(dynamics.limit, specification.name, days, k, estimating)
         returns = as_returns(given, missing=missing)
+        if has_gaps(returns.to_numpy()):
+            specification.require_gaps_allowed()
         check_estimable(returns)
         dynamics.check_size(k)
         if isinstance(dynamics, ChecksValues):

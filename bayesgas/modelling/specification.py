@@ -13,6 +13,9 @@ from bayesgas.dynamics.moments import moment_table
 from bayesgas.errors import SpecError, require_flag, unknown
 from bayesgas.modelling.priors import JointPrior, can_be_pooled, joint_prior, split_label
 
+# The options that every family takes.
+FLAGS = ("hierarchical", "resample")
+
 
 @dataclass(frozen=True)
 class Specification:
@@ -23,6 +26,8 @@ class Specification:
     dynamics: Dynamics
     priors: dict[str, Prior]
     hierarchical: bool = False
+    # Whether forecasts resample the residuals, in place of the model's own distribution.
+    resample: bool = False
 
     def prior_for(self, series: Sequence[str]) -> JointPrior:
         """Settle the priors for a data set's series."""
@@ -33,7 +38,7 @@ class Specification:
         """Give the choices that define the model."""
         dynamics: Any = self.dynamics
         chosen = {each.name: getattr(dynamics, each.name) for each in fields(dynamics) if each.repr}
-        chosen |= {"hierarchical": self.hierarchical or None}
+        chosen |= {flag: getattr(self, flag) or None for flag in FLAGS}
         return {key: value for key, value in chosen.items() if value is not None and value != ()}
 
     @property
@@ -51,12 +56,31 @@ class Specification:
         priors = {name: repr(prior) for name, prior in self.priors.items()}
         return {"name": self.name, "family": self.family, **self.options, "priors": priors}
 
+    def require_gaps_allowed(self) -> None:
+        """Refuse to keep missing returns, if the model cannot."""
+        if not self.dynamics.takes_gaps:
+            raise SpecError(
+                f'{self.name} cannot keep gaps. Use missing="drop", or a model that can: those of '
+                "one series, the moving averages, and the normal and t forms of GAS and DCC."
+            )
+
+    @property
+    def assumption(self) -> str:
+        """Say what forecasts assume beyond the model, if anything."""
+        return self.dynamics.traits.assumption
+
 
 def specify(
-    name: str, family: str, dynamics: Dynamics, priors: object, hierarchical: Any = False
+    name: str,
+    family: str,
+    dynamics: Dynamics,
+    priors: object,
+    hierarchical: Any = False,
+    resample: Any = False,
 ) -> Specification:
     """Check the priors that were given, and take the defaults for the rest."""
     require_flag("hierarchical", hierarchical)
+    require_flag("resample", resample)
     size = dynamics.traits.example_size
     table = {row.name: row for row in dynamics.parameters(size)}
     if hierarchical and not any(map(can_be_pooled, table.values())):
@@ -72,7 +96,7 @@ def specify(
             raise SpecError(f"{parameter} does not have one value for each series, as in {label}.")
         chosen[label] = as_prior(given)
         row.check_prior(chosen[label])
-    return Specification(name, family, dynamics, chosen, hierarchical)
+    return Specification(name, family, dynamics, chosen, hierarchical, resample)
 
 
 def from_dict(contents: Mapping[str, Any]) -> Specification:
@@ -82,8 +106,8 @@ def from_dict(contents: Mapping[str, Any]) -> Specification:
     name, priors = str(options.pop("name")), options.pop("priors", None)
     if (family := options.pop("family", None)) is None:
         raise SpecError(f'The model file of {name} needs a line like: family = "gas"')
-    hierarchical = options.pop("hierarchical", False)
-    return specify(name, family, make_dynamics(family, options), priors, hierarchical)
+    flags = [options.pop(flag, False) for flag in FLAGS]
+    return specify(name, family, make_dynamics(family, options), priors, *flags)
 
 
 def with_overrides(contents: dict[str, Any], options: dict[str, Any]) -> Specification:

@@ -86,7 +86,7 @@ def autocorrelation(
     require_count("lags", lags, most=len(values) - 1)
     require_flag("squares", squares)
     values = values**2 if squares else values
-    values = values - values.mean(axis=0)
+    values = np.nan_to_num(values - np.nanmean(values, axis=0))
     x, ax = np.arange(1, lags + 1), style.axes(ax)
     found = np.array([(values[n:] * values[:-n]).sum(axis=0) for n in x]) / (values**2).sum(axis=0)
     limit = special.ndtri(0.975) / np.sqrt(len(values))
@@ -165,6 +165,10 @@ def calibration(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None =
 
 
 def _uniforms(fit: FitRecord, names: list[str]) -> Array:
-    if not np.isfinite(uniforms := transforms(fit)[names].to_numpy()).all():
+    """Give the transforms of the days on which all these series were seen."""
+    complete = fit.problem.returns[names].notna().all(axis=1)
+    if not complete.any():
+        raise DataError("These series have no day in common. Plot them one by one.")
+    if not np.isfinite(uniforms := transforms(fit)[names][complete].to_numpy()).all():
         raise DataError(" ".join(fit.messages))
     return uniforms

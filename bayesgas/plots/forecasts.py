@@ -1,6 +1,6 @@
 """Forecast fans, and value at risk against what happened."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from bayesgas.errors import SpecError, require_flag
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
 from bayesgas.plots import style
+from bayesgas.pools.predictive import PoolPredictive, daily_pool_risk
+from bayesgas.pools.record import PoolRecord
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.in_sample import daily_risk
 from bayesgas.risk.measures import tail_probability
-from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.risk.portfolio import Weights, book_returns, exposure
 from bayesgas.risk.predictive import Predictive
 from bayesgas.support.handles import Held, unwrap
 
@@ -21,7 +23,7 @@ _FAN_PATHS, _FAN_SHARES = 10_000, (0.98, 0.9, 0.5)
 
 
 def fan(
-    forecast: Held[Predictive],
+    forecast: Held[Predictive] | Held[PoolPredictive],
     weights: Weights = None,
     *,
     cumulative: bool = True,
@@ -51,7 +53,8 @@ def fan(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['98%', '90%', '50%', 'Median']
     """
-    forecast = unwrap(forecast, Predictive, "This plot takes a forecast, such as fit.forecast(10)")
+    wanted = "This plot takes a forecast, such as fit.forecast(10)"
+    forecast = cast(Predictive, unwrap(forecast, (Predictive, PoolPredictive), wanted))
     require_flag("cumulative", cumulative)
     paths = forecast.returns(_FAN_PATHS).values @ exposure(weights, "long", forecast.series)
     days = np.arange(0 if cumulative else 1, forecast.horizon + 1)
@@ -70,7 +73,7 @@ def fan(
 
 
 def value_at_risk(
-    result: Held[FitRecord] | Held[TrackRecord],
+    result: Held[FitRecord] | Held[PoolRecord] | Held[TrackRecord],
     level: float | None = None,
     weights: Weights = None,
     side: str | None = None,
@@ -104,14 +107,19 @@ def value_at_risk(
     >>> bg.plots.value_at_risk(fit, level=0.05).get_title("left")
     '1-day 5% VaR, long, in sample: 26 violations, 25.0 expected'
     """
-    record: Any = unwrap(result, (FitRecord, TrackRecord), "This plot takes a fit or a backtest")
+    record: Any = unwrap(
+        result, (FitRecord, PoolRecord, TrackRecord), "This plot takes a fit or a backtest"
+    )
     level = None if level is None else tail_probability(level)
-    if isinstance(record, FitRecord):
+    data = record.problem if isinstance(record, FitRecord) else record
+    if is_fit := not isinstance(record, TrackRecord):
         if horizon not in (None, 1):
             raise SpecError("A fit's in-sample VaR is for one day. For more, use backtest.")
         level, side, horizon = level or 0.01, side or "long", 1
-        realized = record.problem.returns @ exposure(weights, side, record.problem.series)
-        table = daily_risk(record, level, weights, side, 0.95).assign(realized=realized)
+        held = exposure(weights, side, list(data.returns))
+        realized = book_returns(data.returns.to_numpy(), held)
+        risk: Any = daily_risk if isinstance(record, FitRecord) else daily_pool_risk
+        table = risk(record, level, weights, side, 0.95).assign(realized=realized)
         kind = "in sample"
     else:
         if weights is not None:
@@ -127,10 +135,10 @@ def value_at_risk(
         edges = -table["var_upper"], -table["var_lower"]
         entries["95% band"] = ax.fill_between(x, *edges, color="C0", alpha=0.3, lw=0)
     (entries["Violation"],) = ax.plot(x[broken], returns[broken], "v", color=style.ALARM, ms=4)
-    if isinstance(record, FitRecord) and (nobs := record.problem.nobs) < len(x):
+    if is_fit and (nobs := data.nobs) < len(x):
         entries["Later days"] = ax.axvspan(x[nobs - 1], x[-1], color="C1", alpha=0.08, lw=0)
         kind = "in sample and later"
-    expected = table["var"].count() * level
+    expected = (table["var"] + table["realized"]).count() * level
     title = f"{horizon}-day {100 * level:g}% VaR, {side}, {kind}: "
     return style.finish(ax, f"{title}{broken.sum()} violations, {expected:.1f} expected", entries)
 

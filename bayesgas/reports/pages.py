@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +12,13 @@ from bayesgas.evaluation.backtesting.verdicts import summarise
 from bayesgas.evaluation.residuals import residual_tests
 from bayesgas.inference.methods import ORIGINS
 from bayesgas.io.returns import Returns, describe_label
+from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
+from bayesgas.pools.predictive import predict_pool
+from bayesgas.pools.record import PoolRecord
+from bayesgas.pools.summary import pool_facts
 from bayesgas.reports.document import Document
-from bayesgas.reports.markup import backtest_table, estimates, lines, table, tag
+from bayesgas.reports.markup import backtest_table, estimates, fit_fragment, lines, table, tag
 from bayesgas.results import summary
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.measures import tail_probability
@@ -36,25 +41,14 @@ def write_fit_page(
 ) -> None:
     """Write a fit's page."""
     series, level = fit.problem.series, tail_probability(level)
-    held = exposure(weights, side, series)
+    exposure(weights, side, series)
     ahead = partial(predict, fit, seed=None, paths=None, regressors=regressors)
     page = Document(f"{fit.specification.name}: {listed(series, 6)}")
     page.add(lines(summary.facts(fit)))
     if not fit.converged:
         page.add(tag("p", f"Do not rely on this fit. {' '.join(fit.messages)}", "alarm"))
 
-    page.heading(f"{100 * level:g}% VaR after {describe_label(fit.problem.returns.index[-1])}")
-    page.add(tag("p", describe_portfolio(exposure(weights, "long", series), side, series)))
-    page.attempt(
-        lambda: _risk_table(ahead(1).risk(level, weights, side, True, 0.95)),
-        "Next-day losses, in the units of the returns. var and es include parameter uncertainty "
-        "if the fit is a posterior; lower and upper then bound a 95% credible interval.",
-    )
-    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS:
-        page.plot(lambda ax: plots.fan(ahead(_FAN_DAYS), held, ax=ax))
-        caption = "The parameters have seen the estimation sample, so there this is no backtest."
-        page.plot(plots.value_at_risk, fit, level, weights, side, caption=caption)
-
+    _add_risk(page, fit, fit.problem.returns, ahead, level, weights, side)
     page.heading("Paths")
     page.plot(plots.volatility, fit)
     if len(series) > _MOST_SERIES_PAIR_BY_PAIR:
@@ -78,15 +72,38 @@ def write_fit_page(
     page.write(path)
 
 
+def write_pool_page(
+    pool: PoolRecord,
+    path: Path,
+    level: float,
+    weights: Weights,
+    side: str,
+    regressors: Returns | None,
+) -> None:
+    """Write the page of a pool's fit."""
+    page = Document(f"{pool.specification.name}: {listed(list(pool.returns), 6)}")
+    page.add(lines(pool_facts(pool)))
+    if not pool.converged:
+        page.add(tag("p", f"Do not rely on this fit. {' '.join(pool.messages)}", "alarm"))
+    ahead = partial(predict_pool, pool, seed=None, paths=None, regressors=regressors)
+    _add_risk(page, pool, pool.returns, ahead, tail_probability(level), weights, side)
+    for name, fit in pool.fits.items():
+        page.heading(f"Member {name}")
+        page.plot(plots.volatility, fit)
+        page.add(fit_fragment(fit))
+    _add_model(page, pool.specification, pool.request.method)
+    page.write(path)
+
+
 def write_backtest_page(test: TrackRecord, path: Path) -> None:
     """Write a backtest's page."""
-    model, series = test.sample.specification, list(test.sample.returns)
+    model, series = test.model, list(test.returns)
     page = Document(f"Backtest of {model.name}: {listed(series, 6)}")
     page.add(lines([*test.facts, describe_portfolio(test.design.weights, "long", series)]))
     if len(failed := test.windows[test.windows["status"] != "ok"]):
         first = f"The first, at {describe_label(failed.index[0])}: {failed['message'].iloc[0]}"
         page.add(tag("p", f"{len(failed)} windows failed. {first}", "alarm"))
-    for caution in (*test.gaps, model.dynamics.traits.assumption):
+    for caution in (*test.gaps, model.assumption):
         page.add(tag("p", caution, "alarm"))
 
     page.heading("Tests and losses")
@@ -103,6 +120,30 @@ def write_backtest_page(test: TrackRecord, path: Path) -> None:
     page.write(path)
 
 
+def _add_risk(
+    page: Document,
+    fit: Any,
+    returns: pd.DataFrame,
+    ahead: Any,
+    level: float,
+    weights: Weights,
+    side: str,
+) -> None:
+    series = list(returns)
+    held = exposure(weights, side, series)
+    page.heading(f"{100 * level:g}% VaR after {describe_label(returns.index[-1])}")
+    page.add(tag("p", describe_portfolio(exposure(weights, "long", series), side, series)))
+    page.attempt(
+        lambda: _risk_table(ahead(1).risk(level, weights, side, True, 0.95)),
+        "Next-day losses, in the units of the returns. var and es include parameter uncertainty "
+        "if the fit is a posterior. lower and upper bound a 95% interval.",
+    )
+    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS:
+        page.plot(lambda ax: plots.fan(ahead(_FAN_DAYS), held, ax=ax))
+        caption = "The parameters have seen the estimation sample, so there this is no backtest."
+        page.plot(plots.value_at_risk, fit, level, weights, side, caption=caption)
+
+
 def _risk_table(risk: pd.DataFrame) -> str:
     return table(risk.dropna(axis=1, how="all").rename_axis(index=None, columns="horizon"))
 
@@ -114,7 +155,7 @@ def _residual_tables(fit: FitRecord) -> str:
     return "".join(table(part.unstack(0)) for part in parts if len(part))
 
 
-def _add_model(page: Document, model: Specification, method: str) -> None:
+def _add_model(page: Document, model: Specification | PoolSpecification, method: str) -> None:
     page.heading("Model")
     page.add(tag("p", model.options_text))
     if ORIGINS[method].uses_priors:

@@ -3,8 +3,11 @@
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
+
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.bounds import check_bounds
+from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.errors import (
     ConvergenceWarning,
     DataError,
@@ -81,15 +84,26 @@ def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
     pointwise = problem.pointwise_loglik(point[None])[0]
     failures = problem.describe_invalid_path(pointwise)
     found = Estimate("fixed", point, float(pointwise.sum()), failures=failures)
-    return _announced(sample.specification, problem, found, settle_seed(None))
+    fit = _announced(sample.specification, problem, found, settle_seed(None))
+    for rescue in fit.describe_rescues():
+        warn(rescue, ConvergenceWarning)
+    return fit
 
 
 def updated(
-    fit: FitRecord, new_rows: Returns, realized: object, regressors: Returns | None, learn: bool
+    fit: FitRecord,
+    new_rows: Returns,
+    realized: object,
+    regressors: Returns | None,
+    learn: bool,
+    missing: str | None,
 ) -> FitRecord:
     """Add later days, and either learn from them or keep the estimate and the targets."""
     require_flag("learn", learn)
-    problem, estimate = fit.problem.extended(new_rows, regressors, realized), fit.estimate
+    rule = rule_for_new_rows(missing, fit.problem.returns)
+    problem, estimate = fit.problem.extended(new_rows, regressors, realized, rule), fit.estimate
+    if has_gaps(problem.rows):
+        fit.specification.require_gaps_allowed()
     if learn:
         later = learnt(fit, problem)
         found = _with_notes(later.problem, later.estimate)
@@ -98,7 +112,15 @@ def updated(
     if invalid and invalid[0] not in estimate.failures:
         warn(invalid[0], ConvergenceWarning)
         estimate = replace(estimate, failures=estimate.failures + invalid)
-    return replace(fit, problem=problem, estimate=estimate)
+    later = replace(fit, problem=problem, estimate=estimate)
+    for rescue in later.describe_rescues(len(fit.problem.rows)):
+        warn(rescue, ConvergenceWarning)
+    return later
+
+
+def rule_for_new_rows(missing: str | None, old: pd.DataFrame) -> str:
+    """Keep gaps in new rows by default if the old ones have some."""
+    return missing or ("keep" if old.isna().any(axis=None) else "error")
 
 
 def _announced(model: Specification, problem: Problem, found: Estimate, seed: int) -> FitRecord:

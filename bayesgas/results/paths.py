@@ -44,7 +44,8 @@ def require_variances(fit: FitRecord) -> None:
 def valid_residuals(fit: FitRecord) -> pd.DataFrame:
     """Give `standardized_residuals`, or say why some are not numbers."""
     require_variances(fit)
-    if not np.isfinite(shocks := standardized_residuals(fit)).all(axis=None):
+    shocks = standardized_residuals(fit)
+    if not (np.isfinite(shocks) | fit.problem.returns.isna()).all(axis=None):
         raise DataError(" ".join(fit.messages))
     return shocks
 
@@ -59,7 +60,7 @@ def impact_curves(fit: FitRecord, shocks: ArrayLike | None, interval: float | No
         check_interval(interval, fit.estimate.has_draws)
         positions = problem.positions(fit.estimate.whole_draws)
     errors = np.outer(sizes, np.sqrt(filter_.targets.unpack(problem.targets)["variance"]))
-    resting = problem.rows[: problem.nobs].mean(axis=0)
+    resting = np.nanmean(problem.rows[: problem.nobs], axis=0)
     mean = filter_.run(positions, resting[None], "mean")[0]["mean"][:, 0]
 
     def after(place: tuple[int, ...]) -> Array:

@@ -4,14 +4,20 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesgas.dynamics.safeguard import RESCUED
 from bayesgas.dynamics.simulator import Simulator
-from bayesgas.errors import require_count
+from bayesgas.errors import DataError, require_count
 from bayesgas.inference.asymptotic import Asymptotic, asymptotic
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import density_for
+from bayesgas.io.returns import describe_label
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
+from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
 
 
@@ -34,7 +40,12 @@ class FitRecord:
         """Give failed checks and other cautions."""
         traits = self.problem.filter.dynamics.traits
         standing = [traits.assumption, "" if self.estimate.method == "fixed" else traits.caveat]
-        return [*self.estimate.failures, *self.estimate.notes, *filter(None, standing)]
+        return [
+            *self.estimate.failures,
+            *self.estimate.notes,
+            *self.describe_rescues(),
+            *filter(None, standing),
+        ]
 
     @property
     def aic(self) -> float:
@@ -54,18 +65,62 @@ class FitRecord:
         return self.problem.positions(self.estimate.whole_point)
 
     @cached_property
-    def final_point(self) -> Array:
-        """Give the position after the last day at the point estimate, as one row."""
-        return self.problem.final_positions(self.estimate.whole_point)
+    def _point_at_end(self) -> tuple[Array, NDArray[np.bool_]]:
+        return self._to_the_end(self.first_point)
 
     @cached_property
+    def _draws_at_end(self) -> tuple[Array, NDArray[np.bool_]]:
+        return self._to_the_end(self.problem.positions(self.estimate.whole_draws))
+
+    @property
+    def final_point(self) -> Array:
+        """Give the position after the last day at the point estimate, as one row."""
+        return self._point_at_end[0]
+
+    @property
     def final_draws(self) -> Array:
         """Give each draw's position after the last day."""
-        return self.problem.final_positions(self.estimate.whole_draws)
+        return self._draws_at_end[0]
 
     def thinned_positions(self) -> Array | None:
         """Give the first day's position for a few hundred draws, if there are any."""
-        return self.problem.positions(self.estimate.thinned()) if self.estimate.has_draws else None
+        return self.first_draws if self.estimate.has_draws else None
+
+    @cached_property
+    def first_draws(self) -> Array:
+        """Give the first day's position for a few hundred draws, or for the point estimate."""
+        return self.problem.positions(self.estimate.thinned())
+
+    @cached_property
+    def innovations(self) -> Array:
+        """Give each day's whitened returns at the point estimate; NaN on a day with a gap."""
+        is_complete = self.problem.returns.notna().all(axis=1).to_numpy()
+        return np.where(is_complete[:, None], self.filtered("innovation"), np.nan)
+
+    def residuals_before(self, day: int) -> Array:
+        """Give the innovations that a forecast of some day resamples: those of `nobs` days."""
+        past = self.innovations[max(day - self.problem.nobs, 0) :][: self.problem.nobs]
+        if not len(past := past[np.isfinite(past).all(axis=1)]):
+            raise DataError("There is no day on which all series were seen, so none to resample.")
+        return past
+
+    def describe_rescues(self, first: int = 0, in_draws: bool = False) -> tuple[str, ...]:
+        """Say if the safeguard acted from some day on: at the estimate, or also in any draw."""
+        acted, where = self._point_at_end[1][first:], ""
+        if in_draws and self.estimate.has_draws and not acted.any():
+            acted, where = self._draws_at_end[1][first:], " for some draws"
+        if not acted.any():
+            return ()
+        days = listed([describe_label(day) for day in self.problem.returns.index[first:][acted]], 5)
+        return (
+            f"A safeguard acted{where} on {days}: the returns would have broken the filter, so it "
+            "took in a smaller shock. The risk of the next days may be too low; t-gas-market and "
+            "ensemble need no such help.",
+        )
+
+    def _to_the_end(self, positions: Array) -> tuple[Array, NDArray[np.bool_]]:
+        found, last = self.problem.filter.run(positions, self.problem.rows, RESCUED)
+        return last, found[RESCUED].any(axis=0)
 
     def filtered(self, quantity: str) -> Array:
         """Give a quantity of `Filter.run` for each day, at the point estimate."""

@@ -1,6 +1,7 @@
 """What a saved fit holds. The layout is described in docs/guides/saving.md."""
 
 import json
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
@@ -51,6 +52,11 @@ def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
 
 def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
     """Write a fit."""
+    write_tree(tree_of(fit), Path(path))
+
+
+def tree_of(fit: FitRecord) -> xr.DataTree:
+    """Give all that a fit's file holds."""
     problem, estimate = fit.problem, fit.estimate
     groups = arviz_groups(fit)
     labels, index_details = encode_index(problem.returns.index)
@@ -75,21 +81,22 @@ def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
         specification=json.dumps(fit.specification.to_dict()),
         details=json.dumps(details),
     )
-    write_tree(tree, Path(path))
+    return tree
 
 
-def read_fit(path: str | PathLike[str]) -> FitRecord:
-    """Read a fit."""
+def read_saved[R](path: str | PathLike[str], rebuild: Callable[[xr.DataTree], R]) -> R:
+    """Read a file, and say what is wrong with one that `rebuild` cannot use."""
     tree = read_tree(Path(path))
     try:
-        return _rebuild(tree)
+        return rebuild(tree)
     except SpecError as cause:
         raise DataError(f"{path} holds a model that this release does not know: {cause}") from None
     except (LookupError, ValueError, TypeError, AttributeError) as cause:
         raise DataError(f"{path} is damaged: {cause}") from None
 
 
-def _rebuild(tree: xr.DataTree) -> FitRecord:
+def fit_from_tree(tree: xr.DataTree) -> FitRecord:
+    """Undo `tree_of`."""
     model = from_dict(json.loads(tree.attrs["specification"]))
     details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
     index = decode_index(observed["time"].values, observed.attrs["index"])

@@ -1,7 +1,5 @@
 """One-day risk and probability transforms for each day of the data."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -9,14 +7,17 @@ from scipy import special
 from bayesgas.errors import SpecError, require_probability
 from bayesgas.results.bands import band
 from bayesgas.results.record import FitRecord
+from bayesgas.risk.daily import Part
 from bayesgas.risk.delta_method import nearby_positions, normal_bounds
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
-    Mixture,
+    Scenarios,
     portfolio_mixture,
+    quantile_error,
     tabulate_risk,
     tail_probability,
     warn_of_assumption,
+    widened,
 )
 from bayesgas.risk.portfolio import Weights, exposure
 from bayesgas.support.types import Array
@@ -32,28 +33,36 @@ def daily_risk(
     warn_of_assumption(filter_)
     if not filter_.dynamics.traits.closed_form:
         raise SpecError("This model's portfolio quantiles have no closed form.")
-    has_draws = fit.estimate.has_draws
-    others = fit.thinned_positions() if has_draws else nearby_positions(fit)
+    return pd.DataFrame(
+        daily_table(Part(fit, held), level, interval), problem.returns.index, RISK_COLUMNS
+    )
+
+
+def daily_table(part: Part, level: float, interval: float) -> Array:
+    """Give the numbers of `daily_risk`."""
+    fit, has_draws = part.fit, part.fit.estimate.has_draws
+    others = fit.first_draws if has_draws else nearby_positions(fit)
     drawn = fit.first_point if others is None else others
-    length, stretches = filter_.stretch_length(len(drawn)), []
-
-    def mixtures(positions: Array) -> Iterator[Mixture]:
-        for days, _ in filter_.run_in_stretches(positions, problem.rows, length, "mean", "root"):
-            yield portfolio_mixture(filter_, positions, days, held)
-
-    for plugin, spread in zip(mixtures(fit.first_point), mixtures(drawn), strict=True):
+    length, stretches = part.longest_stretch(len(drawn)), []
+    for plugin, spread in zip(
+        *(part.laws(own, 0, length) for own in (fit.first_point, drawn)), strict=True
+    ):
         each, at_point = spread.each(level), plugin.pooled(level)
         by_draw = each.swapaxes(0, 1)
         if has_draws:
-            stretches.append(
-                tabulate_risk(spread.pooled(level, each), at_point, band(by_draw, interval))
-            )
+            table = tabulate_risk(spread.pooled(level, each), at_point, band(by_draw, interval))
         else:
             bounds = (
                 None if others is None else normal_bounds(at_point, by_draw - by_draw[0], interval)
             )
-            stretches.append(tabulate_risk(at_point, at_point, bounds))
-    return pd.DataFrame(np.concatenate(stretches), problem.returns.index, RISK_COLUMNS)
+            table = tabulate_risk(at_point, at_point, bounds)
+        if isinstance(plugin, Scenarios):
+            error = quantile_error(
+                lambda share, law=plugin: law.pooled(share)[:, 0], level, fit.problem.nobs
+            )  # type: ignore[misc]
+            table = widened(table, error, interval)
+        stretches.append(table)
+    return np.concatenate(stretches)
 
 
 def transforms(fit: FitRecord) -> pd.DataFrame:

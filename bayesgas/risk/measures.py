@@ -1,24 +1,43 @@
 """Value at risk and expected shortfall, exactly or from simulated losses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayesgas.distributions.interfaces import Law
 from bayesgas.dynamics.filter import Filter
-from bayesgas.errors import require_probability, warn
+from bayesgas.dynamics.simulator import warn_of_lost_paths
+from bayesgas.errors import SpecError, require_probability, warn
 from bayesgas.support.types import Array
 
 RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
 _TOLERANCE = 1e-10
+_FEWEST_TAIL_PATHS = 100
 
 
 def tail_probability(level: float) -> float:
     """Read 0.99 as 0.01."""
     require_probability("level", level)
     return round(min(level, 1 - level), 15)
+
+
+def require_tail_paths(paths: int, level: float) -> None:
+    """Refuse a simulation with too few paths in the tail."""
+    if paths * level < _FEWEST_TAIL_PATHS:
+        raise SpecError(
+            f"{paths} paths are too few for level {level:g}: forecast with "
+            f"paths={int(np.ceil(_FEWEST_TAIL_PATHS / level))} or more."
+        )
+
+
+def require_scenarios(days: int, level: float) -> None:
+    """Refuse to resample a tail that the past days do not reach."""
+    if days * level < 1:
+        raise SpecError(f"{days} past days are too few to resample a tail of {level:g}.")
 
 
 def warn_of_assumption(filter_: Filter) -> None:
@@ -50,25 +69,92 @@ class Mixture:
         if each.shape[-2] == 1:
             return each[..., 0, :]
 
+        return _measures_of(self, level, -each[..., 0], 1e-3 * self._mean(self.scale))
+
+    def cdf(self, x: Array) -> Array:
+        """Give the probability of a return below x."""
+        return self._mean(self.shape.cdf((x[..., None] - self.location) / self.scale))
+
+    def partial_mean(self, x: Array) -> Array:
+        """Give the expectation of the return where it is below x, and of zero elsewhere."""
+        z = (x[..., None] - self.location) / self.scale
+        return self._mean(
+            self.location * self.shape.cdf(z) + self.scale * self.shape.partial_mean(z)
+        )
+
+    def _mean(self, values: Array) -> Array:
         valid = np.isfinite(self.scale)
         count = np.where(valid.any(axis=-1), valid.sum(axis=-1), np.nan)
+        return np.asarray(values.sum(axis=-1, where=valid) / count)
 
-        def mean(values: Array) -> Array:
-            return np.asarray(values.sum(axis=-1, where=valid) / count)
 
-        def standardised(quantile: Array) -> Array:
-            return (quantile[..., None] - self.location) / self.scale
+@dataclass(frozen=True)
+class Scenarios:
+    """Does as `Mixture` for equally likely returns, by draw and then scenario. NaN is left out."""
 
-        def excess(quantile: Array) -> Array:
-            return np.log(mean(self.shape.cdf(standardised(quantile))) / level)
+    returns: Array
 
-        # The quantile lies among the components', and the log of a tail is nearly straight.
-        slack, quantiles = 1e-3 * mean(self.scale), -each[..., 0]
-        ends = np.fmin.reduce(quantiles, -1) - slack, np.fmax.reduce(quantiles, -1) + slack
-        quantile = _root(excess, *ends)
-        z = standardised(quantile)
-        below = self.location * self.shape.cdf(z) + self.scale * self.shape.partial_mean(z)
-        return np.stack([-quantile, -mean(below) / level], axis=-1)
+    def each(self, level: float) -> Array:
+        """Give VaR and expected shortfall under each draw, in place of the last axis."""
+        losses = -self.returns.reshape(-1, self.returns.shape[-1]).T
+        return _empirical_of_valid(losses, level).reshape(*self.returns.shape[:-1], 2)
+
+    def pooled(self, level: float, each: Array | None = None) -> Array:
+        """Give VaR and expected shortfall of all draws together, in place of the last two axes."""
+        return Scenarios(self._sorted).each(level)
+
+    @cached_property
+    def _sorted(self) -> Array:
+        return np.sort(self.returns.reshape(*self.returns.shape[:-2], -1), axis=-1)
+
+    def cdf(self, x: Array) -> Array:
+        """Give the probability of a return below x, rising evenly between the scenarios."""
+        count = np.isfinite(self._sorted).sum(axis=-1)
+        rank = np.clip((self._sorted <= x[..., None]).sum(axis=-1), 1, np.maximum(count - 1, 1))
+        below, above = (
+            np.take_along_axis(self._sorted, r[..., None], -1)[..., 0] for r in (rank - 1, rank)
+        )
+        with np.errstate(all="ignore"):
+            between = np.nan_to_num((x - below) / (above - below), nan=1.0)
+            return np.asarray(np.clip((rank - 0.5 + between) / count, 0, 1))
+
+    def partial_mean(self, x: Array) -> Array:
+        """Give the expectation of the return where it is below x, and of zero elsewhere."""
+        shortfalls = np.minimum(self._sorted - x[..., None], 0)
+        count = np.maximum(np.isfinite(shortfalls).sum(axis=-1), 1)
+        return np.asarray(x * self.cdf(x) + np.nansum(shortfalls, axis=-1) / count)
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A weighted mixture of several models' distributions of the same return."""
+
+    laws: Sequence[Mixture | Scenarios]
+    weights: Sequence[float]
+
+    def pooled(self, level: float) -> Array:
+        """Give VaR and expected shortfall, along a new last axis."""
+        each = np.stack([law.pooled(level) for law in self.laws], axis=-2)
+        if len(self.laws) == 1:
+            return each[..., 0, :]
+        return _measures_of(self, level, -each[..., 0], 0.05 * np.abs(each).max(axis=(-1, -2)))
+
+    def cdf(self, x: Array) -> Array:
+        """Give the probability of a return below x."""
+        return np.tensordot(self.weights, [law.cdf(x) for law in self.laws], 1)
+
+    def partial_mean(self, x: Array) -> Array:
+        """Give the expectation of the return where it is below x, and of zero elsewhere."""
+        return np.tensordot(self.weights, [law.partial_mean(x) for law in self.laws], 1)
+
+
+def _measures_of(law: Mixture | Blend, level: float, quantiles: Array, slack: Array) -> Array:
+    """Give a mixture's VaR and expected shortfall, from its components' quantiles."""
+    # The quantile lies among the components', and the log of a tail is nearly straight.
+    ends = np.fmin.reduce(quantiles, -1) - slack, np.fmax.reduce(quantiles, -1) + slack
+    quantile = _root(lambda x: np.log(law.cdf(x) / level), *ends)
+    beyond = law.partial_mean(quantile) - quantile * law.cdf(quantile)
+    return np.stack([-quantile, -quantile - beyond / level], axis=-1)
 
 
 def _root(function: Callable[[Array], Array], lower: Array, upper: Array) -> Array:
@@ -98,6 +184,32 @@ def portfolio_mixture(
     return Mixture(day["mean"] @ held, scale, shape)
 
 
+def portfolio_scenarios(day: dict[str, Array], held: Array, residuals: Array) -> Scenarios:
+    """Do as `portfolio_mixture` for innovations that are resampled, one a row."""
+    return Scenarios(
+        (day["mean"] @ held)[..., None] + held @ day["root"] @ residuals.swapaxes(-1, -2)
+    )
+
+
+def widened(table: Array, relative_error: Any, interval: float) -> Array:
+    """Add an independent error to the bounds of a risk table. A bound that is NaN had none."""
+    found, reach = table.copy(), ndtri((1 + interval) / 2) * relative_error
+    for column in (RISK_COLUMNS.index("var"), RISK_COLUMNS.index("es")):
+        value = table[..., column]
+        for place, sign in ((column + 1, -1), (column + 2, 1)):
+            found[..., place] = value + sign * np.hypot(
+                np.nan_to_num(table[..., place] - value), reach * value
+            )
+    return found
+
+
+def quantile_error(var_at: Callable[[float], Any], level: float, count: Any) -> Any:
+    """Give the standard error of a VaR from so many past days, as a share of it."""
+    step = min(np.sqrt(level * (1 - level) / count), 0.9 * level)
+    with np.errstate(all="ignore"):
+        return np.abs((var_at(level - step) - var_at(level + step)) / (2 * var_at(level)))
+
+
 def tabulate_risk(predictive: Array, plugin: Array, bounds: Array | None) -> Array:
     """Arrange measures as `RISK_COLUMNS`. `bounds` runs from the lower to the upper."""
     lower, upper = [plugin * np.nan] * 2 if bounds is None else bounds[[0, -1]]
@@ -112,6 +224,11 @@ def empirical(losses: Array, level: float, smooth: bool = False) -> Array:
     `smooth`, VaR averages the losses ranked around the quantile: slightly biased, but free of the
     jitter that would blur a comparison between parameter values.
     """
+    is_whole = np.count_nonzero(~np.isfinite(losses), axis=0) < level * len(losses)
+    return np.where(is_whole[:, None], _empirical_of_valid(losses, level, smooth), np.nan)
+
+
+def _empirical_of_valid(losses: Array, level: float, smooth: bool = False) -> Array:
     days, paths = losses.T.copy(), len(losses)
     lost = ~np.isfinite(days)
     days[lost] = -np.inf
@@ -124,4 +241,13 @@ def empirical(losses: Array, level: float, smooth: bool = False) -> Array:
     nearness = np.maximum(0, 1 - np.abs(ranks + 0.5 - count) / reach)
     shares = [nearness / nearness.sum(axis=1, keepdims=True), np.clip(count - ranks, 0, 1) / count]
     measures = np.column_stack([np.vecdot(worst, each) for each in shares])
-    return np.where((missing < level * paths)[:, None], measures, np.nan)
+    return np.where((missing < paths)[:, None], measures, np.nan)
+
+
+def measure_losses(losses: Array, level: float) -> Array:
+    """Do `empirical`, and warn of the paths that were lost."""
+    consequence = (
+        "Leaving them out understates the risk, which is NaN where they outnumber the tail."
+    )
+    warn_of_lost_paths(int((~np.isfinite(losses[:, -1])).sum()), len(losses), consequence)
+    return empirical(losses, level)

@@ -42,3 +42,20 @@ def exposure(weights: Weights, side: str, series: Sequence[str]) -> Array:
     if not np.isfinite(vector).all() or not vector.any():
         raise DataError(f"Weights must be finite and not all zero, not {vector.tolist()}.")
     return vector if side == "long" else -vector
+
+
+def book_returns(returns: Array, held: Array, days: int = 1) -> Array:
+    """Sum a portfolio's returns over each run of so many days.
+
+    The sum is NaN unless all that it holds was seen on the run's first and last day. A holiday in
+    between loses nothing, since the next return spans it.
+    """
+    is_held = held != 0
+    seen = np.isfinite(returns[:, is_held]).all(axis=1)
+    sums = np.convolve(np.nan_to_num(returns) @ held, np.ones(days), "valid")
+    return np.where(seen[: len(sums)] & seen[days - 1 :], sums, np.nan)
+
+
+def book_series(returns: pd.DataFrame, held: Array) -> pd.DataFrame:
+    """Give a portfolio's daily returns as the data of a model for one series."""
+    return pd.DataFrame({"portfolio": book_returns(returns.to_numpy(), held)}, returns.index)

@@ -15,7 +15,6 @@ from bayesgas.dynamics.simulator import Simulator, simulate_returns, warn_of_los
 from bayesgas.errors import (
     ConvergenceWarning,
     DataError,
-    SpecError,
     require_count,
     require_flag,
     require_probability,
@@ -30,20 +29,29 @@ from bayesgas.risk.drift import warn_of_drift
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
     Mixture,
+    Scenarios,
     empirical,
+    measure_losses,
     portfolio_mixture,
+    portfolio_scenarios,
+    quantile_error,
+    require_scenarios,
+    require_tail_paths,
     tabulate_risk,
     tail_probability,
     warn_of_assumption,
+    widened,
 )
-from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.risk.plausibility import warn_if_implausible
+from bayesgas.risk.portfolio import Weights, book_returns, exposure
 from bayesgas.support.limits import MOST_HORIZON, MOST_PATHS, check_simulation_size
 from bayesgas.support.types import Array
 
 _BAND_DRAWS = 400
+# A forecast mentions the safeguard if it acted on so many last days.
+_RECENT_DAYS = 20
 # For a band, each draw gets the forecast's paths divided by this. Means need fewer than tails.
 _RISK_DIVISOR, _MOMENT_DIVISOR = 10, 100
-_FEWEST_TAIL_PATHS = 100
 _MOST_SERIES_FOR_MANY_PATHS = 8
 
 
@@ -64,6 +72,8 @@ class Predictive:
     horizon: int
     paths: int
     nearby: Callable[[], Array | None] | None = None
+    # The returns so far, against which a VaR is checked.
+    past: Array | None = None
 
     @classmethod
     def of(
@@ -98,13 +108,26 @@ class Predictive:
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
         warn_of_assumption(self._filter)
+        if self.simulator.residuals is not None:
+            require_scenarios(len(self.simulator.residuals), level)
+        table = self.table(level, held, cumulative, interval)
+        if self.past is not None:
+            warn_if_implausible(table[0, 0], book_returns(self.past, held), level)
+        return pd.DataFrame(table, self._index, RISK_COLUMNS)
+
+    def table(self, level: float, held: Array, cumulative: bool, interval: float) -> Array:
+        """Give the numbers of `risk`."""
         table = np.empty((self.horizon, len(RISK_COLUMNS)))
         closed_form = self._filter.dynamics.traits.closed_form
         if self.horizon > 1 or not closed_form:
             table[:] = self._simulated_table(level, held, cumulative, interval)
         if closed_form:
             table[0] = self._exact_table(level, held, interval)
-        return pd.DataFrame(table, self._index, RISK_COLUMNS)
+        if (residuals := self.simulator.residuals) is None:
+            return table
+        law = portfolio_scenarios(self._next_day(self.point), held, residuals)
+        error = quantile_error(lambda share: law.pooled(share)[0], level, len(residuals))
+        return widened(table, error, interval)
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead, by horizon and series."""
@@ -118,23 +141,22 @@ class Predictive:
         coords = {"horizon": self._index, "series": self.series}
         return xr.DataArray(values, coords, dims=["path", *coords], name="returns")
 
-    def pooled_risk(self, level: float, held: Array) -> Array:
-        """Give simulated VaR and expected shortfall by horizon, and no intervals."""
-        return self._simulated_risk(self.draws, level, Portfolio(held, True))
-
     def _next_day(
         self, positions: Array, quantities: tuple[str, ...] = ("mean", "root")
     ) -> dict[str, Array]:
         return self._filter.peek(positions, self.simulator.regressors, *quantities)
 
-    def _mixture(self, positions: Array, held: Array) -> Mixture:
-        return portfolio_mixture(self._filter, positions, self._next_day(positions), held)
+    def next_law(self, positions: Array, held: Array) -> Mixture | Scenarios:
+        """Give the distribution of a portfolio's next return, for a model with a closed form."""
+        if self.simulator.residuals is None:
+            return portfolio_mixture(self._filter, positions, self._next_day(positions), held)
+        return portfolio_scenarios(self._next_day(positions), held, self.simulator.residuals)
 
     def _next_day_risk(self, level: float, held: Array) -> Array:
         """Give each draw's VaR for the next day if it is exact, else the portfolio's spread."""
         if not self._filter.dynamics.traits.closed_form:
             return np.asarray(np.linalg.norm(held @ self._next_day(self.draws)["root"], axis=1))
-        return self._mixture(self.draws, held).each(level)[:, 0]
+        return self.next_law(self.draws, held).each(level)[:, 0]
 
     def _spread_over(self, key: Array) -> Array:
         """Pick draws evenly along a key, so that a few hundred have the quantiles of all."""
@@ -146,27 +168,29 @@ class Predictive:
         return self.nearby() if self.nearby else None
 
     def _exact_table(self, level: float, held: Array, interval: float) -> Array:
-        plugin = self._mixture(self.point, held).pooled(level)
+        plugin = self.next_law(self.point, held).pooled(level)
         if self.has_draws:
-            posterior = self._mixture(self.draws, held)
+            posterior = self.next_law(self.draws, held)
             return tabulate_risk(
                 posterior.pooled(level), plugin, band(posterior.each(level), interval)
             )
         if self._nearby is None:
             return tabulate_risk(plugin, plugin, None)
-        each = self._mixture(self._nearby, held).each(level)
+        each = self.next_law(self._nearby, held).each(level)
         return tabulate_risk(plugin, plugin, normal_bounds(plugin, each - each[0], interval))
 
     def _simulated_table(
         self, level: float, held: Array, cumulative: bool, interval: float
     ) -> Array:
         loss, smoothly = Portfolio(held, cumulative), partial(empirical, level=level, smooth=True)
-        predictive, paths = (
-            self._simulated_risk(self.draws, level, loss),
+        self.check_paths(level)
+        losses, paths = (
+            self.simulator.losses(self.draws, self.paths, loss),
             self.paths // _RISK_DIVISOR,
         )
+        predictive = measure_losses(losses, level)
         if self.has_draws:
-            plugin = empirical(self._losses(self.point, loss), level)
+            plugin = empirical(self.simulator.losses(self.point, self.paths, loss), level)
             chosen = self._spread_over(self._next_day_risk(level, held))
             shifts = self.simulator.shifts(chosen, self.point[0], paths, loss, smoothly)
             return tabulate_risk(predictive, plugin, band(plugin + shifts, interval))
@@ -175,27 +199,14 @@ class Predictive:
         shifts = self.simulator.shifts(self._nearby[1:], self._nearby[0], paths, loss, smoothly)
         return tabulate_risk(predictive, predictive, normal_bounds(predictive, shifts, interval))
 
-    def _losses(self, positions: Array, loss: Portfolio) -> Array:
-        return np.concatenate(self.simulator.pooled(positions, self.paths, loss, np.asarray))
-
-    def _simulated_risk(self, positions: Array, level: float, loss: Portfolio) -> Array:
-        if self.paths * level < _FEWEST_TAIL_PATHS:
-            raise SpecError(
-                f"{self.paths} paths are too few for level {level:g}: forecast with "
-                f"paths={int(np.ceil(_FEWEST_TAIL_PATHS / level))} or more."
-            )
+    def check_paths(self, level: float) -> None:
+        """Refuse a simulation with too few paths in the tail, or too many to keep."""
+        require_tail_paths(self.paths, level)
         check_simulation_size(self.paths, self.horizon, self._filter.k, kept_per_day=1)
-        losses = self._losses(positions, loss)
-        warn_of_lost_paths(
-            int((~np.isfinite(losses[:, -1])).sum()),
-            self.paths,
-            "Leaving them out understates the risk, which is NaN where they outnumber the tail.",
-        )
-        return empirical(losses, level)
 
     def moments(self, name: str, interval: float | None) -> xr.DataArray:
         """Give the expected "covariance", or its "volatility" or "correlation", by horizon."""
-        summarise = {"volatility": _volatilities, "correlation": _correlations}.get(
+        summarise = {"volatility": volatilities_of, "correlation": correlations_of}.get(
             name, np.asarray
         )
         if interval is not None:
@@ -251,21 +262,40 @@ class Predictive:
 
 
 def predict(
-    fit: FitRecord, horizon: int, seed: int | None, paths: int | None, regressors: Returns | None
+    fit: FitRecord,
+    horizon: int,
+    seed: int | None,
+    paths: int | None,
+    regressors: Returns | None,
+    resample: bool | None = None,
 ) -> Predictive:
     """Start a forecast after a fit's last day."""
     require_count("horizon", horizon, most=MOST_HORIZON)
     problem, index = fit.problem, fit.problem.returns.index
-    if paths is None:
-        paths = 100_000 if problem.filter.k <= _MOST_SERIES_FOR_MANY_PATHS else 20_000
-    require_count("paths", paths, most=MOST_PATHS)
+    paths = settle_paths(paths, problem.filter.k)
     draws = fit.final_draws if fit.estimate.has_draws else None
     ahead = rows_after(regressors, index, horizon)
     future = problem.regressors_for(ahead, pd.RangeIndex(horizon), f"the next {horizon} days")
     simulator = fit.simulator(future, seed)
+    resample = fit.specification.resample if resample is None else resample
+    require_flag("resample", resample)
+    if resample:
+        simulator = replace(simulator, residuals=fit.residuals_before(len(index)))
     found = Predictive.of(simulator, fit.final_point, draws, problem.series, index[-1], paths)
     warn_of_drift(fit, horizon)
-    return replace(found, nearby=partial(final_nearby_positions, fit))
+    for rescue in fit.describe_rescues(max(len(index) - _RECENT_DAYS, 0), in_draws=True):
+        warn(rescue, ConvergenceWarning)
+    return replace(
+        found, nearby=partial(final_nearby_positions, fit), past=problem.returns.to_numpy()
+    )
+
+
+def settle_paths(paths: int | None, k: int) -> int:
+    """Check a number of paths, or choose one."""
+    if paths is None:
+        return 100_000 if k <= _MOST_SERIES_FOR_MANY_PATHS else 20_000
+    require_count("paths", paths, most=MOST_PATHS)
+    return paths
 
 
 def _valid(simulator: Simulator, positions: Array) -> Array:
@@ -290,10 +320,12 @@ def _mean_of_valid(batches: list[tuple[Array, Array]]) -> Array:
     return np.asarray(sums / np.where(counts > 0, counts, np.nan))
 
 
-def _volatilities(covariances: Array) -> Array:
+def volatilities_of(covariances: Array) -> Array:
+    """Give the standard deviations of stacked covariance matrices."""
     return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
 
 
-def _correlations(covariances: Array) -> Array:
-    volatilities = _volatilities(covariances)
+def correlations_of(covariances: Array) -> Array:
+    """Rescale stacked covariance matrices to correlations."""
+    volatilities = volatilities_of(covariances)
     return covariances / (volatilities[..., :, None] * volatilities[..., None, :])

@@ -41,7 +41,9 @@ def test_one_day_risk_of_a_posterior_is_the_exact_mixture(pair):
     bounds = np.quantile(-laws.ppf(0.01), [0.1, 0.9])
     np.testing.assert_allclose(risk[["var_lower", "var_upper"]], bounds)
     means = fit.idata["posterior"].mean(("chain", "draw")).to_dataset()
-    means = {name: part.values for name, part in means.rename(long_run_corr="long_run_pcorr").items()}
+    means = {
+        name: part.values for name, part in means.rename(long_run_corr="long_run_pcorr").items()
+    }
     at_mean = bg.model("t-gas-l", targeting=False).fix(pair, means).forecast().risk(0.01, WEIGHTS)
     assert risk["var_plugin"] == pytest.approx(at_mean.loc[1, "var"])
 

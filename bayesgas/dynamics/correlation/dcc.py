@@ -17,6 +17,7 @@ from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.dynamics.abilities import Expects, HasMargins
 from bayesgas.dynamics.core import Average, Dynamics, Targeted
 from bayesgas.dynamics.parts import links
+from bayesgas.dynamics.parts.gaps import expected_outer
 from bayesgas.dynamics.parts.lags import half_life
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins
@@ -136,7 +137,9 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
     def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
         found = super().targets(returns, extras)
         if self._asymmetric:
-            found["fall_weight"] = np.array(self._fall_weight(returns - found["centre"]))
+            found["fall_weight"] = np.array(
+                self._fall_weight(np.nan_to_num(returns - found["centre"]))
+            )
         return found
 
     def _fall_weight(self, errors: Array) -> float:
@@ -160,7 +163,11 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
 
     def averages(self, k: int) -> list[Average]:
         implied = partial(self._implied_moments, k=k)
-        own = self.average_of_shocks(lambda shocks, par: self._products(shocks, k), implied, k)
+
+        def products(shocks: Any, par: Values) -> Tensors:
+            return self._products(shocks, par["covariance"], par.get("seen"), k)
+
+        own = self.average_of_shocks(products, implied, k)
         return super().averages(k) + ([own] if self.long_run == "residuals" else [])
 
     def start(self, par: Values, k: int) -> Tensors:
@@ -177,7 +184,8 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         if self.correlation == "ccc":
             return following
         shocks = self.each_series.predict(state, row, par, k).scaled(row["returns"])
-        today, alpha, beta = self._products(shocks, k), par["alpha_corr"], par["beta_corr"]
+        today = self._products(shocks, (now.whole or now).core, now.seen, k)
+        alpha, beta = par["alpha_corr"], par["beta_corr"]
         q = (1 - alpha - beta) * par["shocks"] + alpha * today["shocks"]
         if self._asymmetric:
             q = q + par["gamma_corr"] * (today["falls"] - par["falls"])
@@ -207,9 +215,19 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         long_run = links.correlation_of(links.symmetric(par["shocks"], k), pt)
         return found | {"long_run_corr": (("pair",), long_run[np.tril_indices(k, -1)])}
 
-    def _products(self, shocks: Any, k: int) -> Tensors:
-        falls = {"falls": links.lower_outer(pt.minimum(shocks, 0), k)} if self._asymmetric else {}
-        return {"shocks": links.lower_outer(shocks, k)} | falls
+    def _products(self, shocks: Any, matrix: Any, seen: Any, k: int) -> Tensors:
+        """Give the day's products; if unseen, their expectation at `matrix`'s correlations."""
+        found = {"shocks": links.lower_outer(shocks, k)}
+        if self._asymmetric:
+            found["falls"] = links.lower_outer(pt.minimum(shocks, 0), k)
+        if seen is None:
+            return found
+        correlation, lower = links.correlation_of(matrix, pt), np.tril_indices(k)
+        found["shocks"] = expected_outer(shocks, correlation, seen, k)[lower]
+        if self._asymmetric:
+            usual = _expected_falls(correlation, pt, k)[lower]
+            found["falls"] += usual * (1 - links.lower_outer(seen, k))
+        return found
 
     def _implied_moments(self, par: Values, k: int) -> Tensors:
         if self.long_run == "estimated":
@@ -218,3 +236,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
             correlation = links.correlation_of(par["covariance"], pt)
         falls = {"falls": _expected_falls(correlation, pt, k)} if self._asymmetric else {}
         return {n: m[np.tril_indices(k)] for n, m in ({"shocks": correlation} | falls).items()}
+
+    @property
+    def takes_gaps(self) -> bool:
+        return self.dist != "ghst"

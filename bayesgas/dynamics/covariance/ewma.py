@@ -11,6 +11,7 @@ from bayesgas.distributions import Conditional, Parameter
 from bayesgas.dynamics.abilities import Expects
 from bayesgas.dynamics.core import Traits
 from bayesgas.dynamics.normal_or_t import NormalOrT
+from bayesgas.dynamics.parts.gaps import expected_outer
 from bayesgas.dynamics.parts.links import lower_outer
 from bayesgas.errors import SpecError, require_probability
 from bayesgas.support.limits import THOUSANDS, SeriesLimit
@@ -72,8 +73,16 @@ class Ewma(NormalOrT, Expects):
         return self.with_covariance(state["average"], state, row, par, k)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        weight = 1 - self.decay
+        weight, error = 1.0, row["returns"] - now.mean
         if (nu := self.robust_nu) is not None:
-            weight *= (nu + k) / (nu - 2 + pt.sum(now.whiten(row["returns"]) ** 2))
-        news = weight * lower_outer(row["returns"] - now.mean, k)
+            weight = (nu + now.count(k)) / (nu - 2 + pt.sum(now.whiten(row["returns"]) ** 2))
+        if now.seen is None:
+            news = (1 - self.decay) * weight * lower_outer(error, k)
+        else:
+            products = expected_outer(error, now.whole.covariance, now.seen, k, weight)
+            news = (1 - self.decay) * products[np.tril_indices(k)]
         return {"average": self.decay * state["average"] + news}
+
+    @property
+    def takes_gaps(self) -> bool:
+        return True

@@ -1,6 +1,6 @@
 """Score-driven log variances with one correlation for all pairs, at O(k) work a day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,19 @@ class _Equicorrelated(Conditional):
 
     def power(self, vector: Any, exponent: float) -> Any:
         """Multiply by a power of the core."""
-        average = vector.mean()
-        return self.common**exponent * average + self.own**exponent * (vector - average)
+        average = self.average(vector)
+        return self.where_seen(
+            self.common**exponent * average + self.own**exponent * (vector - average)
+        )
+
+    def average(self, vector: Any) -> Any:
+        """Average over the series that were seen. The others' entries must be zero."""
+        return vector.mean() if self.seen is None else vector.sum() / pt.maximum(self.seen.sum(), 1)
+
+    def marginal(self, seen: Any, k: int) -> Conditional:
+        common = self.own + pt.maximum(seen.sum(), 1) * (1 - self.own)
+        inverse_scale = pt.switch(seen, self.inverse_scale, 1.0)
+        return replace(self, inverse_scale=inverse_scale, common=common, seen=seen, whole=self)
 
     @property
     def volatility(self) -> Any:
@@ -50,7 +61,7 @@ class _Equicorrelated(Conditional):
         return self.mean + self.power(innovations, 0.5) / self.inverse_scale
 
     def log_volume(self, returns: Any, k: int) -> Any:
-        log_determinant = pt.log(self.common) + (k - 1) * pt.log(self.own)
+        log_determinant = pt.log(self.common) + (self.count(k) - 1) * pt.log(self.own)
         return log_determinant / 2 - log_product(self.inverse_scale, k)
 
 
@@ -131,26 +142,34 @@ class Equicorrelation(NormalOrT):
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         assert isinstance(now, _Equicorrelated)
         common, own, rho = now.common, now.own, 1 - now.own
+        n = k if now.seen is None else pt.maximum(now.count(k), 1)
         shocks = now.scaled(row["returns"])
         pulls = now.power(shocks, -1)
-        weight = self.innovation.weight(now.whiten(row["returns"]), par, k)
-        g = self.innovation.information_factor(par, k)
+        weight = self.innovation.weight(now.whiten(row["returns"]), par, n)
+        g = self.innovation.information_factor(par, n)
         # Traces of R^-1 dR and of its square, for a change in the correlation.
-        first = (k - 1) * (1 / common - 1 / own)
-        second = (k - 1) * ((k - 1) / common**2 + 1 / own**2)
-        scores = (weight * shocks * pulls - 1) / 2
+        first = (n - 1) * (1 / common - 1 / own)
+        second = (n - 1) * ((n - 1) / common**2 + 1 / own**2)
+        scores = now.where_seen((weight * shocks * pulls - 1) / 2)
         rho_score = (weight * (pulls.sum() ** 2 - pt.sum(pulls**2)) - first) / 2
         # The variances' information is a multiple of I plus one of 1 1', so their deviations from
         # the average step separate, and two equations remain for that average and the correlation.
         apart = g / 4 * (1 + 1 / own - rho / common)
-        together = apart + k * ((g - 1) - g * rho**2 / (common * own)) / 4
-        cross = first * (g / (2 * k) + (g - 1) / 4)
+        together = apart + n * ((g - 1) - g * rho**2 / (common * own)) / 4
+        cross = first * (g / (2 * n) + (g - 1) / 4)
         of_rho = g / 2 * second + (g - 1) / 4 * first**2
-        average = scores.mean()
-        rho_step = (rho_score - k * cross * average / together) / (of_rho - k * cross**2 / together)
+        if now.seen is not None:  # one series says nothing of the correlation
+            of_rho, rho_score = pt.switch(n > 1, of_rho, 1.0), rho_score * (n > 1)
+        average = now.average(scores)
+        rho_step = (rho_score - n * cross * average / together) / (of_rho - n * cross**2 / together)
         steps = (scores - average) / apart + (average - cross * rho_step) / together
-        following = self._variance.update(state, steps, par)
-        return following | _CORRELATION.update(state, rho_step * ((k - 1) / common + 1 / own), par)
+        following = self._variance.update(state, now.where_seen(steps), par)
+        slope = (k - 1) / (now.whole or now).common + 1 / own
+        return following | _CORRELATION.update(state, rho_step * slope, par)
 
     def derived(self, par: Values, k: int) -> Derived:
         return self._variance.derived(par) | _CORRELATION.derived(par)
+
+    @property
+    def takes_gaps(self) -> bool:
+        return True

@@ -189,10 +189,10 @@ class CommonFactors(NormalOrT):
             turns = [self._link.change(entries, move, k) for move in moves]
         stretches = variance_directions(now.core, self._variances.matrix(par, k))
         directions = pt.concatenate([stretches, pt.stack(turns)])
-        score = self.innovation.whitened_score(now.whiten(row["returns"]), par, k)
+        score = self.innovation.score_of_seen(now, row["returns"], par, k)
         split = self._variances.count
         sizes, degrees = (split + self._pairs.count, k), self.innovation.inverse_degrees(par)
-        step = scaled_step(directions, now.factor, score, degrees, "inverse", sizes)
+        step = scaled_step(directions, now.factor, score, degrees, "inverse", sizes, now.seen)
         following = self._variances.process.update(state, step[:split], par)
         return following | self._pairs.process.update(state, step[split:], par)
 
@@ -210,3 +210,7 @@ class CommonFactors(NormalOrT):
     def _entries(self, state: Tensors, par: Values, k: int) -> Any:
         level = self._link.factors(correlation_of(par["covariance"], pt), k)
         return level + pt.dot(self._entry_loadings(par, k), self._pairs.process.deviation(state))
+
+    @property
+    def takes_gaps(self) -> bool:
+        return True

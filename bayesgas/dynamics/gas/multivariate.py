@@ -282,23 +282,32 @@ class ScoreDriven(Dynamics, HasCompleteData):
 
     def _tilt(self, factors: Any, now: Conditional, returns: Any, par: Values, k: int) -> Any:
         """Give the weighted squared shock's part of the step, negated for a rise."""
-        scaled, weight = now.scaled(returns), self._driver.weight(now.whiten(returns), par, k)
+        scaled, weight = (
+            now.scaled(returns),
+            self._driver.weight(now.whiten(returns), par, now.count(k)),
+        )
         signed = -scaled * abs(scaled) / pt.diagonal(now.core)
-        growth = weight / self._driver.information_factor(par, k) * signed
+        growth = weight / self._driver.information_factor(par, now.count(k)) * signed
         return links.VARIANCE_LINKS[self.variance].step(factors, growth)
 
     def _closed_form_steps(
         self, factors: Tensors, now: Conditional, returns: Any, par: Values, k: int
     ) -> Tensors:
-        score = self._driver.scaled_score(now, returns, par, k)
+        score, entries = (
+            self._driver.scaled_score(now, returns, par, now.count(k)),
+            factors.get("correlation"),
+        )
+        if now.seen is not None:
+            score *= pt.outer(now.seen, now.seen)
+            entries = now.core[np.tril_indices(k)] if self.correlation == "q" else entries
         if self.dynamic == "correlation":
-            change = hold_variances(score, now.core, self._driver.inverse_degrees(par))
-            return {"correlation": self._link.step(factors["correlation"], change, k)}
+            change = hold_variances(score, now.core, self._driver.inverse_degrees(par), now.seen)
+            return {"correlation": self._link.step(entries, change, k)}
         growth = pt.diagonal(score) / pt.diagonal(now.core)
         steps = {"variance": links.VARIANCE_LINKS[self.variance].step(factors["variance"], growth)}
         if k > 1:
             change = score - now.core * (growth[:, None] / 2 + growth / 2)
-            steps["correlation"] = self._link.step(factors["correlation"], change, k)
+            steps["correlation"] = self._link.step(entries, change, k)
         return steps
 
     def _projected_steps(
@@ -310,9 +319,11 @@ class ScoreDriven(Dynamics, HasCompleteData):
         if "correlation" in moving:
             parts.append(self._link.directions(factors["correlation"], k))
         total = size + self._link.size(k) if "correlation" in moving else size
-        score = self._driver.whitened_score(now.whiten(returns), par, k)
+        score = self._driver.score_of_seen(now, returns, par, k)
         directions, degrees = pt.concatenate(parts), self._driver.inverse_degrees(par)
-        step = scaled_step(directions, now.factor, score, degrees, self.scaling, (total, k))
+        step = scaled_step(
+            directions, now.factor, score, degrees, self.scaling, (total, k), now.seen
+        )
         return {"variance": step[:size], "correlation": step[size:]}
 
     def _factors(self, state: Tensors, par: Values, k: int) -> Tensors:
@@ -332,6 +343,10 @@ class ScoreDriven(Dynamics, HasCompleteData):
         if self.targeting:
             return links.correlation_of(par["covariance"], pt)
         return links.from_partial_correlations(par["long_run_pcorr"], k)
+
+    @property
+    def takes_gaps(self) -> bool:
+        return self.dist in ELLIPTICAL
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ SCALINGS = ("inverse", "inverse-sqrt", "identity")
 # The inverse square root is a sum of shifted inverses (Hale, Higham and Trefethen, 2008). With
 # this many terms it is exact to 1e-9 for eigenvalues from this share of the trace upwards.
 _TERMS, _SMALLEST_SHARE = 16, 1e-5
+_RIDGE = 1e-9
 
 
 def _shifts_and_weights() -> tuple[Any, Any]:
@@ -36,22 +37,27 @@ def scaled_step(
     inverse_degrees: Any,
     scaling: str,
     sizes: tuple[int, int],
+    seen: Any = None,
 ) -> Any:
     """Give the step in m factors for k series, from their effects on the core, shape (m, k, k).
 
     `factor` is the core's Cholesky factor and `score` the whitened score. The information is the
-    Student t's.
+    Student t's. With `seen`, all is of the marginal, and what it does not depend on takes no step.
     """
-    m, k = sizes
+    (m, k), count = sizes, sizes[1]
+    if seen is not None:
+        directions, count = directions * pt.outer(seen, seen), seen.sum()
     inverse = pt.linalg.solve_triangular(factor, np.eye(k), lower=True)
     half = pt.dot(directions.reshape((m * k, k)), inverse.T).reshape((m, k, k))
     whitened = pt.dot(half.transpose(0, 2, 1).reshape((m * k, k)), inverse.T).reshape((m, k * k))
     gradient = pt.dot(whitened, score.ravel()) / 2
     if scaling == "identity":
         return gradient
-    g = (1 + k * inverse_degrees) / (1 + (k + 2) * inverse_degrees)
+    g = (1 + count * inverse_degrees) / (1 + (count + 2) * inverse_degrees)
     traces = whitened[:, :: k + 1].sum(axis=1)
     information = g / 2 * pt.dot(whitened, whitened.T) + (g - 1) / 4 * pt.outer(traces, traces)
+    if seen is not None:
+        information += _RIDGE * np.eye(m)
     if scaling == "inverse":
         return pt.linalg.solve(information, gradient, assume_a="pos")
     # The gradient has no part in the information's null space, so this is the pseudo-inverse root.
@@ -63,9 +69,9 @@ def scaled_step(
     return pt.sqrt(trace) * sum(terms)
 
 
-def hold_variances(step: Any, core: Any, inverse_degrees: Any) -> Any:
+def hold_variances(step: Any, core: Any, inverse_degrees: Any, seen: Any = None) -> Any:
     """Project a step in the core onto those that leave its diagonal unchanged, in O(k^3)."""
-    diagonal = pt.diagonal(core)
+    diagonal = pt.diagonal(core) if seen is None else pt.diagonal(core) * seen
     system = core * core + inverse_degrees * pt.outer(diagonal, diagonal)
     pull = pt.linalg.solve(system, pt.diagonal(step), assume_a="pos")
     return step - pt.dot(core * pull, core) - inverse_degrees * pt.sum(pull * diagonal) * core

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions import Conditional, Parameter
 from bayesgas.distributions.copula_parts import Uniform
 from bayesgas.dynamics.core import Average, Targeted, Traits
+from bayesgas.dynamics.parts.gaps import at_mean
 from bayesgas.dynamics.parts.mean import BY_SERIES, Mean, parse_mean
 from bayesgas.dynamics.parts.renaming import Renaming
 from bayesgas.dynamics.univariate.volatility import Day, Volatility
@@ -74,7 +75,11 @@ class Margins:
 
         def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
             mean = self.location.predict(state, row, par, k)
-            return self.location.update(state, mean, row, par), terms(row["returns"] - mean, par)
+            row = at_mean(row, mean)
+            found = terms(row["returns"] - mean, par)
+            if "seen" in row:
+                found = {n: pt.switch(row["seen"], x, assumed(par)[n]) for n, x in found.items()}
+            return self.location.update(state, mean, row, par), found
 
         def assumed(par: Values) -> Tensors:  # a rise and a fall of the typical size
             size = pt.sqrt(par["variance"])
@@ -102,7 +107,14 @@ class Margins:
         own, error = self.renaming.inner(par), row["returns"] - mean
         level = self.recursion.level(state, row, own)
         day = Day(level, error, error * self.recursion.inverse_scale(level, own))
-        return self.recursion.update(state, day, own)
+        following = self.recursion.update(state, day, own)
+        if "seen" not in row:
+            return following
+        expected = self.recursion.expect(state, level, own)
+        return {
+            name: pt.switch(pt.shape_padright(row["seen"], value.ndim - 1), value, expected[name])
+            for name, value in following.items()
+        }
 
     def resting_covariance(self, par: Values, k: int) -> Any:
         if self.recursion.targeting:

@@ -9,6 +9,7 @@ from typing import Any
 from bayesgas.distributions import Conditional, Innovation, Parameter
 from bayesgas.dynamics.abilities import ChecksValues, Expects, Rests
 from bayesgas.dynamics.core import Average, Dynamics, Targeted, Traits
+from bayesgas.dynamics.parts.gaps import at_mean
 from bayesgas.dynamics.parts.mean import Mean
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
 from bayesgas.dynamics.univariate.options import INNOVATIONS, MarginOptions
@@ -68,9 +69,10 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
 
         def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
             now = margins.predict(state, row, par, k)
+            row = at_mean(row, now.mean)
             following = location.update(state, now.mean, row, par)
             following |= margins.update(state, now.mean, row, par)
-            return following, terms(now.scaled(row["returns"]), par)
+            return following, terms(now.scaled(row["returns"]), {**par, **row})
 
         return Average(
             lambda par: location.start(k) | margins.start(par, k), step, assumed, is_target=True
@@ -154,3 +156,7 @@ class Univariate(WithMargins, Expects):
     def derived(self, par: Values, k: int) -> Derived:
         of_shape = {name: ((), value) for name, value in self.innovation.derived(par).items()}
         return self.each_series.derived(par) | of_shape
+
+    @property
+    def takes_gaps(self) -> bool:
+        return True

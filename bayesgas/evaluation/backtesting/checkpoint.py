@@ -41,7 +41,9 @@ class Checkpoint:
         """Give a finished window; None if it is missing or damaged, and must be run."""
         try:
             with self._path(number).open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                arrays = (saved[name] for name in ("risk", "log_score", "least_variance"))
+                arrays = (
+                    saved[name] for name in ("risk", "log_score", "least_variance", "rescued")
+                )
                 return Outcome(number, str(saved["status"]), str(saved["message"]), *arrays)
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
@@ -57,10 +59,10 @@ class Checkpoint:
 
 
 def _describe(job: Job) -> dict[str, object]:
-    history, sample = job.history, job.history.sample
-    labels = list(sample.returns), [str(day) for day in sample.returns.index]
-    digest = hashlib.sha256(repr(labels).encode())
-    for array in (sample.returns.to_numpy(), sample.regressors, sample.realized):
+    history, returns = job.contestant.first, job.contestant.returns
+    digest = hashlib.sha256(repr((list(returns), [str(day) for day in returns.index])).encode())
+    regressors = (each.sample.regressors for each in job.contestant.histories.values())
+    for array in (returns.to_numpy(), *regressors, job.contestant.realized):
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
     settings = {"method": history.method, "seed": history.seed, **history.options}
     settings.pop("cores", None)
@@ -69,7 +71,7 @@ def _describe(job: Job) -> dict[str, object]:
         del design["learn"]
     described = {
         "data": digest.hexdigest(),
-        "model": sample.specification.to_dict(),
+        "model": job.contestant.model.to_dict(),
         "settings": settings | design,
         "release": __version__,
     }

@@ -21,11 +21,11 @@ from bayesgas.errors import (
     warn,
 )
 from bayesgas.evaluation.backtesting.checkpoint import Checkpoint
+from bayesgas.evaluation.backtesting.contestant import Contestant
 from bayesgas.evaluation.backtesting.track_record import TrackRecord, assemble
-from bayesgas.evaluation.backtesting.windows import Design, Job, Outcome
-from bayesgas.evaluation.refitting import History
-from bayesgas.results.record import FitRecord
-from bayesgas.risk.measures import tail_probability
+from bayesgas.evaluation.backtesting.windows import Design, Job, MemberFits, Outcome
+from bayesgas.modelling.specification import Specification
+from bayesgas.risk.measures import require_scenarios, require_tail_paths, tail_probability
 from bayesgas.risk.portfolio import Weights, exposure
 from bayesgas.support.limits import MOST_HORIZON, MOST_PATHS
 from bayesgas.support.progress import bar, status
@@ -34,7 +34,7 @@ _FEWEST_PATHS, _TAIL_PATHS = 10_000, 100
 _CONNECTION_SECONDS = 10
 
 
-def checked_design(history: History, given: Design, weights: Weights) -> Design:
+def checked_design(contestant: Contestant, given: Design, weights: Weights) -> Design:
     """Refuse a design that cannot be run. Give it with its cases in order, and its weights."""
     require_flag("expanding", given.expanding)
     require_flag("warm_start", given.warm_start)
@@ -48,7 +48,7 @@ def checked_design(history: History, given: Design, weights: Weights) -> Design:
     require_count("paths", paths, most=MOST_PATHS)
     for each in horizons:
         require_count("horizon", each, most=MOST_HORIZON)
-    series, days = list(history.sample.returns.columns), len(history.sample.returns)
+    series, days = list(contestant.returns.columns), len(contestant.returns)
     for each in sides:
         exposure(weights, each, series)
     if given.window + max(horizons) > days:
@@ -56,6 +56,12 @@ def checked_design(history: History, given: Design, weights: Weights) -> Design:
             f"{days} days leave nothing to forecast {max(horizons)} ahead of a window of "
             f"{given.window}."
         )
+    histories = contestant.histories.values()
+    is_exact = all(each.sample.specification.dynamics.traits.closed_form for each in histories)
+    if horizons != (1,) or not is_exact:
+        require_tail_paths(paths, min(levels))
+    if isinstance(model := contestant.model, Specification) and model.resample:
+        require_scenarios(given.window, min(levels))
     held, horizons = tuple(exposure(weights, "long", series).tolist()), tuple(sorted(horizons))
     return replace(given, horizons=horizons, levels=levels, sides=sides, weights=held, paths=paths)
 
@@ -110,13 +116,14 @@ def _workers(scheduler: str | None) -> Iterator[None]:
 
 def _warmed(job: Job) -> Job:
     """Start from the first window's estimates; the last one's would tie results to their order."""
-    if (
-        not job.design.warm_start
-        or margin_of(job.history.sample.specification.dynamics) is not None
-    ):
-        return job  # a model with margins starts from its own two-step estimate
-    (first,) = job.fit([0])
-    return job if isinstance(first, str) else replace(job, start=first.estimate.point)
+    # A model with margins starts from its own two-step estimate.
+    histories = job.contestant.histories.items()
+    names = [
+        name for name, each in histories if margin_of(each.sample.specification.dynamics) is None
+    ]
+    if not (job.design.warm_start and names) or isinstance(first := job.fit([0])[0], str):
+        return job
+    return replace(job, starts={name: first[name].estimate.point for name in names})
 
 
 def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) -> list[Outcome]:
@@ -142,7 +149,7 @@ def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) 
 def _carry_on(job: Job, outcomes: list[Outcome]) -> list[Outcome]:
     """Forecast the days of each failed window with the last good fit, which is made again."""
     carried, good = [], -1
-    fit: FitRecord | str = ""
+    fit: MemberFits | str = ""
     for outcome in outcomes:
         if outcome.status == "ok":
             good, fit = outcome.number, ""
@@ -150,7 +157,7 @@ def _carry_on(job: Job, outcomes: list[Outcome]) -> list[Outcome]:
             fit = fit or job.fit([good])[0]
         carried.append(
             job.forecast(fit, good, outcome.number, outcome.message)
-            if isinstance(fit, FitRecord)
+            if not isinstance(fit, str)
             else outcome
         )
     return carried

@@ -8,11 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgas.evaluation.backtesting.windows import RISK_MEASURES, SIGNS, Design, Job, Outcome
+from bayesgas.evaluation.backtesting.forecasting import RISK_MEASURES, SIGNS
+from bayesgas.evaluation.backtesting.windows import Design, Job, Outcome
 from bayesgas.io.returns import describe_label, describe_span
-from bayesgas.modelling.sample import Sample
+from bayesgas.modelling.pool import PoolSpecification
+from bayesgas.modelling.specification import Specification
+from bayesgas.risk.plausibility import implausible
+from bayesgas.risk.portfolio import book_returns
+from bayesgas.support.types import Array
 
 CASE = ["horizon", "level", "side"]
+_CAUTIONS = {
+    "failed": "{count} days have no forecast, first {first}: the filter had broken down, so the "
+    "tests miss days that matter.",
+    "safeguarded": "A safeguard acted on the eve of {count} days, first {first}: the returns would "
+    "have broken the filter, so it took in a smaller shock.",
+    "implausible": "On {count} days, first {first}, the VaR is far outside the range of the data.",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +35,9 @@ class TrackRecord:
     forecast although their window had parameters.
     """
 
-    sample: Sample
+    model: Specification | PoolSpecification
+    returns: pd.DataFrame
+    realized: Array | None
     method: str
     design: Design
     forecasts: pd.DataFrame
@@ -38,7 +52,7 @@ class TrackRecord:
         span = describe_span(self.least_variance.index)
         kind = "expanding from" if design.expanding else "of"
         return [
-            f"Backtest of {self.sample.specification.name} by {self.method}, {span}",
+            f"Backtest of {self.model.name} by {self.method}, {span}",
             f"{len(self.windows)} windows {kind} {design.window} days: {counts.get('ok', 0)} ok, "
             f"{counts.get('carried', 0)} failed and kept earlier parameters, "
             f"{counts.get('failed', 0)} failed without any",
@@ -46,46 +60,57 @@ class TrackRecord:
 
     @property
     def gaps(self) -> list[str]:
-        """Say if days were lost."""
-        if self.lost_days.empty:
-            return []
-        first = describe_label(self.lost_days[0])
-        return [
-            f"{len(self.lost_days)} days have no forecast, first {first}: the covariance "
-            "matrix was not positive definite until the next refit. That follows extreme returns, "
-            "so the tests miss days that matter. A Student t score is safer."
-        ]
+        """Say which days were lost, or are in doubt."""
+        statuses, found = self.forecasts["status"], []
+        for status, text in _CAUTIONS.items():
+            days = (
+                self.lost_days
+                if status == "failed"
+                else statuses.index[statuses == status].unique()
+            )
+            if len(days):
+                found.append(text.format(count=len(days), first=describe_label(days[0])))
+        return found
 
 
 def assemble(job: Job, outcomes: list[Outcome]) -> TrackRecord:
     """Join the windows' results."""
-    sample = job.history.sample
-    days = sample.returns.index[job.design.window :]
+    contestant = job.contestant
+    days = contestant.returns.index[job.design.window :]
     weights = np.concatenate([each.least_variance for each in outcomes])
     fitted = np.concatenate([[each.status != "failed"] * len(each.risk) for each in outcomes])
     var = np.concatenate([each.risk[:, 0, 0, 0, 0] for each in outcomes])
     # The last days may lack a horizon's forecast only because the data ends.
     lost = days[fitted & np.isnan(var) & np.isnan(weights[:, 0])]
-    ends = sample.returns.index[[job.days(each.number).start - 1 for each in outcomes]]
+    ends = contestant.returns.index[[job.days(each.number).start - 1 for each in outcomes]]
     rows = [(each.status, each.message) for each in outcomes]
     windows = pd.DataFrame(rows, ends.rename("origin"), ["status", "message"])
     forecasts = pd.concat(_tables(job, outcomes)).sort_index(kind="stable")
-    least = pd.DataFrame(weights, days, sample.returns.columns)
-    return TrackRecord(sample, job.history.method, job.design, forecasts, windows, least, lost)
+    least = pd.DataFrame(weights, days, contestant.returns.columns)
+    about = contestant.model, contestant.returns, contestant.realized, contestant.first.method
+    return TrackRecord(*about, job.design, forecasts, windows, least, lost)
 
 
 def _tables(job: Job, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
-    design, labels = job.design, job.history.sample.returns.index
-    days = job.history.sample.returns.iloc[design.window :]
+    design, labels = job.design, job.contestant.returns.index
+    days = job.contestant.returns.iloc[design.window :]
     risk = np.concatenate([each.risk for each in outcomes])
     scores = np.concatenate([each.log_score for each in outcomes])
     statuses = np.concatenate([[each.status] * len(each.risk) for each in outcomes])
-    daily = days.to_numpy() @ np.array(design.weights)
+    rescued = np.concatenate([each.rescued for each in outcomes])
+    held = np.array(design.weights)
+    so_far = book_returns(job.contestant.returns.to_numpy(), held)
     axes: list[Any] = [design.horizons, design.levels, design.sides]
     for (h, horizon), (n, level), (s, side) in itertools.product(*map(enumerate, axes)):
-        realized = SIGNS[side] * np.convolve(daily, np.ones(horizon), "valid")
+        realized = SIGNS[side] * book_returns(days.to_numpy(), held, horizon)
         count = len(realized)
         measures = risk[:count, h, n, s]
+        flags = {
+            "failed": ~np.isfinite(measures[:, 0]),
+            "implausible": implausible(measures[:, 0], so_far[:-horizon], level, horizon),
+            "safeguarded": rescued[:count],
+            "unseen": np.isnan(realized),
+        }
         columns = {
             "origin": labels[design.window - 1 :][:count],
             **dict(zip(CASE, (horizon, level, side), strict=True)),
@@ -93,6 +118,6 @@ def _tables(job: Job, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
             **dict(zip(RISK_MEASURES, measures.T, strict=True)),
             "violation": -realized > measures[:, 0],
             "log_score": scores[:count] if horizon == 1 else np.nan,
-            "status": np.where(np.isfinite(measures[:, 0]), statuses[:count], "failed"),
+            "status": np.select(list(flags.values()), list(flags), statuses[:count]),
         }
         yield pd.DataFrame(columns, days.index[horizon - 1 :].rename("target"))

@@ -18,7 +18,7 @@ def summarise(test: TrackRecord) -> pd.DataFrame:
     """Test each case's forecasts, and average their losses."""
     rows, failed = {}, int((test.windows["status"] != "ok").sum())
     for (horizon, level, side), group in test.forecasts.groupby(CASE):
-        days, valid = _days(group), group[group["status"] != "failed"]
+        days, valid = _days(group), group.dropna(subset=["var", "realized"])
         rows[horizon, level, side] = {
             "forecasts": len(valid),
             "violations": int(valid["violation"].sum()),
@@ -44,7 +44,7 @@ def compare_losses(test: TrackRecord, other: TrackRecord, loss: str) -> pd.DataF
     rows, theirs = {}, dict(list(other.forecasts.groupby(CASE)))
     for case, group in test.forecasts.groupby(CASE):
         ours, rival = group.align(theirs.get(case, group.iloc[:0]), "inner", axis=0)
-        if not np.allclose(ours["realized"], rival["realized"], atol=1e-12):
+        if not np.allclose(ours["realized"], rival["realized"], atol=1e-12, equal_nan=True):
             raise DataError("The backtests differ in their returns, units or portfolio.")
         excess = (_losses(ours, loss, case[1]) - _losses(rival, loss, case[1])).dropna()
         if len(excess):
@@ -62,9 +62,9 @@ def compare_losses(test: TrackRecord, other: TrackRecord, loss: str) -> pd.DataF
 
 def minimum_variance(test: TrackRecord, realized: object) -> pd.DataFrame:
     """Give the return, and if possible the ex-post volatility, of the least variable portfolio."""
-    weights, sample, first = test.least_variance.to_numpy(), test.sample, test.design.window
-    found = {"return": (weights * sample.returns.to_numpy()[first:]).sum(axis=1)}
-    matrices = sample.realized if realized is None else as_realized(realized, sample.returns)
+    weights, first = test.least_variance.to_numpy(), test.design.window
+    found = {"return": (weights * test.returns.to_numpy()[first:]).sum(axis=1)}
+    matrices = test.realized if realized is None else as_realized(realized, test.returns)
     if matrices is not None:
         found["volatility"] = np.sqrt(np.einsum("ti,tij,tj->t", weights, matrices[first:], weights))
     return pd.DataFrame(found, test.least_variance.index)

@@ -1,21 +1,21 @@
 """One window of a backtest: a fit, then forecasts from each day until the next refit."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bayesgas.errors import DataError
-from bayesgas.evaluation.refitting import History
-from bayesgas.results.bands import from_triangle
+from bayesgas.dynamics.simulator import Simulator
+from bayesgas.evaluation.backtesting.contestant import Contestant
+from bayesgas.evaluation.backtesting.forecasting import RISK_MEASURES, SIGNS, Forecaster
 from bayesgas.results.record import FitRecord
-from bayesgas.risk.measures import portfolio_mixture, warn_of_assumption
-from bayesgas.risk.predictive import Predictive
+from bayesgas.risk.daily import Part
+from bayesgas.risk.measures import empirical, measure_losses, warn_of_assumption
 from bayesgas.support.types import Array
 
-RISK_MEASURES = ("var", "es", "var_plugin")
-SIGNS = {"long": 1, "short": -1}
 _WINDOWS_TOGETHER = 8
 _NOT_LEARNT = "On some days learning failed, and an earlier day's estimate was kept."
 
@@ -46,149 +46,149 @@ class Outcome:
     risk: Array
     log_score: Array
     least_variance: Array
+    # Whether a safeguard acted on the day before.
+    rescued: NDArray[np.bool_]
+
+
+type MemberFits = dict[str, FitRecord]
 
 
 @dataclass(frozen=True)
 class Job:
-    """Runs any group of windows, in any order and on any worker, with the same result."""
+    """Runs any group of windows, in any order and on any worker, with the same result.
 
-    history: History
+    `starts` holds, by member, parameters from which searches may also begin.
+    """
+
+    contestant: Contestant
     design: Design
-    start: Array | None = None
+    starts: dict[str, Array] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
         """Count the windows."""
-        return len(
-            range(self.design.window, len(self.history.sample.returns), self.design.refit_every)
-        )
+        return len(range(self.design.window, len(self.contestant.returns), self.design.refit_every))
 
     def days(self, number: int) -> range:
         """Give the days that a window forecasts first. Its sample ends before them."""
         first = self.design.window + number * self.design.refit_every
-        return range(first, min(first + self.design.refit_every, len(self.history.sample.returns)))
+        return range(first, min(first + self.design.refit_every, len(self.contestant.returns)))
 
     def groups(self) -> list[range]:
         """Give the windows that are fitted together. The first has no warm start, so is alone."""
-        together = self.history.method == "ml" and not self.design.expanding
+        together = self.contestant.first.method == "ml" and not self.design.expanding
         size = _WINDOWS_TOGETHER if together else 1
         return [
             range(1),
             *(range(n, min(n + size, self.count)) for n in range(1, self.count, size)),
         ]
 
-    def fit(self, numbers: Sequence[int]) -> list[FitRecord | str]:
+    def fit(self, numbers: Sequence[int]) -> list[MemberFits | str]:
         """Estimate on a group's windows, or on one; for each that fails, say why."""
-        stops = [self.days(number).start for number in numbers]
-        spans = [
-            (0 if self.design.expanding else stop - self.design.window, stop) for stop in stops
+        spans, histories = [self._span(number) for number in numbers], self.contestant.histories
+        by_member = [
+            history.fit_each(spans, self.starts.get(name) if numbers[0] else None)
+            for name, history in histories.items()
         ]
-        fits = self.history.fit_each(spans, self.start if numbers[0] else None)
         return [
-            fit if isinstance(fit, str) or fit.converged else " ".join(fit.estimate.failures)
-            for fit in fits
+            _all_or_why(dict(zip(histories, fits, strict=True)))
+            for fits in zip(*by_member, strict=True)
         ]
 
     def __call__(self, numbers: Sequence[int]) -> list[Outcome]:
         return [
-            self._blank(n, "failed", fit) if isinstance(fit, str) else self.forecast(fit, n, n)
-            for n, fit in zip(numbers, self.fit(numbers), strict=True)
+            self._blank(n, "failed", fits) if isinstance(fits, str) else self.forecast(fits, n, n)
+            for n, fits in zip(numbers, self.fit(numbers), strict=True)
         ]
 
-    def forecast(self, fit: FitRecord, fitted: int, number: int, message: str = "") -> Outcome:
-        """Forecast one window's days with the fit of that window or of an earlier one."""
-        days, stop = self.days(number), self.days(fitted).start
+    def forecast(self, fits: MemberFits, fitted: int, number: int, message: str = "") -> Outcome:
+        """Forecast one window's days with the fits of that window or of an earlier one."""
+        days, (first, stop) = self.days(number), self._span(fitted)
         found = self._blank(number, "ok" if fitted == number else "carried", message)
-        warn_of_assumption(fit.problem.filter)
+        for fit in fits.values():
+            warn_of_assumption(fit.problem.filter)
         if not self.design.learn:
-            self._fill(found, fit, stop, days)
+            self._fill(found, fits, first, days)
             return found
-        first = stop - fit.problem.nobs
+        fits = dict(fits)
         for day in days:
-            later = self.history.learn(fit, first, day) if day > stop else fit
-            if later is None:
-                found = replace(found, message=message or _NOT_LEARNT)
-            else:
-                fit, stop = later, day
-            self._fill(found, fit, stop, range(day, day + 1))
+            for name, history in self.contestant.histories.items() if day > stop else ():
+                if later := history.learn(fits[name], first, day):
+                    fits[name] = later
+                else:
+                    found = replace(found, message=message or _NOT_LEARNT)
+            self._fill(found, fits, first, range(day, day + 1))
         return found
 
-    def _fill(self, found: Outcome, fit: FitRecord, stop: int, days: range) -> None:
-        """Forecast some of a window's days, with a fit to the days before `stop`."""
-        filter_, rows = fit.problem.filter, self.history.rows
-        skipped = days.start - self.days(found.number).start
-        starts = [fit.estimate.whole_point]
-        starts += [] if not fit.estimate.has_draws else [fit.estimate.thinned()]
-        between = np.vstack([fit.problem.rows, rows(stop, days.start)])
-        # At the point estimate first, and over the draws last; for ML these are one.
-        positions = [filter_.run(fit.problem.positions(s), between)[1] for s in starts]
-        exact = filter_.dynamics.traits.closed_form
-        simulated = not exact or self.design.horizons != (1,)
-        length = 1 if simulated else filter_.stretch_length(len(starts[-1]))
-        ahead, wanted = rows(days.start, days.stop), ("mean", "root", "components")
-        runs = [filter_.run_in_stretches(positions[0], ahead, length, *wanted, "covariance")]
-        runs += [filter_.run_in_stretches(each, ahead, length, *wanted) for each in positions[1:]]
-        for first, stretch in zip(
-            range(skipped, skipped + len(days), length), zip(*runs, strict=True), strict=True
-        ):
-            place, by_day = (
-                slice(first, min(first + length, skipped + len(days))),
-                [daily for daily, _ in stretch],
-            )
-            if simulated:
-                self._simulate(fit, positions, days[first - skipped], found.risk[first])
-            if exact and self.design.horizons[0] == 1:
-                self._next_day(fit, positions, by_day, found.risk[place, 0])
-            covariances = from_triangle(by_day[0]["covariance"][:, 0], filter_.k)
-            found.least_variance[place] = _least_variance(covariances)
-            if (terms := by_day[-1].get("returns")) is not None:
-                found.log_score[place] = np.logaddexp.reduce(terms, axis=1) - np.log(terms.shape[1])
-            positions = [following for _, following in stretch]
+    def _span(self, number: int) -> tuple[int, int]:
+        stop = self.days(number).start
+        return 0 if self.design.expanding else stop - self.design.window, stop
 
     def _blank(self, number: int, status: str, message: str) -> Outcome:
         days, design = len(self.days(number)), self.design
         cases = len(design.horizons), len(design.levels), len(design.sides), len(RISK_MEASURES)
-        shapes = (days, *cases), (days,), (days, len(design.weights))
-        return Outcome(number, status, message, *(np.full(shape, np.nan) for shape in shapes))
+        risk, scores = np.full((days, *cases), np.nan), np.full(days, np.nan)
+        weights = np.full((days, len(design.weights)), np.nan)
+        return Outcome(number, status, message, risk, scores, weights, np.zeros(days, bool))
 
-    def _cases(self) -> list[tuple[Any, float, Array]]:
-        """List each level and side: its place, the level, and the amounts held."""
-        return [
-            ((slice(None), row, column), level, SIGNS[side] * np.array(self.design.weights))
-            for row, level in enumerate(self.design.levels)
-            for column, side in enumerate(self.design.sides)
-        ]
+    def _fill(self, found: Outcome, fits: MemberFits, first: int, days: range) -> None:
+        """Forecast some of a window's days, with fits whose samples begin at day `first`."""
+        contestant, design, parts = self.contestant, self.design, {}
+        for name, share in contestant.weights(fits).items():
+            held = np.ones(1) if name in contestant.on_book else np.array(design.weights)
+            if share:
+                parts[name] = Part(
+                    contestant.histories[name].extended(fits[name], first, days.stop), held, share
+                )
+        joint = tuple(name for name in parts if name not in contestant.on_book)
+        forecaster, skipped = (
+            Forecaster(parts, joint, len(days)),
+            days.start - self.days(found.number).start,
+        )
+        place = slice(skipped, skipped + len(days))
+        risk = found.risk[place]
+        if design.horizons != (1,) or not forecaster.is_exact:
+            self._simulate(forecaster, days, risk)
+        for column, side in enumerate(design.sides):
+            if forecaster.is_exact and design.horizons[0] == 1:
+                risk[:, 0, :, column] = forecaster.next_day(design.levels, side)
+            for row, level in enumerate(design.levels if contestant.recalibrates else ()):
+                risk[:, :, row, column] *= forecaster.factors(level, side)[:, None, None]
+        scores, found.rescued[place] = forecaster.scores_and_rescues()
+        found.log_score[place] = scores if contestant.has_density else np.nan
+        found.least_variance[place] = forecaster.least_variance(len(design.weights))
 
-    def _next_day(
-        self, fit: FitRecord, positions: list[Array], by_day: list[dict[str, Array]], risk: Array
-    ) -> None:
-        for place, level, held in self._cases():
-            measures = [
-                portfolio_mixture(fit.problem.filter, each, day, held).pooled(level)
-                for each, day in zip(positions, by_day, strict=True)
+    def _simulate(self, forecaster: Forecaster, days: range, risk: Array) -> None:
+        design, horizons = self.design, np.array(self.design.horizons)
+
+        def simulators(number: int) -> list[Simulator]:
+            ahead = slice(days[number], days[number] + horizons[-1])
+            histories = (self.contestant.histories[name] for name in forecaster.parts)
+            return [
+                part.fit.simulator(history.sample.regressors[ahead], history.seed + days[number])
+                for part, history in zip(forecaster.parts.values(), histories, strict=True)
             ]
-            risk[place] = np.column_stack([measures[-1], measures[0][:, 0]])
 
-    def _simulate(self, fit: FitRecord, positions: list[Array], day: int, risk: Array) -> None:
-        history, horizons = self.history, np.array(self.design.horizons)
-        ahead = history.sample.regressors[day : day + horizons[-1]]
-        reached = horizons[horizons <= len(ahead)]
-        simulator, series = fit.simulator(ahead, history.seed + day), fit.problem.series
-        try:
-            forecasts = [
-                Predictive.of(simulator, each, None, series, day, self.design.paths)
-                for each in positions
-            ]
-        except DataError:  # the filter has broken down; the rows stay blank
-            return
-        for place, level, held in self._cases():
-            tables = [each.pooled_risk(level, held)[reached - 1] for each in forecasts]
-            risk[: len(reached)][place] = np.column_stack([tables[-1], tables[0][:, 0]])
+        for today, (drawn, plugin) in zip(
+            risk, forecaster.simulated(simulators, design.paths), strict=True
+        ):
+            reached = horizons[horizons <= drawn.shape[1]] - 1
+            if not len(reached):
+                continue
+            for (row, level), (column, side) in itertools.product(
+                enumerate(design.levels), enumerate(design.sides)
+            ):
+                own = measure_losses(SIGNS[side] * drawn[:, reached], level)
+                at_point = (
+                    own if plugin is drawn else empirical(SIGNS[side] * plugin[:, reached], level)
+                )
+                today[: len(reached), row, column] = np.column_stack([own, at_point[:, 0]])
 
 
-def _least_variance(covariances: Array) -> Array:
-    """Give the weights, summing to one, of each day's minimum-variance portfolio."""
-    valid = np.isfinite(covariances).all(axis=(1, 2))
-    weights = np.full(covariances.shape[:2], np.nan)
-    weights[valid] = np.linalg.solve(covariances[valid], np.ones(covariances.shape[1]))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+def _all_or_why(fits: dict[str, FitRecord | str]) -> MemberFits | str:
+    """Give the members' fits, or why one of them cannot be used."""
+    for name, fit in fits.items():
+        if isinstance(fit, str) or not fit.converged:
+            reason = fit if isinstance(fit, str) else " ".join(fit.estimate.failures)
+            return reason if len(fits) == 1 else f"{name}: {reason}"
+    return cast(MemberFits, fits)

@@ -1,0 +1,1 @@
+"""Pools of models: their fits, forecasts and files."""

@@ -1,0 +1,205 @@
+"""A pool's forecasts."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesgas.errors import SpecError, require_count, require_flag, require_probability
+from bayesgas.inference.particles import resample
+from bayesgas.io.returns import Returns
+from bayesgas.modelling.pool import check_data_is_used, data_for
+from bayesgas.pools.record import PoolRecord
+from bayesgas.risk.daily import Part, blended_losses, daily_measures, recalibration
+from bayesgas.risk.in_sample import daily_table
+from bayesgas.risk.measures import (
+    RISK_COLUMNS,
+    Blend,
+    measure_losses,
+    tabulate_risk,
+    tail_probability,
+    warn_of_assumption,
+    widened,
+)
+from bayesgas.risk.plausibility import warn_if_implausible
+from bayesgas.risk.portfolio import Weights, book_returns, exposure
+from bayesgas.risk.predictive import (
+    Predictive,
+    correlations_of,
+    predict,
+    settle_paths,
+    volatilities_of,
+)
+from bayesgas.support.limits import MOST_HORIZON, settle_seed
+from bayesgas.support.types import Array
+
+
+@dataclass(frozen=True)
+class PoolPredictive:
+    """Does for a pool what `Predictive` does for one fit."""
+
+    pool: PoolRecord
+    horizon: int
+    seed: int
+    paths: int
+    # The forecasts of the members that model all series.
+    joint: dict[str, Predictive]
+
+    @property
+    def series(self) -> list[str]:
+        """Name the series."""
+        return list(self.pool.returns)
+
+    @property
+    def origin(self) -> Hashable:
+        """Give the label of the last observation."""
+        return self.pool.returns.index[-1]
+
+    def risk(
+        self, level: float, weights: Weights, side: str, cumulative: bool, interval: float
+    ) -> pd.DataFrame:
+        """Give the mixture's VaR and expected shortfall by horizon."""
+        level, named = tail_probability(level), self.pool.parts(weights, side)
+        require_flag("cumulative", cumulative)
+        require_probability("interval", interval)
+        parts = list(named.values())
+        ahead = [
+            self.joint.get(name) or predict(part.fit, self.horizon, self.seed, self.paths, None)
+            for name, part in named.items()
+        ]
+        for part in parts:
+            warn_of_assumption(part.fit.problem.filter)
+        pairs = list(zip(parts, ahead, strict=True))
+        predictive = self._measures(pairs, level, cumulative, plugin=False)
+        has_draws = any(each.has_draws for each in ahead)
+        plugin = self._measures(pairs, level, cumulative, plugin=True) if has_draws else predictive
+        tables = [each.table(level, part.held, cumulative, interval) for part, each in pairs]
+        table = _with_bounds(predictive, plugin, tables, parts)
+        if self.pool.specification.recalibrate:
+            table = _recalibrated(
+                table, recalibration(parts, level, len(self.pool.returns)), interval
+            )
+        held = exposure(weights, side, self.series)
+        warn_if_implausible(table[0, 0], book_returns(self.pool.returns.to_numpy(), held), level)
+        return pd.DataFrame(table, pd.RangeIndex(1, self.horizon + 1, name="horizon"), RISK_COLUMNS)
+
+    def _measures(
+        self, pairs: list[tuple[Part, Predictive]], level: float, cumulative: bool, plugin: bool
+    ) -> Array:
+        found, starts = (
+            np.empty((self.horizon, 2)),
+            [each.point if plugin else each.draws for _, each in pairs],
+        )
+        exact = all(part.fit.problem.filter.dynamics.traits.closed_form for part, _ in pairs)
+        if self.horizon > 1 or not exact:
+            pairs[0][1].check_paths(level)
+            runs = [
+                (part, each.simulator, own) for (part, each), own in zip(pairs, starts, strict=True)
+            ]
+            found[:] = measure_losses(blended_losses(runs, self.paths, cumulative), level)
+        if exact:
+            laws = [
+                each.next_law(own, part.held)
+                for (part, each), own in zip(pairs, starts, strict=True)
+            ]
+            found[0] = Blend(laws, [part.weight for part, _ in pairs]).pooled(level)
+        return found
+
+    def mean(self) -> xr.DataArray:
+        """Give the expected return of each day ahead."""
+        return weighted(self.pool, lambda name: self.joint[name].mean())
+
+    def moments(self, name: str, interval: float | None) -> xr.DataArray:
+        """Give the members' mean "covariance", or its "volatility" or "correlation"."""
+        return mixed_moments(
+            self.pool, lambda own, *asked: self.joint[own].moments(*asked), name, interval
+        )
+
+    def returns(self, paths: int) -> xr.DataArray:
+        """Simulate returns. Each path follows one of the members that model all series."""
+        require_count("paths", paths)
+        shares, generator = self.pool.joint_weights, np.random.default_rng(self.seed)
+        counts = np.bincount(
+            resample(np.array(list(shares.values())), paths, generator), minlength=len(shares)
+        )
+        own = [
+            self.joint[name].returns(int(n)) for name, n in zip(shares, counts, strict=True) if n
+        ]
+        return xr.concat(own, "path").isel(path=generator.permutation(paths))
+
+
+def predict_pool(
+    pool: PoolRecord, horizon: int, seed: int | None, paths: int | None, regressors: Returns | None
+) -> PoolPredictive:
+    """Start a forecast after a pool's last day."""
+    require_count("horizon", horizon, most=MOST_HORIZON)
+    check_data_is_used(pool.specification, None, regressors)
+    seed, paths = (
+        pool.seed if seed is None else settle_seed(seed),
+        settle_paths(paths, pool.returns.shape[1]),
+    )
+    joint = {
+        name: predict(
+            fit, horizon, seed + number, paths, data_for(fit.specification, None, regressors)[1]
+        )
+        for number, (name, fit) in enumerate(pool.fits.items())
+    }
+    return PoolPredictive(pool, horizon, seed, paths, joint)
+
+
+def daily_pool_risk(
+    pool: PoolRecord, level: float, weights: Weights, side: str, interval: float
+) -> pd.DataFrame:
+    """Give a risk table with a row for each day of the data."""
+    level, parts = tail_probability(level), list(pool.parts(weights, side).values())
+    require_probability("interval", interval)
+    if not all(part.fit.problem.filter.dynamics.traits.closed_form for part in parts):
+        raise SpecError("A member's portfolio quantiles have no closed form.")
+    predictive, plugin = (daily_measures(parts, [level], 0, each)[:, 0] for each in (False, True))
+    table = _with_bounds(
+        predictive, plugin, [daily_table(part, level, interval) for part in parts], parts
+    )
+    if pool.specification.recalibrate:
+        table = _recalibrated(table, recalibration(parts, level, 0)[:-1], interval)
+    return pd.DataFrame(table, pool.returns.index, RISK_COLUMNS)
+
+
+def weighted(pool: PoolRecord, of_member: Callable[[str], xr.DataArray]) -> xr.DataArray:
+    """Average something over the members that model all series."""
+    each = {name: of_member(name) for name in pool.joint_weights}
+    total = sum(share * each[name].values for name, share in pool.joint_weights.items())
+    return next(iter(each.values())).copy(data=total)
+
+
+def mixed_moments(
+    pool: PoolRecord, of_member: Callable[..., xr.DataArray], quantity: str, interval: float | None
+) -> xr.DataArray:
+    """Give a quantity of the members' mean covariance; or with an interval, their mean band."""
+    if interval is not None or quantity == "covariance":
+        return weighted(pool, lambda name: of_member(name, quantity, interval))
+    covariance = weighted(pool, lambda name: of_member(name, "covariance", None)).rename(quantity)
+    if quantity == "correlation":
+        return covariance.copy(data=correlations_of(covariance.values))
+    return covariance.isel(series2=0, drop=True).copy(data=volatilities_of(covariance.values))
+
+
+def _with_bounds(predictive: Array, plugin: Array, tables: list[Array], parts: list[Part]) -> Array:
+    """Put the members' mean distances to their bounds around the pool's figures.
+
+    The members have seen the same days, so their errors are taken to move together.
+    """
+    measures = np.array([RISK_COLUMNS.index("var"), RISK_COLUMNS.index("es")])
+    reaches = np.array(
+        [[own[:, measures + n] - own[:, measures] for n in (1, 2)] for own in tables]
+    )
+    shares = np.array([part.weight for part in parts])[:, None, None, None] * np.isfinite(reaches)
+    with np.errstate(invalid="ignore"):
+        reach = np.nansum(shares * reaches, axis=0) / shares.sum(axis=0)
+    return tabulate_risk(predictive, plugin, predictive + reach)
+
+
+def _recalibrated(table: Array, factors: Array, interval: float) -> Array:
+    scaled = table * factors[:, :1]
+    return np.where(np.isnan(scaled), np.nan, widened(scaled, factors[:, 1], interval))

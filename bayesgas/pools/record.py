@@ -1,0 +1,155 @@
+"""The plain record of a pool's fit, and how it is made and carried on."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgas.errors import SpecError, require_flag
+from bayesgas.evaluation.pool_weights import member_weights
+from bayesgas.inference.methods import checked_options
+from bayesgas.inference.procedures import Request
+from bayesgas.io.checks import check_estimable
+from bayesgas.io.returns import Returns, append_rows, as_returns
+from bayesgas.modelling.pool import PoolSpecification, check_data_is_used, data_for
+from bayesgas.modelling.sample import Sample
+from bayesgas.modelling.specification import Specification
+from bayesgas.results.fitting import estimated, rule_for_new_rows, updated
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.daily import Part
+from bayesgas.risk.portfolio import Weights, book_series, exposure
+from bayesgas.support.types import Array
+
+_MOST_KEPT_BOOKS = 16
+
+
+@dataclass(frozen=True)
+class PoolRecord:
+    """A pool, its data, and the fits of the members that model all series.
+
+    The other members are fitted to a portfolio's returns when its risk is asked for.
+    """
+
+    specification: PoolSpecification
+    returns: pd.DataFrame
+    nobs: int
+    fits: dict[str, FitRecord]
+    weights: dict[str, float]
+    request: Request
+    engine: str
+    _books: dict[tuple[str, bytes], FitRecord] = field(
+        default_factory=dict, init=False, compare=False
+    )
+
+    @property
+    def seed(self) -> int:
+        """Give the seed of the draws."""
+        return self.request.seed
+
+    @property
+    def converged(self) -> bool:
+        """Say whether every member that is fitted passed its checks."""
+        return all(fit.converged for fit in self.fits.values())
+
+    @property
+    def messages(self) -> list[str]:
+        """Give the members' cautions."""
+        return [f"{name}: {text}" for name, fit in self.fits.items() for text in fit.messages]
+
+    @property
+    def joint_weights(self) -> dict[str, float]:
+        """Give the shares among the members that model all series."""
+        own = {name: self.weights[name] for name in self.fits if self.weights[name]}
+        if not own:
+            raise SpecError("Every member models the portfolio alone, so the pool gives only risk.")
+        return {name: share / sum(own.values()) for name, share in own.items()}
+
+    def parts(self, weights: Weights, side: str) -> dict[str, Part]:
+        """Give each member that has any weight, with what a portfolio holds of its series."""
+        held = exposure(weights, side, list(self.returns))
+        sign = 1 if side == "long" else -1
+        return {
+            name: Part(self.fits[name], held, share)
+            if name in self.fits
+            else Part(self._fit_to_book(name, sign * held), np.array([float(sign)]), share)
+            for name, share in self.weights.items()
+            if share
+        }
+
+    def _fit_to_book(self, name: str, held: Array) -> FitRecord:
+        if (key := (name, held.tobytes())) not in self._books:
+            model, own = self.specification.members[name], book_series(self.returns, held)
+            sample = Sample(model, own, np.empty((len(own), 0)), None)
+            check_estimable(own.iloc[: self.nobs])
+            request = request_for(model, replace(self.request, progress=False))
+            fit = estimated(sample.stretch(0, self.nobs), self.engine, request)
+            problem = replace(fit.problem, returns=own, regressors=sample.regressors)
+            if len(self._books) >= _MOST_KEPT_BOOKS:
+                self._books.clear()
+            self._books[key] = replace(fit, problem=problem)
+        return self._books[key]
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and (
+            name in FitRecord.__annotations__ or hasattr(FitRecord, name)
+        ):
+            raise SpecError("A pool has no such result of its own. Each of fit.members has.")
+        raise AttributeError(name)
+
+
+def request_for(model: Specification, request: Request) -> Request:
+    """Check a pool's method and options for one member."""
+    return replace(
+        request, options=checked_options(model.dynamics, request.method, request.options)
+    )
+
+
+def fit_pool(
+    pool: PoolSpecification,
+    y: Returns,
+    realized: object,
+    regressors: Returns | None,
+    missing: str,
+    engine: str,
+    request: Request,
+) -> PoolRecord:
+    """Estimate the members that model all series, and settle the weights."""
+    returns, fits = as_returns(y, missing=missing), {}
+    pool.check_size(returns.shape[1])
+    check_data_is_used(pool, realized, regressors)
+    check_estimable(returns)
+    requests = {name: request_for(model, request) for name, model in pool.members.items()}
+    samples = {
+        name: Sample.of(model, y, *data_for(model, realized, regressors), missing, estimating=True)
+        for name, model in pool.members.items()
+        if name not in pool.on_book(returns.shape[1])
+    }
+    fits = {name: estimated(sample, engine, requests[name]) for name, sample in samples.items()}
+    return PoolRecord(
+        pool, returns, len(returns), fits, member_weights(pool, fits), request, engine
+    )
+
+
+def update_pool(
+    pool: PoolRecord,
+    new_rows: Returns,
+    realized: object,
+    regressors: Returns | None,
+    learn: bool,
+    missing: str | None,
+) -> PoolRecord:
+    """Add later days to every member."""
+    require_flag("learn", learn)
+    check_data_is_used(pool.specification, realized, regressors)
+    rule = rule_for_new_rows(missing, pool.returns)
+    fits = {
+        name: updated(
+            fit, new_rows, *data_for(fit.specification, realized, regressors), learn, rule
+        )
+        for name, fit in pool.fits.items()
+    }
+    later = replace(pool, returns=append_rows(pool.returns, new_rows, rule), fits=fits)
+    if not learn:
+        return later
+    return replace(later, nobs=len(later.returns), weights=member_weights(pool.specification, fits))

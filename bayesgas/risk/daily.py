@@ -1,0 +1,103 @@
+"""A portfolio's one-day distribution on each day of the data, under one fit or several."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesgas.dynamics.filter import Portfolio
+from bayesgas.dynamics.simulator import Simulator
+from bayesgas.results.record import FitRecord
+from bayesgas.risk.measures import Blend, Mixture, Scenarios, portfolio_mixture, portfolio_scenarios
+from bayesgas.risk.portfolio import book_returns
+from bayesgas.support.types import Array
+
+_VALUES_IN_MEMORY = 2_000_000
+# A recalibration looks back over so many days. It trusts them as much as the model when they
+# hold this many expected violations.
+_MEMORY, _EVEN_TRUST = 2500, 10
+_HIGHEST_LEVEL = 0.2
+_SEED_SPACING = 2**32
+
+
+@dataclass(frozen=True)
+class Part:
+    """A fit, what a portfolio holds of its series, and its weight in the blend."""
+
+    fit: FitRecord
+    held: Array
+    weight: float = 1.0
+
+    def laws(self, positions: Array, first: int, length: int) -> Iterator[Mixture | Scenarios]:
+        """Give the laws from day `first` on, in stretches. `positions` are of day zero."""
+        problem, filter_ = self.fit.problem, self.fit.problem.filter
+        positions = filter_.run(positions, problem.rows[:first])[1]
+        stretches = filter_.run_in_stretches(
+            positions, problem.rows[first:], length, "mean", "root"
+        )
+        for number, (days, _) in enumerate(stretches):
+            if not self.fit.specification.resample:
+                yield portfolio_mixture(filter_, positions, days, self.held)
+                continue
+            own = first + number * length + np.arange(len(days["mean"]))
+            past = np.maximum(own - problem.nobs, 0)[:, None] + np.arange(problem.nobs)
+            yield portfolio_scenarios(days, self.held, self.fit.innovations[past])
+
+    def longest_stretch(self, draws: int) -> int:
+        """Give the days whose laws fit in memory at once."""
+        filter_, scenarios = (
+            self.fit.problem.filter,
+            self.fit.problem.nobs * self.fit.specification.resample,
+        )
+        return max(
+            1, _VALUES_IN_MEMORY // max(draws * filter_.k**2, scenarios * max(draws, filter_.k))
+        )
+
+
+def daily_measures(
+    parts: Sequence[Part], levels: Sequence[float], first: int, plugin: bool
+) -> Array:
+    """Give VaR and expected shortfall from day `first` on, by day, level and measure."""
+    starts = [part.fit.first_point if plugin else part.fit.first_draws for part in parts]
+    length = min(part.longest_stretch(len(own)) for part, own in zip(parts, starts, strict=True))
+    each = [part.laws(own, first, length) for part, own in zip(parts, starts, strict=True)]
+    blends = (Blend(laws, [part.weight for part in parts]) for laws in zip(*each, strict=True))
+    return np.concatenate(
+        [np.stack([blend.pooled(level) for level in levels], axis=1) for blend in blends]
+    )
+
+
+def recalibration(parts: Sequence[Part], level: float, first: int) -> Array:
+    """Give a factor for the VaR of each day from `first` to the day after the last, and its error.
+
+    It is the quantile of the earlier days' losses over their VaR, drawn towards one.
+    """
+    returns, earliest = parts[0].fit.problem.returns.to_numpy(), max(first - _MEMORY, 0)
+    found = np.tile([1.0, 0.0], (len(returns) + 1 - first, 1))
+    if level > _HIGHEST_LEVEL:  # near the median, a VaR is no measure of scale
+        return found
+    var = daily_measures(parts, [level], earliest, plugin=True)[:, 0, 0]
+    ratios = -book_returns(returns[earliest:], parts[0].held) / np.where(var > 0, var, np.nan)
+    for row, day in zip(found, range(first - earliest, len(ratios) + 1), strict=True):
+        past = np.sort(ratios[max(day - _MEMORY, 0) : day])
+        if (expected := level * (count := np.isfinite(past).sum())) >= 1:
+            # At these ranks a new value exceeds the quantile with just the promised probability.
+            step, trust = np.sqrt(expected * (1 - level)), expected / (expected + _EVEN_TRUST)
+            ranks = (1 - level) * (count + 1) - 1 + np.array([-step, 0, step])
+            low, middle, high = np.interp(ranks, np.arange(count), past[:count])
+            row[:] = 1 + trust * (middle - 1), trust * (high - low) / 2
+    return found
+
+
+def blended_losses(
+    runs: Sequence[tuple[Part, Simulator, Array]], paths: int, cumulative: bool
+) -> Array:
+    """Simulate each part's share of the paths, from its positions and with a seed of its own."""
+    found = [
+        replace(simulator, seed=simulator.seed + number * _SEED_SPACING).losses(
+            positions, count, Portfolio(part.held, cumulative)
+        )
+        for number, (part, simulator, positions) in enumerate(runs)
+        if (count := round(part.weight * paths))
+    ]
+    return np.concatenate(found)

@@ -1,0 +1,32 @@
+"""Notices a VaR that lies far outside the range of the data."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayesgas.errors import ConvergenceWarning, warn
+from bayesgas.support.types import Array
+
+# A VaR is too high above this multiple of the largest move so far, and too low below this share
+# of the typical recent one. Above the level, a VaR may well be near zero.
+_HIGH, _LOW, _RECENT_DAYS, _HIGHEST_LEVEL = 3.0, 0.1, 250, 0.1
+
+
+def implausible(var: Array, returns: Array, level: float, horizon: int = 1) -> NDArray[np.bool_]:
+    """Mark VaRs, the last of which is for the days after a portfolio's daily `returns`."""
+    sizes = pd.Series(np.abs(returns)).where(returns != 0)
+    largest = sizes.cummax().ffill().to_numpy()[-len(var) :]
+    typical = sizes.rolling(_RECENT_DAYS, min_periods=1).median().to_numpy()[-len(var) :]
+    is_low = (var < _LOW * typical) & (level <= _HIGHEST_LEVEL) & (horizon == 1)
+    return np.asarray((var > _HIGH * horizon * largest) | is_low)
+
+
+def warn_if_implausible(var: float, returns: Array, level: float) -> None:
+    """Warn of such a VaR for the next day."""
+    if implausible(np.array([var]), returns, level)[0]:
+        warn(
+            f"A one-day VaR of {var:.3g} is far outside the range of the data, in which the "
+            f"portfolio's largest move is {np.nanmax(np.abs(returns)):.3g}. Do not rely on it: "
+            "compare it with t-gas-market or ensemble.",
+            ConvergenceWarning,
+        )
