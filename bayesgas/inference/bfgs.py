@@ -123,6 +123,7 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a gradient may be huge beside a wall
 def _learn(inverse: Array, step: Array, change: Array, taken: Any, stride: Array) -> None:
     """Update the inverses in place, from the steps taken and the falls in the gradient."""
     bend = np.vecdot(step, change)

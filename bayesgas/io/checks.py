@@ -118,7 +118,8 @@ def warn_of_other_units(old: pd.DataFrame, new: pd.DataFrame) -> None:
     if not (sizes := sizes[np.isfinite(sizes)]).size:
         return
     too_small = sizes.size >= _STALE_DAYS and sizes.max() < 1 / _OTHER_UNITS
-    if np.median(sizes) > _OTHER_UNITS or too_small:
+    may_be_crash = len(new) <= 2 and (new < 0).any(axis=None)
+    if np.median(sizes) > (2 if may_be_crash else 1) * _OTHER_UNITS or too_small:
         warn(
             f"The new rows are typically {np.median(sizes):.2g} standard deviations of the fit's "
             "returns. Are they prices, or in other units?"

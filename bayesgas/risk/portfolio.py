@@ -52,7 +52,7 @@ def book_returns(returns: Array, held: Array, days: int = 1) -> Array:
     """
     is_held = held != 0
     seen = np.isfinite(returns[:, is_held]).all(axis=1)
-    sums = np.convolve(np.nan_to_num(returns) @ held, np.ones(days), "valid")
+    sums = np.convolve(np.ascontiguousarray(np.nan_to_num(returns)) @ held, np.ones(days), "valid")
     return np.where(seen[: len(sums)] & seen[days - 1 :], sums, np.nan)
 
 

@@ -17,6 +17,8 @@ LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
 NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 
 
+# Pools and resampled forecasts have tests of their own.
+SINGLE = [name for name in bg.named_models() if name != "ensemble" and "historical" not in name]
 CAW = pytest.mark.filterwarnings("ignore:caw has no model of the returns")
 SHORT_CHAIN = {"tune": 40, "chains": 1}
 MARKS = {"tg-gas": [LOSSY], "caw": [CAW]}
@@ -27,9 +29,7 @@ TIGHT_BEKK = {
 }
 
 
-@pytest.fixture(
-    scope="module", params=[pytest.param(n, marks=MARKS.get(n, [])) for n in bg.named_models()]
-)
+@pytest.fixture(scope="module", params=[pytest.param(n, marks=MARKS.get(n, [])) for n in SINGLE])
 def fit(request, rates):
     model, y = bg.model(request.param), rates[["GBP", "JPY"]].iloc[-800:]
     if isinstance(record(model).dynamics, ObservesRealized):

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import bayesgas as bg
+
+WEIGHTS = np.array([0.7, -0.4])
+
+
+def test_historical_simulation_is_the_quantile_of_a_rolling_window(pair):
+    fit, losses = bg.model("historical").fit(pair[:500]), -(pair @ WEIGHTS).to_numpy()
+    risk = fit.update(pair[500:700]).forecast().risk(0.02, WEIGHTS).loc[1]
+    assert risk["var"] == pytest.approx(np.quantile(losses[200:700], 0.98, method="hazen"))
+    assert risk["es"] == pytest.approx(np.sort(losses[200:700])[-10:].mean())
+    test = bg.backtest(fit.model, pair, window=500, refit_every=300, level=0.02, weights=WEIGHTS)
+    expected = [np.quantile(losses[n - 500 : n], 0.98, method="hazen") for n in range(500, 1000)]
+    np.testing.assert_allclose(test.forecasts["var"], expected)
+    assert test.forecasts["log_score"].isna().all()
+    with pytest.raises(bg.SpecError, match="too few to resample"):
+        fit.forecast().risk(0.001)
+
+
+def test_filtered_simulation_rescales_each_series_and_carries_its_variance_on(pair):
+    y, variances = pair.to_numpy(), [(pair**2).mean().to_numpy()]
+    for row in y:
+        variances.append(0.94 * variances[-1] + 0.06 * row**2)
+    shocks, today = y / np.sqrt(variances[:-1]), variances[-1]
+    first = shocks * np.sqrt(today)
+    second = np.sqrt(0.94 * today + 0.06 * first**2)[:, None] * shocks
+    expected = [
+        np.quantile(-x @ WEIGHTS, 0.975, method="hazen") for x in (first, first[:, None] + second)
+    ]
+    found = (
+        bg.model("filtered-historical").fit(pair, seed=1).forecast(2).risk(0.025, WEIGHTS)["var"]
+    )
+    assert found[1] == pytest.approx(expected[0])
+    assert found[2] == pytest.approx(expected[1], rel=0.02)
+
+
+def test_any_fit_resamples_its_residuals(ml, posterior):
+    ahead = ml.forecast(resample=True)
+    root = np.linalg.cholesky(ml.forecast().covariance().values[0])
+    returns = ahead.mean().values[0] + ml.standardized_residuals(decorrelate=True) @ root.T
+    risk = ahead.risk(0.01, WEIGHTS).loc[1]
+    assert risk["var"] == pytest.approx(np.quantile(-returns @ WEIGHTS, 0.99, method="hazen"))
+    drawn = posterior.forecast(2, resample=True).risk(0.01, WEIGHTS)
+    assert drawn.loc[1, "var"] == pytest.approx(risk["var"], rel=0.06)
+
+
+def test_the_interval_of_a_historical_var_covers():
+    generator, model, hits = np.random.default_rng(0), bg.model("historical"), 0
+    for _ in range(200):
+        risk = model.fit(generator.standard_normal(1000), method="ml").forecast().risk(0.05).loc[1]
+        hits += risk["var_lower"] < 1.6449 < risk["var_upper"]
+    assert 176 <= hits <= 197
