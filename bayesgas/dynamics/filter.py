@@ -303,7 +303,7 @@ class Filter:
 
     def _first_pass(self, average: Average, known: Packing, gaps: bool) -> Recursion:
         def step(state: Tensors, row: Values, par: Values) -> tuple[Tensors, Tensors]:
-            return average.step(state, with_seen(row) if gaps else row, par)
+            return average.step(state, with_seen(row) if gaps else dict(row), par)
 
         state = self._packing_of(known, average.start)
         return Recursion(step, state, self.row, known, self.targets, self._requested_engine)

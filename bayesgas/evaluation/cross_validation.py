@@ -45,7 +45,7 @@ def leave_future_out(
         Returns.
     first : int
         How many days the first fit gets. All later days are scored.
-    method : {"laplace", "mcmc", "stagewise"}
+    method : {"laplace", "smc", "mcmc", "stagewise"}
         How to draw.
     threshold : float
         Refit when the weights' Pareto k exceeds this. ``-inf`` refits every day.
@@ -69,7 +69,7 @@ def leave_future_out(
     >>> scores.shape, str(scores.index[0].date())
     ((5, 3), '2025-12-23')
     """
-    require_choice("method", method, ("laplace", "mcmc", "stagewise"))
+    require_choice("method", method, ("laplace", "smc", "mcmc", "stagewise"))
     if not isinstance(threshold, Real) or np.isnan(float(threshold)):
         raise SpecError(f"threshold must be a number, not {threshold!r}.")
     history = History.of(model, y, realized, regressors, method, seed, options)

@@ -76,7 +76,7 @@ class Population:
                 self._move_half(own, Proposal.fitted(self.points[other], warp))
             done += _MOVES_A_FIT
             now = _unit_scores(np.column_stack([self.points, self._tempered(self._values)]))
-            self.memory = float(np.vecdot(first, now, axis=0).max())
+            self.memory = float((first * now).sum(axis=0).max())
             if self.memory < memory:
                 break
         self.moves += done

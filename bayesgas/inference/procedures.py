@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.errors import SpecError
 from bayesgas.inference import chains, laplace, smc
@@ -95,7 +93,9 @@ def learnt_draws(
 ) -> Estimate:
     """Carry an earlier posterior's draws to more data. If they cannot get there, start afresh."""
     samples = before.moments is not None and before.conditioned_on is None
-    given = before.conditioned_on if np.size(before.conditioned_on) else None
+    given = before.conditioned_on
+    if given is not None and not given.size:  # the targets were frozen
+        given = None
     old = replace(old, jacobian=True, samples_moments=samples, given_moments=given)
     with status("Learning", request.progress) as show:
 

@@ -127,7 +127,7 @@ def with_overrides(contents: dict[str, Any], options: dict[str, Any]) -> Specifi
 def _as_mapping(priors: object) -> dict[str, Any]:
     if not isinstance(priors, Mapping | None):
         raise SpecError(f"priors must map parameter names to priors, not {priors!r}.")
-    found = {}
+    found: dict[str, Any] = {}
     for name, given in (priors or {}).items():
         if (
             isinstance(given, Mapping)

@@ -57,9 +57,7 @@ def daily_table(part: Part, level: float, interval: float) -> Array:
             )
             table = tabulate_risk(at_point, at_point, bounds)
         if isinstance(plugin, Scenarios):
-            error = quantile_error(
-                lambda share, law=plugin: law.pooled(share)[:, 0], level, fit.problem.nobs
-            )  # type: ignore[misc]
+            error = quantile_error(plugin, level, fit.problem.nobs)
             table = widened(table, error, interval)
         stretches.append(table)
     return np.concatenate(stretches)

@@ -203,11 +203,12 @@ def widened(table: Array, relative_error: Any, interval: float) -> Array:
     return found
 
 
-def quantile_error(var_at: Callable[[float], Any], level: float, count: Any) -> Any:
+def quantile_error(law: Scenarios, level: float, count: int) -> Array:
     """Give the standard error of a VaR from so many past days, as a share of it."""
     step = min(np.sqrt(level * (1 - level) / count), 0.9 * level)
+    high, var, low = (law.pooled(level + shift)[..., 0] for shift in (-step, 0, step))
     with np.errstate(all="ignore"):
-        return np.abs((var_at(level - step) - var_at(level + step)) / (2 * var_at(level)))
+        return np.asarray(np.abs((high - low) / (2 * var)))
 
 
 def tabulate_risk(predictive: Array, plugin: Array, bounds: Array | None) -> Array:

@@ -126,7 +126,7 @@ class Predictive:
         if (residuals := self.simulator.residuals) is None:
             return table
         law = portfolio_scenarios(self._next_day(self.point), held, residuals)
-        error = quantile_error(lambda share: law.pooled(share)[0], level, len(residuals))
+        error = quantile_error(law, level, len(residuals))
         return widened(table, error, interval)
 
     def mean(self) -> xr.DataArray:

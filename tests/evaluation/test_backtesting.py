@@ -282,9 +282,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(y, tmp_path):
     pd.testing.assert_frame_equal(test.forecasts, expected.forecasts, check_exact=True)
 
 
-def test_days_lost_to_a_broken_filter_are_reported(rates):
+def test_no_day_is_lost_to_a_crash_and_the_safeguard_is_reported(rates):
     y = rates[["USD", "CHF"]][:330]
-    with pytest.warns(bg.ConvergenceWarning, match="66 days have no forecast, first 2015-01-16"):
+    with pytest.warns(bg.ConvergenceWarning, match="on the eve of 1 days, first 2015-01-16"):
         test = bg.backtest(bg.model("g-gas"), y, window=230, refit_every=100)
-    assert test.summary()["missing"].tolist() == [66]
-    assert "66 days have no forecast" in repr(test)
+    assert test.summary()["missing"].tolist() == [0]
+    assert test.forecasts.loc["2015-01-16", "status"] == "safeguarded"
+    assert "A safeguard acted" in repr(test)

@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import stats
 
 import bayesgas as bg
+from bayesgas.inference.pooling import SPREADS
 from bayesgas.results import lazy_groups
-from tests.cases.score_family import SPREADS
 from tests.helpers import heavy_tailed
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")

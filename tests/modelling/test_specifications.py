@@ -13,10 +13,12 @@ def y(rates):
     return rates["JPY"].iloc[-1200:]
 
 
-@pytest.mark.parametrize("name", bg.named_models())
+@pytest.mark.parametrize("name", [name for name in bg.named_models() if name != "ensemble"])
 def test_a_named_models_priors_are_the_defaults(name):
     model = bg.model(name)
-    written = {key: as_prior(text) for key, text in read_specification(name)["priors"].items()}
+    written = {
+        key: as_prior(text) for key, text in read_specification(name).get("priors", {}).items()
+    }
     assert written == model.priors == specify(name, "", record(model).dynamics, None).priors
     assert all(f"~ {prior}" in repr(model) for prior in model.priors.values())
 

@@ -89,15 +89,14 @@ def test_arviz_plots_the_posterior(posterior):
         assert plot(posterior.idata, var_names=["A", "nu"]).viz["figure"].item().axes
 
 
-def test_diagnostics_refuse_a_broken_filter_and_an_infinite_variance(rates):
+def test_diagnostics_take_a_safeguarded_filter_but_refuse_an_infinite_variance(rates):
     values = {"mu": 0, "A": 0.05, "B": 0.98}
     with pytest.warns(bg.ConvergenceWarning):
         broken = bg.model("g-gas").fix(
             rates[["USD", "CHF"]][:600], values | {"A_corr": 0.3, "B_corr": 0.98}
         )
     for plot in (plots.calibration, plots.quantiles, plots.autocorrelation):
-        with pytest.raises(bg.DataError, match="not positive definite"):
-            plot(broken)
+        assert all(np.isfinite(line.get_ydata()).all() for line in plot(broken).lines)
     wild = bg.model("ghst-gas", form="scale").fix(
         rates["CHF"][:600], values | {"gamma": 0.1, "nu": 3.5}
     )

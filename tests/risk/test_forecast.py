@@ -153,11 +153,11 @@ def test_bad_requests_are_refused(request_, error, message, ml):
 
 
 def test_a_draw_whose_filter_broke_down_gets_no_weight(posterior):
-    law = record(posterior.forecast())._mixture(
+    law = record(posterior.forecast()).next_law(
         record(posterior).final_draws[:3], np.array([0.5, 0.5])
     )
     broken = replace(law, scale=law.scale * [1, 1, np.nan])
-    expected = record(posterior.forecast())._mixture(
+    expected = record(posterior.forecast()).next_law(
         record(posterior).final_draws[:2], np.array([0.5, 0.5])
     )
     np.testing.assert_allclose(broken.pooled(0.01), expected.pooled(0.01))

@@ -57,15 +57,13 @@ class Contestant:
             exposure(weights, "long", list(returns)),
         )
         for name, member in model.members.items():
-            history = partial(History.of, member, method=method, seed=seed)
+            check = partial(History.of, member, method=method, seed=seed)
             if name not in on_book:
-                histories[name] = history(
-                    y, *data_for(member, realized, regressors), options=options
-                )
+                histories[name] = check(y, *data_for(member, realized, regressors), options=options)
                 continue
             # The first days must stay, even if they are gaps: all members count days alike.
             own = book_series(returns, held)
-            checked = history(own.dropna(), None, None, options=options)
+            checked = check(own.dropna(), None, None, options=options)
             sample = Sample(member, own, np.empty((len(own), 0)), None)
             histories[name] = replace(checked, sample=sample)
         return cls(model, returns, histories, on_book)

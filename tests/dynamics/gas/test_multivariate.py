@@ -77,18 +77,17 @@ def test_ml_reaches_the_independent_maxima(reference, file, loglik, estimates):
     assert fit.params[list(estimates)].to_dict() == pytest.approx(estimates, abs=1e-4)
 
 
-def test_leaving_the_cone_gives_minus_infinity_and_says_when(rates):
+def test_leaving_the_cone_rules_parameters_out_but_the_filter_goes_on(rates):
     model = bg.model("g-gas", mean="zero")
-    with pytest.warns(bg.ConvergenceWarning, match="2015-01-16"):
+    with pytest.warns(bg.ConvergenceWarning, match="safeguard acted on 2015-01-15"):
         fit = model.fix(rates, {"A": 0.05, "B": 0.98, "A_corr": 0.05, "B_corr": 0.98})
-    assert fit.loglik == -np.inf
-    assert not fit.converged
-    assert np.isfinite(fit.pointwise_loglik[:"2015-01-15"]).all()
-    assert (fit.pointwise_loglik["2015-01-16":] == -np.inf).all()
-    assert fit.correlation().sel(time="2015-01-16", series="USD", series2="CHF").isnull()
-    assert "NOT VALID" in repr(fit)
-    with pytest.raises(bg.DataError, match="not positive definite"):
-        fit.forecast()
+    density = density_of(model, rates)
+    value, _, pointwise = evaluator(density)(density.unconstrain(fit.params.to_numpy()))
+    assert value == -np.inf
+    before = len(rates[:"2015-01-15"])
+    np.testing.assert_allclose(fit.pointwise_loglik[:before], pointwise[:before], atol=1e-8)
+    assert np.linalg.eigvalsh(fit.correlation()).min() > 0
+    assert "safeguard" in repr(fit) and fit.forecast().risk().loc[1, "var"] > 0
 
 
 def test_the_t_score_shrugs_off_the_francs_jump(rates):
