@@ -14,6 +14,7 @@ from bayesgas.inference.surface import restricted
 _ALLOWANCE, _ALLOWANCE_PER_VALUE = 0.5, 0.002
 # Half the 5% critical value of a likelihood ratio test of one parameter on its bound.
 _CRITICAL_DROP = 1.353
+_COLLAPSED_NU, _MANY_ZEROS = 2.01, 0.1
 
 
 def against_constant(density: Density, maximum: Estimate) -> Estimate:
@@ -30,6 +31,21 @@ def against_constant(density: Density, maximum: Estimate) -> Estimate:
     if dynamics.traits.fixed_decay:
         return replace(maximum, notes=(*maximum.notes, f"{found}, which suit this data better."))
     failure = f"{found}, so this is no useful maximum. Look for outliers, or try a simpler model."
+    return replace(maximum, failures=(*maximum.failures, failure))
+
+
+def against_zeros(density: Density, maximum: Estimate) -> Estimate:
+    """Fail a Student t that has collapsed onto returns of exactly zero."""
+    nu = density.filter.parameters.unpack(maximum.point).get("nu")
+    if nu is None or nu.min() > _COLLAPSED_NU:
+        return maximum
+    shares = (density.rows[:, : density.filter.k] == 0).mean(axis=0)
+    if shares.max() < _MANY_ZEROS:
+        return maximum
+    failure = (
+        f"In column {shares.argmax() + 1}, {shares.max():.0%} of the returns are exactly zero, and "
+        "the Student t has collapsed onto them. Use longer periods, or filtered-historical."
+    )
     return replace(maximum, failures=(*maximum.failures, failure))
 
 

@@ -155,5 +155,8 @@ class Ensemble:
         values, vectors = np.linalg.eigh(root.T @ of_gradients @ root)
         self._spread = axes @ root @ vectors * np.maximum(values, 1e-12) ** -0.25
         moved = np.linalg.solve(self._spread, (warped[len(phases) :] - self._centre).T).T
-        for branch, point in zip(self.branches, self._phases(moved), strict=True):
-            branch.point, branch.visited = point, []
+        # Beside a wall, rounding may carry a point across. It then takes another's place.
+        arrived = self._phases(moved)
+        stand_in = max(arrived, key=lambda point: point.value)
+        for branch, point in zip(self.branches, arrived, strict=True):
+            branch.point, branch.visited = point if math.isfinite(point.value) else stand_in, []

@@ -56,7 +56,7 @@ class Transition:
     def run(self, start: Phase, most_depth: int) -> Asking[Phase]:
         """Move on from a point."""
         momentum = self._generator.standard_normal(len(start.position))
-        self._energy = 0.5 * momentum.dot(momentum) - start.value
+        self._energy = float(0.5 * momentum.dot(momentum) - start.value)
         start = Phase(start.position, momentum, start.value, start.gradient, self._energy)
         tree, step = _Tree(start, start, momentum, 0.0, start), self.step_size
         while self.depth < most_depth:

@@ -8,7 +8,7 @@ from typing import Any
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.errors import SpecError
 from bayesgas.inference import chains, laplace, smc
-from bayesgas.inference.baseline import advise_simpler, against_constant
+from bayesgas.inference.baseline import advise_simpler, against_constant, against_zeros
 from bayesgas.inference.density import Density
 from bayesgas.inference.em import run_em
 from bayesgas.inference.estimate import Estimate
@@ -175,7 +175,7 @@ def _from_margins(density: Density) -> Density:
 
 
 def _vetted(likelihood: Density, maximum: Estimate) -> Estimate:
-    maximum = against_constant(likelihood, maximum)
+    maximum = against_zeros(likelihood, against_constant(likelihood, maximum))
     return replace(maximum, notes=maximum.notes + advise_simpler(likelihood, maximum))
 
 

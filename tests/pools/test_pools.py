@@ -120,3 +120,14 @@ def test_what_a_pool_cannot_do_is_refused(pair):
     for message, attempt in refusals.items():
         with pytest.raises(bg.SpecError, match=message):
             attempt()
+
+
+@pytest.mark.filterwarnings("ignore:The price is stale")
+def test_a_member_that_collapses_onto_zero_returns_is_left_out(pair):
+    y = pair[:420].copy()
+    y.loc[np.random.default_rng(0).random(420) < 0.75, "USD"] = 0.0
+    members = {"t": bg.model("garch", dist="t", mean="zero"), "plain": bg.model("historical")}
+    with pytest.warns(bg.ConvergenceWarning, match="Without t: .* exactly zero"):
+        test = bg.backtest(bg.pool(members), y["USD"], window=400)
+    alone = bg.backtest(members["plain"], y["USD"], window=400)
+    np.testing.assert_allclose(test.forecasts["var"], alone.forecasts["var"])

@@ -92,7 +92,11 @@ class Contestant:
         return self.model.has_density(self.returns.shape[1])
 
     def weights(self, fits: dict[str, FitRecord]) -> dict[str, float]:
-        """Give each member's share."""
+        """Give the shares of the members that were fitted and have any."""
         if isinstance(self.model, Specification):
             return dict.fromkeys(fits, 1.0)
-        return member_weights(self.model, fits)
+        present = replace(self.model, members={name: self.model.members[name] for name in fits})
+        shares = {
+            n: share for n, share in member_weights(present, fits).items() if share and n in fits
+        }
+        return {name: share / sum(shares.values()) for name, share in shares.items()}

@@ -121,9 +121,10 @@ def _warmed(job: Job) -> Job:
     names = [
         name for name, each in histories if margin_of(each.sample.specification.dynamics) is None
     ]
-    if not (job.design.warm_start and names) or isinstance(first := job.fit([0])[0], str):
-        return job
-    return replace(job, starts={name: first[name].estimate.point for name in names})
+    first = job.fit([0])[0][0] if job.design.warm_start and names else {}
+    return replace(
+        job, starts={name: first[name].estimate.point for name in names if name in first}
+    )
 
 
 def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) -> list[Outcome]:
@@ -149,15 +150,13 @@ def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) 
 def _carry_on(job: Job, outcomes: list[Outcome]) -> list[Outcome]:
     """Forecast the days of each failed window with the last good fit, which is made again."""
     carried, good = [], -1
-    fit: MemberFits | str = ""
+    fits: MemberFits = {}
     for outcome in outcomes:
         if outcome.status == "ok":
-            good, fit = outcome.number, ""
+            good, fits = outcome.number, {}
         elif good >= 0:
-            fit = fit or job.fit([good])[0]
+            fits = fits or job.fit([good])[0][0]
         carried.append(
-            job.forecast(fit, good, outcome.number, outcome.message)
-            if not isinstance(fit, str)
-            else outcome
+            job.forecast(fits, good, outcome.number, outcome.message) if fits else outcome
         )
     return carried

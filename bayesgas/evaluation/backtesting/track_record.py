@@ -70,6 +70,9 @@ class TrackRecord:
             )
             if len(days):
                 found.append(text.format(count=len(days), first=describe_label(days[0])))
+        partial = self.windows.query("status == 'ok' and message != ''")["message"]
+        if len(partial):
+            found.append(f"{len(partial)} windows are incomplete. The first: {partial.iloc[0]}")
         return found
 
 

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,22 +82,22 @@ class Job:
             *(range(n, min(n + size, self.count)) for n in range(1, self.count, size)),
         ]
 
-    def fit(self, numbers: Sequence[int]) -> list[MemberFits | str]:
-        """Estimate on a group's windows, or on one; for each that fails, say why."""
+    def fit(self, numbers: Sequence[int]) -> list[tuple[MemberFits, str]]:
+        """Estimate on a group's windows, or on one. Give the good fits, and why any is not."""
         spans, histories = [self._span(number) for number in numbers], self.contestant.histories
         by_member = [
             history.fit_each(spans, self.starts.get(name) if numbers[0] else None)
             for name, history in histories.items()
         ]
         return [
-            _all_or_why(dict(zip(histories, fits, strict=True)))
+            self._sorted_out(dict(zip(histories, fits, strict=True)))
             for fits in zip(*by_member, strict=True)
         ]
 
     def __call__(self, numbers: Sequence[int]) -> list[Outcome]:
         return [
-            self._blank(n, "failed", fits) if isinstance(fits, str) else self.forecast(fits, n, n)
-            for n, fits in zip(numbers, self.fit(numbers), strict=True)
+            self.forecast(fits, n, n, why) if fits else self._blank(n, "failed", why)
+            for n, (fits, why) in zip(numbers, self.fit(numbers), strict=True)
         ]
 
     def forecast(self, fits: MemberFits, fitted: int, number: int, message: str = "") -> Outcome:
@@ -112,13 +111,23 @@ class Job:
             return found
         fits = dict(fits)
         for day in days:
-            for name, history in self.contestant.histories.items() if day > stop else ():
-                if later := history.learn(fits[name], first, day):
+            for name in fits if day > stop else ():
+                if later := self.contestant.histories[name].learn(fits[name], first, day):
                     fits[name] = later
                 else:
                     found = replace(found, message=message or _NOT_LEARNT)
             self._fill(found, fits, first, range(day, day + 1))
         return found
+
+    def _sorted_out(self, fits: dict[str, FitRecord | str]) -> tuple[MemberFits, str]:
+        good, reasons = {}, []
+        for name, fit in fits.items():
+            if not isinstance(fit, str) and fit.converged:
+                good[name] = fit
+            else:
+                reason = fit if isinstance(fit, str) else " ".join(fit.estimate.failures)
+                reasons.append(reason if len(fits) == 1 else f"Without {name}: {reason}")
+        return good if good and self.contestant.weights(good) else {}, " ".join(reasons)
 
     def _span(self, number: int) -> tuple[int, int]:
         stop = self.days(number).start
@@ -136,10 +145,8 @@ class Job:
         contestant, design, parts = self.contestant, self.design, {}
         for name, share in contestant.weights(fits).items():
             held = np.ones(1) if name in contestant.on_book else np.array(design.weights)
-            if share:
-                parts[name] = Part(
-                    contestant.histories[name].extended(fits[name], first, days.stop), held, share
-                )
+            extended = contestant.histories[name].extended(fits[name], first, days.stop)
+            parts[name] = Part(extended, held, share)
         joint = tuple(name for name in parts if name not in contestant.on_book)
         forecaster, skipped = (
             Forecaster(parts, joint, len(days)),
@@ -183,12 +190,3 @@ class Job:
                     own if plugin is drawn else empirical(SIGNS[side] * plugin[:, reached], level)
                 )
                 today[: len(reached), row, column] = np.column_stack([own, at_point[:, 0]])
-
-
-def _all_or_why(fits: dict[str, FitRecord | str]) -> MemberFits | str:
-    """Give the members' fits, or why one of them cannot be used."""
-    for name, fit in fits.items():
-        if isinstance(fit, str) or not fit.converged:
-            reason = fit if isinstance(fit, str) else " ".join(fit.estimate.failures)
-            return reason if len(fits) == 1 else f"{name}: {reason}"
-    return cast(MemberFits, fits)
