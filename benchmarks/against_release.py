@@ -28,7 +28,8 @@ def release() -> Path:
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(FOLDER.name, filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", FOLDER.name], check=True)
+    for tree in (FOLDER.name, ROOT / "bayesgas"):
+        subprocess.run([sys.executable, "-m", "compileall", "-q", tree], check=True)
     return Path(FOLDER.name)
 
 

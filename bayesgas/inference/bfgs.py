@@ -6,7 +6,7 @@ long step from many a maximum here; backtracking does not.
 
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,13 +34,23 @@ _MARCHING_GAIN, _MARCHING_STEP, _LEAP = 5e-3, 0.4, 10.0
 type Enough = Callable[[Index, Array, Array], NDArray[np.bool_]]
 
 
+class Pace(NamedTuple):
+    """Whether idle lanes measure the curvature, and a gain that ends a climb sooner than usual."""
+
+    newton: bool = False
+    negligible_gain: float | None = None
+
+
+USUAL_PACE = Pace()
+
+
 def ascend(
     surface: Surface,
     points: Array,
     which: Index,
     inverse: Array,
     enough: Enough | None = None,
-    newton: bool = False,
+    pace: Pace = USUAL_PACE,
 ) -> tuple[Array, Array, Array]:
     """Climb by BFGS from each point and guess at the inverse information, until level or `enough`.
 
@@ -52,6 +62,8 @@ def ascend(
     # The share of the full step to try, which is NaN after a step was taken.
     length, step = np.full(len(points), np.nan), np.zeros_like(points)
     negligible, most_blind = _FINE_FINISH if points.shape[1] < _LANES else _USUAL_FINISH
+    if pace.negligible_gain:
+        negligible, most_blind = pace.negligible_gain, 0
     blind_left = np.full(len(points), most_blind)
     for trial in itertools.count():
         direction = _times(inverse, gradient)
@@ -70,7 +82,7 @@ def ascend(
             blind_left = blind_left[~done]
         length = np.where(np.isnan(length), _first_length(direction, slope, step), length)
         step = length[:, None] * direction
-        new_value, new_gradient, measured = _look(surface, point + step, which, newton)
+        new_value, new_gradient, measured = _look(surface, point + step, which, pace.newton)
         rise, promised = new_value - value, length * slope
         taken = rise > _SUFFICIENT_RISE * promised
         if (blind := promised < (noise := _ROUNDING * np.maximum(np.abs(value), 1))).any():

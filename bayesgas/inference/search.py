@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesgas.errors import DataError
-from bayesgas.inference.bfgs import Enough, ascend
+from bayesgas.inference.bfgs import USUAL_PACE, Enough, Pace, ascend
 from bayesgas.inference.curvature import (
     guess_inverse,
     measure_curvature,
@@ -87,14 +87,16 @@ def reached[T](peak: T | None) -> T:
     return peak
 
 
-def find_peaks(density: Density) -> list[Peak | None]:
+def find_peaks(density: Density, negligible_gain: float | None = None) -> list[Peak | None]:
     """Search for each data set's peak. It is None if no start is valid."""
     filter_, starts = density.filter, density.starts()
     if (given := density.given_start(starts[..., 0, :])) is not None:
         starts = np.concatenate([starts, given[..., None, :]], axis=-2)
     starts = starts if density.is_stack else starts[None]
     newton = not density.is_stack and len(density.rows) >= _FEWEST_DAYS_FOR_NEWTON
-    peaks = search(density.heights, starts, filter_.dynamics.location.may_cancel, newton)
+    peaks = search(
+        density.heights, starts, filter_.dynamics.location.may_cancel, Pace(newton, negligible_gain)
+    )
     table, packing = density.free
     in_mean = packing.pack({row.name: row.in_mean for row in table}) > 0
     if in_mean.any():
@@ -147,7 +149,7 @@ def _follow_barrier(density: Density, stuck: Peak) -> Peak:
 
 
 def search(
-    surface: Surface, starts: Array, try_all: bool = False, newton: bool = False
+    surface: Surface, starts: Array, try_all: bool = False, pace: Pace = USUAL_PACE
 ) -> list[Peak | None]:
     """Climb from the best start, and from those that rival it; from all, if that ends badly.
 
@@ -158,7 +160,7 @@ def search(
     rated = surface(flat, owners, gradient=True).values.reshape(count, each)
     top, firsts = rated.max(axis=1), rated.argmax(axis=1)
     which, small = np.flatnonzero(np.isfinite(top)), size <= _MOST_FOR_RETRIES
-    peaks = _climb(surface, starts, which, firsts[which], newton)
+    peaks = _climb(surface, starts, which, firsts[which], pace)
     best, allowances = dict(zip(which, peaks, strict=True)), np.zeros(count)
     for n, peak in best.items():
         # A reaction that has died out leaves the rest adrift; a persistence of one does no harm.
@@ -170,7 +172,7 @@ def search(
     rivals = rated > (top - allowances)[:, None]
     rivals[np.arange(count), firsts] = False
     which, others = np.nonzero(rivals)
-    peaks = _climb(surface, starts, which, others, newton, [best[n] for n in which])
+    peaks = _climb(surface, starts, which, others, pace, [best[n] for n in which])
     for n, peak in zip(which, peaks, strict=True):
         best[n] = max(best[n], peak, key=lambda p: p.value + _CONVERGED_GAIN * p.converged)
     return [best.get(n) for n in np.arange(count)]
@@ -181,7 +183,7 @@ def _climb(
     starts: Array,
     which: Index,
     chosen: Index,
-    newton: bool,
+    pace: Pace,
     known: Sequence[Peak] = (),
 ) -> list[Peak]:
     """Climb from some functions' chosen starts. One that nears its `known` maximum ends there."""
@@ -192,9 +194,7 @@ def _climb(
     inverse = guess_inverse(surface, points, which)
     for _ in range(_MOST_RESTARTS):
         rejoined = _nearness_to([known[n] for n in climbs.tolist()]) if known else None
-        points, values, gradients = ascend(
-            surface, points, which[climbs], inverse, rejoined, newton
-        )
+        points, values, gradients = ascend(surface, points, which[climbs], inverse, rejoined, pace)
         if rejoined is not None:
             apart = ~rejoined(np.arange(len(climbs)), points, values)
             peaks |= {n: known[n] for n in climbs[~apart].tolist()}

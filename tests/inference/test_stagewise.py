@@ -79,7 +79,7 @@ def test_sic_keeps_only_the_dynamics_that_are_there():
 
 
 def test_a_pair_without_a_maximum_is_left_constant_and_counted(sample, monkeypatch):
-    monkeypatch.setattr(pair_fit, "find_peaks", lambda density: [None] * len(density.rows))
+    monkeypatch.setattr(pair_fit, "find_peaks", lambda density, gain: [None] * len(density.rows))
     fit = SYMMETRIC.fit(sample, method="ml")
     assert set(fit.pair_status) == {"fallback"}
     assert "3 left constant" in repr(fit)
