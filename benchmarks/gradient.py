@@ -6,13 +6,16 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import best_times, report
+from common import best_times, report, run_parts
 
 import bayesgas as bg
+from bayesgas.engine.jit import processor
 from bayesgas.inference.density import Density
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
+from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import unwrap
+from bayesgas.support.threads import limited_to
 
 DAYS = 5272
 
@@ -30,7 +33,7 @@ def gradient_call(
     return evaluate
 
 
-def main() -> None:
+def engines() -> None:
     """Compare the engines at k = 6, then show how the fast one grows."""
     model = bg.model("t-gas-l", mean="zero")
     values = {"A": 0.04, "B": 0.99, "A_corr": 0.005, "B_corr": 0.99, "nu": 8}
@@ -45,5 +48,17 @@ def main() -> None:
         print(f"k = {k}: {1e3 * seconds:.2f} ms")
 
 
+def kernel() -> None:
+    """Set the time of one day's step, for four series in full lanes, beside its operations."""
+    model, y = bg.model("t-gas-l"), bg.datasets.euro_rates()
+    density = unwrap(model.fit(y, method="ml"), FitRecord, "A fit").density
+    points, width = density.starts()[[0] * 512], processor().width
+    with limited_to(1):
+        (seconds,) = best_times(20, lambda: density.heights(points))
+    count = density.filter.operations_per_day
+    each = 1e9 * seconds / len(y) / (len(points) / width)
+    print(f"{count} operations on {width} lanes take {each:.0f} ns: {count / each:.1f} a ns")
+
+
 if __name__ == "__main__":
-    main()
+    run_parts(engines, kernel)

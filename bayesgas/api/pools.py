@@ -71,7 +71,9 @@ class PoolFit(Fit):
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        return self._joined(lambda fit: pd.Series(fit.diagnostics, dtype=float)).to_dict()
+        table = pd.DataFrame([fit.diagnostics for fit in self.members.values()])
+        worst = {"max_r_hat": "max", "min_ess": "min", "divergences": "sum", "pareto_k": "max"}
+        return {name: float(table[name].agg(how)) for name, how in worst.items() if name in table}
 
     @property
     def params(self) -> pd.Series:

@@ -23,6 +23,7 @@ from bayesgas.cli.output import (
 )
 
 _DEMO_REPORT = "bayesgas-demo.html"
+_DEMO_MODEL_HELP = "Default: ensemble; or for programs, with --json or --out, t-gas-l."
 
 app = typer.Typer(
     help="Bayesian volatility and correlation models, and value at risk with its uncertainty.",
@@ -57,14 +58,16 @@ def demo(
     ] = None,
     progress: opt.Progress = True,
     as_json: opt.Json = False,
+    model: Annotated[str | None, typer.Option(help=_DEMO_MODEL_HELP)] = None,
 ) -> None:
-    """Fit t-gas-l to the bundled euro rates, forecast tomorrow's VaR, and write a report."""
+    """Fit the ensemble to the bundled euro rates, forecast tomorrow's VaR, and write a report."""
     with plain_messages():
         if report is None and os.access(".", os.W_OK):
             report = Path(_DEMO_REPORT)
         check_outputs([out, report], [])
         notice("Data: euro reference rates, 2014 to 2025. Source: European Central Bank.")
-        result = bg.model("t-gas-l").fit(bg.datasets.euro_rates(), seed=seed, progress=progress)
+        chosen = bg.model(model or ("t-gas-l" if as_json or out else "ensemble"))
+        result = chosen.fit(bg.datasets.euro_rates(), seed=seed, progress=progress)
         _present(result, {"level": 0.01, "weights": None, "side": "long"}, out, report, as_json)
 
 

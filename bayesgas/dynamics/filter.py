@@ -78,6 +78,11 @@ class Filter:
         return self._compiled(Pass(("loglik",), differentiable=True)).engine
 
     @property
+    def operations_per_day(self) -> int:
+        """Count the operations of the likelihood's step on the fast engine."""
+        return int(self._compiled(Pass(("loglik",), differentiable=True)).kernels.cost)
+
+    @property
     def whole(self) -> Packing:
         """Lay out the parameters, and after them the moments."""
         return Packing(self.parameters.shapes | self.moments.shapes)

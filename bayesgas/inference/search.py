@@ -38,6 +38,8 @@ _RIVAL_SHARE = 0.3
 _NEAR = 0.5
 # Short samples have several maxima, and a series must reach the same one alone as in a stack.
 _FEWEST_DAYS_FOR_NEWTON = 2000
+# A step with a larger state fills the vector registers by itself, so more lanes are not free.
+_LARGEST_STATE_FOR_NEWTON = 100
 _RELEASE_SHARES = np.array([0.2, 0.4, 0.6, 0.8])
 NO_START = (
     "The likelihood is zero at every starting point. Look for extreme outliers in the "
@@ -93,7 +95,8 @@ def find_peaks(density: Density, negligible_gain: float | None = None) -> list[P
     if (given := density.given_start(starts[..., 0, :])) is not None:
         starts = np.concatenate([starts, given[..., None, :]], axis=-2)
     starts = starts if density.is_stack else starts[None]
-    newton = not density.is_stack and len(density.rows) >= _FEWEST_DAYS_FOR_NEWTON
+    has_idle_lanes = not density.is_stack and filter_.state.size <= _LARGEST_STATE_FOR_NEWTON
+    newton = has_idle_lanes and len(density.rows) >= _FEWEST_DAYS_FOR_NEWTON
     peaks = search(
         density.heights, starts, filter_.dynamics.location.may_cancel, Pace(newton, negligible_gain)
     )
