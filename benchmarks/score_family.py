@@ -32,6 +32,16 @@ def deco() -> None:
     print(f"t-gas-deco, {len(fit.params)} parameters: {seconds:.0f} s, converged {fit.converged}")
 
 
+def market() -> None:
+    """Fit t-gas-market to 50 stocks."""
+    y, began = reference_returns("sp500_wide_returns.csv.gz").iloc[:, :50], time.perf_counter()
+    fit = bg.model("t-gas-market").fit(y, method="ml")
+    seconds = time.perf_counter() - began
+    report(
+        "t-gas-market, 50 series", f"{seconds:.0f} s", "about 60 s", fit.converged and seconds < 70
+    )
+
+
 def posteriors() -> None:
     """Sample with default settings."""
     y = reference_returns("ko_ibm_mrk_jpm_returns.csv")
@@ -43,4 +53,4 @@ def posteriors() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(gradient, deco, posteriors)
+    run_parts(gradient, deco, market, posteriors)

@@ -26,11 +26,11 @@ def test_demo_prints_a_converged_posterior_and_var_with_its_interval(tmp_path, m
     monkeypatch.chdir(tmp_path)
     result = run("demo", "--no-progress")
     assert result.exit_code == 0
-    for text in ("posterior by NUTS, fast engine", "A[CHF]", "Converged", "var_lower"):
+    for text in ("posterior by NUTS, fast engine", "long_run_var[CHF]", "Converged", "var_lower"):
         assert text in result.stdout
     assert "European Central Bank" in result.stderr
     page = (tmp_path / "bayesgas-demo.html").read_text("utf-8")
-    assert (page.count("<img"), page.count("Not shown")) == (10, 0)
+    assert (page.count("<img"), page.count("Not shown")) == (3, 0)
 
 
 def test_fit_then_forecast_equals_the_library(prices, tmp_path):
