@@ -9,7 +9,7 @@ from bayesgas.distributions import Parameter
 from bayesgas.distributions.prior import as_prior, prior_range
 from bayesgas.dynamics.covariance.user_step import Custom
 from bayesgas.dynamics.parts.mean import BY_SERIES
-from bayesgas.errors import SpecError, require_choice
+from bayesgas.errors import SpecError, require_choice, require_flag
 from bayesgas.modelling.specification import specify
 
 _RESERVED = {"centre", "variance", "covariance", "sample_covariance", "days", "returns", "own"}
@@ -27,6 +27,7 @@ def custom(
     dist: str = "normal",
     mean: str = "constant",
     name: str = "custom",
+    targeting: bool = False,
 ) -> Model:
     """Make a model from your own recursion, written with ``pytensor.tensor``.
 
@@ -58,6 +59,8 @@ def custom(
         As in `GAS`.
     name : str
         What summaries call it.
+    targeting : bool
+        Whether the step reverts to ``p["sample_covariance"]``. Intervals then carry its error.
 
     Returns
     -------
@@ -74,6 +77,7 @@ def custom(
     >>> average.fit(y, method="ml").params.round(2).to_dict()
     {'mu[JPY]': 0.04, 'decay': 0.93}
     """
+    require_flag("targeting", targeting)
     if not callable(step) or not all(callable(f) or f is None for f in (first, covariance)):
         raise SpecError("step, first and covariance must be functions.")
     if not isinstance(priors, Mapping) or not isinstance(start, Mapping):
@@ -84,7 +88,15 @@ def custom(
     if unstarted := sorted(set(priors) - set(start) - _RESERVED):
         raise SpecError(f"start needs a value for {', '.join(unstarted)}.")
     table = tuple(_row(each, priors, value, each in by_series) for each, value in start.items())
-    dynamics = Custom(dist, mean, table=table, step=step, first=first, covariance=covariance)
+    dynamics = Custom(
+        dist,
+        mean,
+        table=table,
+        step=step,
+        first=first,
+        covariance=covariance,
+        targeting=targeting or None,
+    )
     return Model(specify(name, "custom", dynamics, priors))
 
 

@@ -67,7 +67,7 @@ class Filter:
         self._compiled_passes: dict[tuple[Pass, bool], Recursion] = {}
         self._functions: dict[tuple[Any, ...], tuple[list[str], Function]] = {}
         judges_leaps = "variance" in self.targets.shapes and self.row.size == k
-        self._safeguard = Safeguard(self._compiled, k, self.state.size, judges_leaps)
+        self._safeguard = Safeguard(self._compiled, k, self.state, judges_leaps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return filter_for, (self.dynamics, self.k, self._requested_engine)

@@ -2,7 +2,8 @@
 
 A day breaks a path if the next covariance matrix is not positive definite, or a volatility leaps
 far beyond what the shock can justify. The safeguard then feeds the recursion a smaller shock in
-the same direction. The day's own density, and every path that does not break, stay as they are.
+the same direction, for the parts of the state that need it. The day's own density, and every path
+that does not break, stay as they are.
 """
 
 from collections.abc import Callable
@@ -12,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesgas.dynamics.passes import Pass
-from bayesgas.engine import Recursion
+from bayesgas.engine import Packing, Recursion
 from bayesgas.support.types import Array
 
 # The shares of the day's errors that are tried, in turn.
-_SHARES = (*(0.7 ** np.arange(1, 13)), 0.0)
+_SHARES = (*(0.7 ** np.arange(13)), 0.0)
 # A shrunken shock must leave each volatility above this share of the day's.
 _LEAST_KEPT = 0.8
 _DAYS_AT_ONCE = 32
@@ -29,7 +30,7 @@ class Safeguard:
 
     compiled: Callable[[Pass], Recursion]
     k: int
-    state_size: int
+    state: Packing
     # Whether only returns move the volatilities, so that a leap can be judged.
     judges_leaps: bool
 
@@ -45,7 +46,7 @@ class Safeguard:
         return found, last
 
     def _is_void(self, positions: Array) -> NDArray[np.bool_]:
-        return np.asarray(np.isnan(positions[:, : self.state_size]).any(axis=1))
+        return np.asarray(np.isnan(positions[:, : self.state.size]).any(axis=1))
 
     def _try(self, kind: Pass, positions: Array, rows: Array) -> tuple[dict[str, Array], Array]:
         """Run without help. A last position from which no day can follow is void."""
@@ -76,29 +77,36 @@ class Safeguard:
         }, positions
 
     def _with_smaller_shock(self, kind: Pass, positions: Array, row: Array) -> Array:
-        """Give the positions after one row, for the largest share of its errors that is safe."""
+        """Give the positions after one row, of which each part of the state takes what is safe."""
         plain, k, size = (
             self.compiled(Pass(("mean", "volatility"), gaps=kind.gaps)),
             self.k,
-            self.state_size,
+            self.state.size,
         )
         today, _ = plain.run(row, positions)
         errors, volatility = row[:, :k] - today["mean"], today["volatility"]
         squares = np.nan_to_num(errors / volatility) ** 2
         # No more than if the variance took in a quarter of the squared shock.
         highest = volatility * np.sqrt(1 + (squares + squares.mean(axis=2, keepdims=True)) / 4)
-        # If no share is safe, the state stays as it was; unless that is broken already.
-        following, unsettled = positions.copy(), np.isfinite(volatility).all(axis=(1, 2))
-        following[~unsettled, :size], was_valid = np.nan, np.zeros(len(positions), bool)
+        rows, states = np.tile(row, (len(positions), 1, 1)), []
         for share in _SHARES:
-            rows, trial = np.tile(row, (len(positions), 1, 1)), positions.copy()
             rows[:, :, :k] = today["mean"] + share * errors
-            trial[:, :size] = plain.run(rows, positions)[1]
-            after = plain.run(row, trial)[0]["volatility"]
-            is_safe = ((after >= _LEAST_KEPT * volatility) & (after <= highest)).all(axis=(1, 2))
-            # The first valid matrix may be all but singular, so the one after it is taken.
-            taken = unsettled & is_safe & was_valid
-            following[taken], was_valid = trial[taken], np.isfinite(after).all(axis=(1, 2))
-            if not (unsettled := unsettled & ~taken).any():
-                break
+            states.append(plain.run(rows, positions)[1])
+        # If no share is safe, the state stays as it was; unless that is broken already.
+        following = positions.copy()
+        following[~np.isfinite(volatility).all(axis=(1, 2)), :size] = np.nan
+        for place in (slice(size), *self.state.slices.values()):
+            unsettled, was_valid = ~self._is_void(following), np.ones(len(positions), bool)
+            for state in states:
+                trial = following.copy()
+                trial[:, place] = state[:, place]
+                after = plain.run(row, trial)[0]["volatility"]
+                is_safe = ((after >= _LEAST_KEPT * volatility) & (after <= highest)).all(
+                    axis=(1, 2)
+                )
+                # The first valid matrix may be all but singular, so the one after it is taken.
+                taken = unsettled & is_safe & was_valid & ~self._is_void(trial)
+                following[taken], was_valid = trial[taken], np.isfinite(after).all(axis=(1, 2))
+                if not (unsettled := unsettled & ~taken).any():
+                    break
         return following

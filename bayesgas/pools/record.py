@@ -1,7 +1,7 @@
 """The plain record of a pool's fit, and how it is made and carried on."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class PoolRecord:
 
     The other members are fitted to a portfolio's returns when its risk is asked for.
     """
+
+    advice: ClassVar[str] = "Take one of its members; pools are compared by backtests."
 
     specification: PoolSpecification
     returns: pd.DataFrame

@@ -20,7 +20,8 @@ def unwrap[R](given: object, kind: type[R] | tuple[type[R], ...], wanted: str) -
     """Give the record that was passed, bare or in its handle. `wanted` begins the refusal."""
     record = given._record if isinstance(given, Handle) else given
     if not isinstance(record, kind):
-        raise SpecError(f"{wanted}, not a {type(given).__name__}.")
+        advice = getattr(type(record), "advice", "")
+        raise SpecError(f"{wanted}, not a {type(given).__name__}. {advice}".rstrip())
     return record
 
 

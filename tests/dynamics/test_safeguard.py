@@ -72,3 +72,13 @@ def test_egarch_after_a_crash_is_flagged_in_a_backtest():
     assert (table["status"] != "ok").any() and (
         table.loc[table["status"] == "ok", "var"] < 100
     ).all()
+
+
+def test_variances_take_the_whole_crash_if_only_the_correlations_cannot(calm):
+    given = {"A": 0.05, "B": 0.95, "A_corr": 0.05, "B_corr": 0.95}
+    before = bg.model("g-gas", mean="zero").fix(calm, given)
+    with pytest.warns(bg.ConvergenceWarning, match="safeguard"):
+        found = before.update([CRASH]).forecast().volatility().values[0] ** 2
+    variance = before.forecast().volatility().values[0] ** 2
+    expected = 0.05 * (calm**2).mean() + 0.9 * variance + 0.05 * np.square(CRASH)
+    np.testing.assert_allclose(found, expected)

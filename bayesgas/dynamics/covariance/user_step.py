@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional, Parameter
+from bayesgas.dynamics.core import Targeted
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.errors import SpecError, unknown
 from bayesgas.support.types import Array, Tensors, Values
@@ -49,6 +50,12 @@ class Custom(NormalOrT):
     step: Callable[[Any, Any, Values], Any] = field(repr=False)
     first: Callable[[Values], Any] | None = field(repr=False)
     covariance: Callable[[Any, Values], Any] | None = field(repr=False)
+
+    targeting: bool | None = None
+
+    @property
+    def targeted(self) -> Targeted:
+        return Targeted(bool(self.targeting), bool(self.targeting))
 
     def parameters(self, k: int) -> list[Parameter]:
         return [*self.location.parameters(), *self.table, *self.innovation.parameters()]

@@ -29,6 +29,18 @@ def test_a_step_of_ones_own_gives_the_named_models_results(pair, tmp_path):
         own.save(tmp_path / "fit.nc")
 
 
+def test_a_step_that_targets_carries_the_targets_error(pair):
+    def step(covariance, error, p):
+        return (
+            0.05 * pt.outer(error, error)
+            + p["b"] * covariance
+            + (0.95 - p["b"]) * p["sample_covariance"]
+        )
+
+    model = bg.custom(step, {"b": "Uniform(lower=0, upper=0.95)"}, {"b": 0.9}, targeting=True)
+    assert model.fit(pair, method="smc", seed=1).idata["posterior"]["long_run_corr"].std() > 0.01
+
+
 def test_a_state_of_ones_own_with_parameters_by_series(pair):
     model = bg.custom(
         lambda h, error, p: p["decay"] * h + (1 - p["decay"]) * error**2,
