@@ -61,15 +61,16 @@ def _prefix(problem: Problem, idata: Any, name: str | None) -> str:
         parts = {f"{name}::": parts[f"{name}::"]}
     if not parts:
         return "" if name is None else f"{name}::"
-    ours = np.sort(np.nan_to_num(problem.returns), axis=1)  # the columns may be in another order
+    ours = np.nan_to_num(problem.returns)
     matching = [
         key
         for key, data in parts.items()
-        if data.shape == ours.shape
-        and np.allclose(np.sort(np.nan_to_num(data.values), axis=1), ours, rtol=1e-9, atol=0)
+        if data.shape == ours.shape and np.allclose(np.nan_to_num(data), ours, rtol=1e-9, atol=0)
     ]
     if not matching:
-        raise DataError("These draws were made from other returns than y.")
+        raise DataError(
+            "These draws were made from other returns than y, or in another order of columns."
+        )
     if len(matching) > 1 and "" not in matching:
         names = ", ".join(key.removesuffix("::") for key in matching)
         raise SpecError(f"Several parts of the PyMC model observe y: {names}. Choose with name=.")

@@ -15,7 +15,7 @@ from bayesgas.support.notices import listed
 _LEAST_NEGATIVE_SHARE = 0.05
 # So few rows show no autocorrelation; small steps far from one, a gross return's level, must do.
 _FEW_ROWS, _SMALL_STEP, _NEAR_ONE = 30, 0.1, 0.2
-_HOLIDAY_ROWS, _LEAST_COMMON_SHARE = 10, 0.8
+HOLIDAY_ROWS, _LEAST_COMMON_SHARE = 10, 0.8
 _WIDEST_BAR = 4
 _SPLIT_TOLERANCE, _SPLIT_MOVES = 0.06, 20
 
@@ -107,7 +107,7 @@ def log_returns_with_gaps(prices: pd.DataFrame) -> pd.DataFrame:
     """
     require_positive(prices)
     logs = np.log(prices.dropna(how="all"))
-    returns = 100 * (logs - logs.ffill(limit=_HOLIDAY_ROWS).shift()).iloc[1:]
+    returns = 100 * (logs - logs.ffill(limit=HOLIDAY_ROWS).shift()).iloc[1:]
     if (counts := returns.count()).min() == 0:
         raise DataError(f"Column {counts.idxmin()!r} has fewer than two prices close together.")
     _warn_of_splits(returns)
@@ -138,7 +138,7 @@ def _describe_costs(prices: pd.DataFrame) -> str:
     for name in prices.count().sort_values(kind="stable").index:
         absent = prices[name].isna().to_numpy()
         first, length = longest_run(absent)
-        if length > _HOLIDAY_ROWS or length > (1 - _LEAST_COMMON_SHARE) * len(absent):
+        if length > HOLIDAY_ROWS or length > (1 - _LEAST_COMMON_SHARE) * len(absent):
             days = [describe_label(prices.index[n]) for n in (first, first + length - 1)]
             if first == 0:
                 found.append(f"{name!r} starts at {describe_label(prices.index[length])}")

@@ -100,7 +100,7 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
     problem = fit.problem
     require_choice("parameter", parameter, problem.filter.parameters.shapes)
     if not fit.estimate.has_draws:
-        raise SpecError('This plot needs posterior draws: fit by "mcmc" or "laplace".')
+        raise SpecError('This plot needs posterior draws: fit by "mcmc", "smc" or "laplace".')
     place = problem.filter.parameters.slices[parameter]
     draws = fit.estimate.flat_draws[:, place]
     varies = np.ptp(draws, axis=0) > 0  # a constant pair's dynamics are not estimated

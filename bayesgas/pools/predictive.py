@@ -7,24 +7,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgas.errors import SpecError, require_count, require_flag, require_probability
+from bayesgas.errors import SpecError, require_count, require_flag, require_probability, warn
 from bayesgas.inference.particles import resample
 from bayesgas.io.returns import Returns
 from bayesgas.modelling.pool import check_data_is_used, data_for
 from bayesgas.pools.record import PoolRecord
+from bayesgas.results.bands import check_interval
 from bayesgas.risk.daily import Part, blended_losses, daily_measures, recalibration
 from bayesgas.risk.in_sample import daily_table
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
     Blend,
     measure_losses,
+    require_scenarios,
     tabulate_risk,
     tail_probability,
     warn_of_assumption,
     widened,
 )
 from bayesgas.risk.plausibility import warn_if_implausible
-from bayesgas.risk.portfolio import Weights, book_returns, exposure
+from bayesgas.risk.portfolio import Weights, exposure, marked_returns
 from bayesgas.risk.predictive import (
     Predictive,
     correlations_of,
@@ -33,6 +35,7 @@ from bayesgas.risk.predictive import (
     volatilities_of,
 )
 from bayesgas.support.limits import MOST_HORIZON, settle_seed
+from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
 
 
@@ -65,6 +68,7 @@ class PoolPredictive:
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
         parts = list(named.values())
+        _check_scenarios(named, level, len(self.pool.returns))
         ahead = [
             self.joint.get(name) or predict(part.fit, self.horizon, self.seed, self.paths, None)
             for name, part in named.items()
@@ -82,7 +86,7 @@ class PoolPredictive:
                 table, recalibration(parts, level, len(self.pool.returns)), interval
             )
         held = exposure(weights, side, self.series)
-        warn_if_implausible(table[0, 0], book_returns(self.pool.returns.to_numpy(), held), level)
+        warn_if_implausible(table[0, 0], marked_returns(self.pool.returns.to_numpy(), held), level)
         return pd.DataFrame(table, pd.RangeIndex(1, self.horizon + 1, name="horizon"), RISK_COLUMNS)
 
     def _measures(
@@ -153,7 +157,8 @@ def daily_pool_risk(
     pool: PoolRecord, level: float, weights: Weights, side: str, interval: float
 ) -> pd.DataFrame:
     """Give a risk table with a row for each day of the data."""
-    level, parts = tail_probability(level), list(pool.parts(weights, side).values())
+    level, parts = tail_probability(level), list((named := pool.parts(weights, side)).values())
+    _check_scenarios(named, level, 0)
     require_probability("interval", interval)
     if not all(part.fit.problem.filter.dynamics.traits.closed_form for part in parts):
         raise SpecError("A member's portfolio quantiles have no closed form.")
@@ -177,12 +182,33 @@ def mixed_moments(
     pool: PoolRecord, of_member: Callable[..., xr.DataArray], quantity: str, interval: float | None
 ) -> xr.DataArray:
     """Give a quantity of the members' mean covariance; or with an interval, their mean band."""
-    if interval is not None or quantity == "covariance":
-        return weighted(pool, lambda name: of_member(name, quantity, interval))
+    if interval is not None:
+        drawn = [name for name in pool.joint_weights if pool.fits[name].estimate.has_draws]
+        check_interval(interval, bool(drawn))
+        bands = {name: of_member(name, quantity, interval) for name in drawn}
+
+        def band_of(name: str) -> xr.DataArray:  # without parameters, a band has no width
+            return (
+                bands[name]
+                if name in bands
+                else 0 * bands[drawn[0]] + of_member(name, quantity, None)
+            )
+
+        return weighted(pool, band_of)
+    if quantity == "covariance":
+        return weighted(pool, lambda name: of_member(name, quantity, None))
     covariance = weighted(pool, lambda name: of_member(name, "covariance", None)).rename(quantity)
     if quantity == "correlation":
         return covariance.copy(data=correlations_of(covariance.values))
     return covariance.isel(series2=0, drop=True).copy(data=volatilities_of(covariance.values))
+
+
+def _check_scenarios(parts: dict[str, Part], level: float, day: int) -> None:
+    """Refuse a tail that no member reaches, and warn of one that some do not."""
+    counts = {name: part.scenario_count(day) for name, part in parts.items()}
+    require_scenarios(max(counts.values()), level)
+    if short := [name for name, count in counts.items() if count * level < 1]:
+        warn(f"The past days of {listed(short)} do not reach a tail of {level:g}.")
 
 
 def _with_bounds(predictive: Array, plugin: Array, tables: list[Array], parts: list[Part]) -> Array:

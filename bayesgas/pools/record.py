@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesgas.errors import SpecError, require_flag
+from bayesgas.errors import ConvergenceWarning, SpecError, require_flag, warn
 from bayesgas.evaluation.pool_weights import member_weights
 from bayesgas.inference.methods import checked_options
 from bayesgas.inference.procedures import Request
@@ -52,12 +52,13 @@ class PoolRecord:
     @property
     def converged(self) -> bool:
         """Say whether every member that is fitted passed its checks."""
-        return all(fit.converged for fit in self.fits.values())
+        return all(fit.converged for fit in (*self.fits.values(), *self._books.values()))
 
     @property
     def messages(self) -> list[str]:
         """Give the members' cautions."""
-        return [f"{name}: {text}" for name, fit in self.fits.items() for text in fit.messages]
+        fits = [*self.fits.items(), *((name, fit) for (name, _), fit in self._books.items())]
+        return list(dict.fromkeys(f"{name}: {text}" for name, fit in fits for text in fit.messages))
 
     @property
     def joint_weights(self) -> dict[str, float]:
@@ -68,16 +69,34 @@ class PoolRecord:
         return {name: share / sum(own.values()) for name, share in own.items()}
 
     def parts(self, weights: Weights, side: str) -> dict[str, Part]:
-        """Give each member that has any weight, with what a portfolio holds of its series."""
-        held = exposure(weights, side, list(self.returns))
-        sign = 1 if side == "long" else -1
-        return {
-            name: Part(self.fits[name], held, share)
-            if name in self.fits
-            else Part(self._fit_to_book(name, sign * held), np.array([float(sign)]), share)
-            for name, share in self.weights.items()
-            if share
-        }
+        """Give each member that has any weight, with what a portfolio holds of its series.
+
+        A point estimate that failed is left out, if any other member remains.
+        """
+        held, sign, found = (
+            exposure(weights, side, list(self.returns)),
+            1 if side == "long" else -1,
+            {},
+        )
+        for name, share in self.weights.items():
+            if share and name in self.fits:
+                found[name] = Part(self.fits[name], held, share)
+            elif share:
+                found[name] = Part(
+                    self._fit_to_book(name, sign * held), np.array([float(sign)]), share
+                )
+        kept = {
+            n: p for n, p in found.items() if p.fit.converged or p.fit.estimate.has_draws
+        } or found
+        for name, part in found.items():
+            if not part.fit.converged:
+                fate = "is in doubt" if name in kept else "is left out"
+                warn(
+                    f"The member {name} {fate}. {' '.join(part.fit.estimate.failures)}",
+                    ConvergenceWarning,
+                )
+        total = sum(part.weight for part in kept.values())
+        return {name: replace(part, weight=part.weight / total) for name, part in kept.items()}
 
     def _fit_to_book(self, name: str, held: Array) -> FitRecord:
         if (key := (name, held.tobytes())) not in self._books:

@@ -20,7 +20,7 @@ def check_interval(interval: float, has_draws: bool) -> None:
     """Refuse a band that is no probability, or that a point estimate cannot give."""
     require_probability("interval", interval)
     if not has_draws:
-        raise SpecError('Credible bands need posterior draws: fit by "mcmc" or "laplace".')
+        raise SpecError('Credible bands need posterior draws: fit by "mcmc", "smc" or "laplace".')
 
 
 def band(values: Array, interval: float) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bayesgas.dynamics.safeguard import RESCUED
 from bayesgas.dynamics.simulator import Simulator
-from bayesgas.errors import DataError, require_count
+from bayesgas.errors import require_count
 from bayesgas.inference.asymptotic import Asymptotic, asymptotic
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
@@ -98,11 +98,9 @@ class FitRecord:
         return np.where(is_complete[:, None], self.filtered("innovation"), np.nan)
 
     def residuals_before(self, day: int) -> Array:
-        """Give the innovations that a forecast of some day resamples: those of `nobs` days."""
+        """Give the innovations that a forecast resamples: of `nobs` days, less those with gaps."""
         past = self.innovations[max(day - self.problem.nobs, 0) :][: self.problem.nobs]
-        if not len(past := past[np.isfinite(past).all(axis=1)]):
-            raise DataError("There is no day on which all series were seen, so none to resample.")
-        return past
+        return past[np.isfinite(past).all(axis=1)]
 
     def describe_rescues(self, first: int = 0, in_draws: bool = False) -> tuple[str, ...]:
         """Say if the safeguard acted from some day on: at the estimate, or also in any draw."""

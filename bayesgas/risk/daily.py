@@ -9,7 +9,7 @@ from bayesgas.dynamics.filter import Portfolio
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.measures import Blend, Mixture, Scenarios, portfolio_mixture, portfolio_scenarios
-from bayesgas.risk.portfolio import book_returns
+from bayesgas.risk.portfolio import marked_returns
 from bayesgas.support.types import Array
 
 _VALUES_IN_MEMORY = 2_000_000
@@ -53,6 +53,10 @@ class Part:
             1, _VALUES_IN_MEMORY // max(draws * filter_.k**2, scenarios * max(draws, filter_.k))
         )
 
+    def scenario_count(self, day: int) -> float:
+        """Count the past days that a forecast of some day resamples; without resampling, no end."""
+        return len(self.fit.residuals_before(day)) if self.fit.specification.resample else np.inf
+
 
 def daily_measures(
     parts: Sequence[Part], levels: Sequence[float], first: int, plugin: bool
@@ -77,7 +81,7 @@ def recalibration(parts: Sequence[Part], level: float, first: int) -> Array:
     if level > _HIGHEST_LEVEL:  # near the median, a VaR is no measure of scale
         return found
     var = daily_measures(parts, [level], earliest, plugin=True)[:, 0, 0]
-    ratios = -book_returns(returns[earliest:], parts[0].held) / np.where(var > 0, var, np.nan)
+    ratios = -marked_returns(returns, parts[0].held)[earliest:] / np.where(var > 0, var, np.nan)
     for row, day in zip(found, range(first - earliest, len(ratios) + 1), strict=True):
         past = np.sort(ratios[max(day - _MEMORY, 0) : day])
         if (expected := level * (count := np.isfinite(past).sum())) >= 1:

@@ -8,12 +8,13 @@ from bayesgas.errors import SpecError, require_probability
 from bayesgas.results.bands import band
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.daily import Part
-from bayesgas.risk.delta_method import nearby_positions, normal_bounds
+from bayesgas.risk.delta_method import nearby_at_start, normal_bounds
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
     Scenarios,
     portfolio_mixture,
     quantile_error,
+    require_scenarios,
     tabulate_risk,
     tail_probability,
     warn_of_assumption,
@@ -33,6 +34,7 @@ def daily_risk(
     warn_of_assumption(filter_)
     if not filter_.dynamics.traits.closed_form:
         raise SpecError("This model's portfolio quantiles have no closed form.")
+    require_scenarios(Part(fit, held).scenario_count(0), level)
     return pd.DataFrame(
         daily_table(Part(fit, held), level, interval), problem.returns.index, RISK_COLUMNS
     )
@@ -41,8 +43,8 @@ def daily_risk(
 def daily_table(part: Part, level: float, interval: float) -> Array:
     """Give the numbers of `daily_risk`."""
     fit, has_draws = part.fit, part.fit.estimate.has_draws
-    others = fit.first_draws if has_draws else nearby_positions(fit)
-    drawn = fit.first_point if others is None else others
+    nearby = nearby_at_start(fit)
+    drawn = fit.first_draws if nearby is None else nearby.positions
     length, stretches = part.longest_stretch(len(drawn)), []
     for plugin, spread in zip(
         *(part.laws(own, 0, length) for own in (fit.first_point, drawn)), strict=True
@@ -52,8 +54,9 @@ def daily_table(part: Part, level: float, interval: float) -> Array:
         if has_draws:
             table = tabulate_risk(spread.pooled(level, each), at_point, band(by_draw, interval))
         else:
+            changes = by_draw - by_draw[0]
             bounds = (
-                None if others is None else normal_bounds(at_point, by_draw - by_draw[0], interval)
+                None if nearby is None else normal_bounds(at_point, changes, nearby.step, interval)
             )
             table = tabulate_risk(at_point, at_point, bounds)
         if isinstance(plugin, Scenarios):

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from bayesgas.distributions.interfaces import Law
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.simulator import warn_of_lost_paths
-from bayesgas.errors import SpecError, require_probability, warn
+from bayesgas.errors import DataError, SpecError, require_probability, warn
 from bayesgas.support.types import Array
 
 RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
@@ -34,8 +34,10 @@ def require_tail_paths(paths: int, level: float) -> None:
         )
 
 
-def require_scenarios(days: int, level: float) -> None:
+def require_scenarios(days: float, level: float) -> None:
     """Refuse to resample a tail that the past days do not reach."""
+    if not days:
+        raise DataError("There is no day on which all series were seen, so none to resample.")
     if days * level < 1:
         raise SpecError(f"{days} past days are too few to resample a tail of {level:g}.")
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgas.errors import DataError, find_name, require_choice
+from bayesgas.io.prices import HOLIDAY_ROWS
 from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
 
@@ -56,6 +57,19 @@ def book_returns(returns: Array, held: Array, days: int = 1) -> Array:
     return np.where(seen[: len(sums)] & seen[days - 1 :], sums, np.nan)
 
 
+def marked_returns(returns: Array, held: Array) -> Array:
+    """Give a portfolio's daily returns with each series on holiday at its last price.
+
+    Its next return carries the move. Before a listing, in a longer gap, and on a day when nothing
+    that it holds was seen, the result is NaN.
+    """
+    own = returns[:, held != 0]
+    seen, days = np.isfinite(own), np.arange(len(own))[:, None]
+    since_seen = days - np.maximum.accumulate(np.where(seen, days, -np.inf), axis=0)
+    is_known = (since_seen <= HOLIDAY_ROWS).all(axis=1) & seen.any(axis=1)
+    return np.where(is_known, book_returns(np.nan_to_num(returns), held), np.nan)
+
+
 def book_series(returns: pd.DataFrame, held: Array) -> pd.DataFrame:
-    """Give a portfolio's daily returns as the data of a model for one series."""
-    return pd.DataFrame({"portfolio": book_returns(returns.to_numpy(), held)}, returns.index)
+    """Give `marked_returns` as the data of a model for one series."""
+    return pd.DataFrame({"portfolio": marked_returns(returns.to_numpy(), held)}, returns.index)

@@ -24,7 +24,7 @@ from bayesgas.io.regressors import rows_after
 from bayesgas.io.returns import Returns
 from bayesgas.results.bands import band, check_interval, from_triangle, labelled
 from bayesgas.results.record import FitRecord
-from bayesgas.risk.delta_method import final_nearby_positions, normal_bounds
+from bayesgas.risk.delta_method import Nearby, nearby_at_end, normal_bounds
 from bayesgas.risk.drift import warn_of_drift
 from bayesgas.risk.measures import (
     RISK_COLUMNS,
@@ -43,7 +43,7 @@ from bayesgas.risk.measures import (
     widened,
 )
 from bayesgas.risk.plausibility import warn_if_implausible
-from bayesgas.risk.portfolio import Weights, book_returns, exposure
+from bayesgas.risk.portfolio import Weights, exposure, marked_returns
 from bayesgas.support.limits import MOST_HORIZON, MOST_PATHS, check_simulation_size
 from bayesgas.support.types import Array
 
@@ -71,7 +71,7 @@ class Predictive:
     origin: Hashable
     horizon: int
     paths: int
-    nearby: Callable[[], Array | None] | None = None
+    nearby: Callable[[], Nearby | None] | None = None
     # The returns so far, against which a VaR is checked.
     past: Array | None = None
 
@@ -112,7 +112,7 @@ class Predictive:
             require_scenarios(len(self.simulator.residuals), level)
         table = self.table(level, held, cumulative, interval)
         if self.past is not None:
-            warn_if_implausible(table[0, 0], book_returns(self.past, held), level)
+            warn_if_implausible(table[0, 0], marked_returns(self.past, held), level)
         return pd.DataFrame(table, self._index, RISK_COLUMNS)
 
     def table(self, level: float, held: Array, cumulative: bool, interval: float) -> Array:
@@ -164,7 +164,7 @@ class Predictive:
         return self.draws[np.argsort(key)[(2 * np.arange(count) + 1) * len(key) // (2 * count)]]
 
     @cached_property
-    def _nearby(self) -> Array | None:
+    def _nearby(self) -> Nearby | None:
         return self.nearby() if self.nearby else None
 
     def _exact_table(self, level: float, held: Array, interval: float) -> Array:
@@ -176,8 +176,10 @@ class Predictive:
             )
         if self._nearby is None:
             return tabulate_risk(plugin, plugin, None)
-        each = self.next_law(self._nearby, held).each(level)
-        return tabulate_risk(plugin, plugin, normal_bounds(plugin, each - each[0], interval))
+        each = self.next_law(self._nearby.positions, held).each(level)
+        return tabulate_risk(
+            plugin, plugin, normal_bounds(plugin, each - each[0], self._nearby.step, interval)
+        )
 
     def _simulated_table(
         self, level: float, held: Array, cumulative: bool, interval: float
@@ -196,8 +198,11 @@ class Predictive:
             return tabulate_risk(predictive, plugin, band(plugin + shifts, interval))
         if self._nearby is None:
             return tabulate_risk(predictive, predictive, None)
-        shifts = self.simulator.shifts(self._nearby[1:], self._nearby[0], paths, loss, smoothly)
-        return tabulate_risk(predictive, predictive, normal_bounds(predictive, shifts, interval))
+        positions, step = self._nearby
+        shifts = self.simulator.shifts(positions[1:], positions[0], paths, loss, smoothly)
+        return tabulate_risk(
+            predictive, predictive, normal_bounds(predictive, shifts, step, interval)
+        )
 
     def check_paths(self, level: float) -> None:
         """Refuse a simulation with too few paths in the tail, or too many to keep."""
@@ -281,13 +286,12 @@ def predict(
     require_flag("resample", resample)
     if resample:
         simulator = replace(simulator, residuals=fit.residuals_before(len(index)))
+        require_scenarios(len(fit.residuals_before(len(index))), level=1)
     found = Predictive.of(simulator, fit.final_point, draws, problem.series, index[-1], paths)
     warn_of_drift(fit, horizon)
     for rescue in fit.describe_rescues(max(len(index) - _RECENT_DAYS, 0), in_draws=True):
         warn(rescue, ConvergenceWarning)
-    return replace(
-        found, nearby=partial(final_nearby_positions, fit), past=problem.returns.to_numpy()
-    )
+    return replace(found, nearby=partial(nearby_at_end, fit), past=problem.returns.to_numpy())
 
 
 def settle_paths(paths: int | None, k: int) -> int:

@@ -82,3 +82,12 @@ def test_variances_take_the_whole_crash_if_only_the_correlations_cannot(calm):
     variance = before.forecast().volatility().values[0] ** 2
     expected = 0.05 * (calm**2).mean() + 0.9 * variance + 0.05 * np.square(CRASH)
     np.testing.assert_allclose(found, expected)
+
+
+@pytest.mark.filterwarnings("ignore:A safeguard acted")
+def test_the_safeguards_jumps_do_not_blow_up_an_interval(pair):
+    fit = bg.model("g-gas").fit(pair[:-1], method="ml")
+    for size in np.linspace(8, 12, 60):
+        row = pd.DataFrame([[-size, -size / 2]], pair.index[-1:], pair.columns)
+        risk = fit.update(row).forecast().risk().loc[1]
+        assert risk["var"] / 3 < risk["var_lower"] < risk["var_upper"] < 3 * risk["var"]

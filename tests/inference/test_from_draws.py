@@ -37,6 +37,8 @@ def test_draws_that_do_not_belong_are_refused(pair, posterior):
             posterior.model.from_draws(pair, xr.DataTree.from_dict({"posterior": wrong}))
     with pytest.raises(bg.DataError, match="other returns"):
         posterior.model.from_draws(2 * pair, posterior.idata)
+    with pytest.raises(bg.DataError, match="another order"):
+        posterior.model.from_draws(pair.iloc[:, ::-1], posterior.idata)
 
 
 @pytest.mark.filterwarnings("ignore::bayesgas.ConvergenceWarning")

@@ -131,3 +131,33 @@ def test_a_member_that_collapses_onto_zero_returns_is_left_out(pair):
         test = bg.backtest(bg.pool(members), y["USD"], window=400)
     alone = bg.backtest(members["plain"], y["USD"], window=400)
     np.testing.assert_allclose(test.forecasts["var"], alone.forecasts["var"])
+
+
+def test_a_crash_on_another_holdings_holiday_reaches_the_model_of_the_book(pair):
+    fit = bg.pool({"own": bg.model("garch")}).fit(pair[:-1], method="ml")
+    rows = [pd.DataFrame([[-5, other]], pair.index[-1:], pair.columns) for other in (np.nan, 0)]
+    on_holiday, unmoved = (fit.update(row, missing="keep").forecast().risk() for row in rows)
+    np.testing.assert_allclose(on_holiday, unmoved)
+
+
+@pytest.mark.filterwarnings("ignore:The price is stale", "ignore:.*exactly zero")
+def test_a_failed_model_of_the_book_is_left_out_and_said_each_time(pair):
+    y = pair[:420].copy()
+    y.loc[np.random.default_rng(0).random(420) < 0.75, "USD"] = 0.0
+    members = {"t": bg.model("garch", dist="t", mean="zero"), "plain": bg.model("historical")}
+    fit, alone = bg.pool(members).fit(y, method="ml"), members["plain"].fit(y)
+    for _ in range(2):
+        with pytest.warns(bg.ConvergenceWarning, match="member t is left out"):
+            found = fit.forecast().risk(weights="USD")
+    np.testing.assert_allclose(found, alone.forecast().risk(weights="USD"))
+    assert not fit.converged
+
+
+def test_a_tail_beyond_the_resampled_days_is_refused_or_noted(pair):
+    plain = bg.model("historical")
+    with pytest.raises(bg.SpecError, match="too few to resample"):
+        bg.pool({"plain": plain}).fit(pair).forecast().risk(1e-4)
+    fit = bg.pool({"plain": plain, "gas": bg.model("t-gas-l")}).fit(pair, method="laplace", seed=1)
+    with pytest.warns(UserWarning, match="do not reach a tail"):
+        fit.forecast().risk(1e-4)
+    assert (fit.volatility(0.9).diff("band") > 0).all()

@@ -52,3 +52,12 @@ def test_the_interval_of_a_historical_var_covers():
         risk = model.fit(generator.standard_normal(1000), method="ml").forecast().risk(0.05).loc[1]
         hits += risk["var_lower"] < 1.6449 < risk["var_upper"]
     assert 176 <= hits <= 197
+
+
+def test_days_with_too_few_scenarios_have_no_forecast(pair):
+    y = pair[:420].copy()
+    y.iloc[110:, 1] = np.nan
+    design = {"window": 300, "refit_every": 120, "horizon": [1, 2], "weights": "USD"}
+    with pytest.warns(bg.ConvergenceWarning, match="too few past days"):
+        table = bg.backtest(bg.model("historical"), y, missing="keep", **design).forecasts
+    assert table["var"].notna().groupby(table["horizon"]).sum().tolist() == [11, 11]

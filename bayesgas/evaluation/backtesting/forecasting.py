@@ -58,6 +58,13 @@ class Forecaster:
         """Give each day's factor of recalibration."""
         return recalibration(self._on(side), level, self._first)[:-1, 0]
 
+    def reaches(self, level: float) -> NDArray[np.bool_]:
+        """Mark the days on which some member has such a tail: a resampled one may not."""
+        days = range(self._first, self._first + self.count)
+        return np.array(
+            [any(p.scenario_count(day) * level >= 1 for p in self.parts.values()) for day in days]
+        )
+
     def simulated(
         self, simulators: Callable[[int], list[Simulator]], paths: int
     ) -> Iterator[tuple[Array, Array]]:
@@ -70,16 +77,18 @@ class Forecaster:
             [self._positions(part.fit, getattr(part.fit, kind)) for part in parts] for kind in kinds
         ]
         for number in range(self.count):
+            day, own = self._first + number, simulators(number)
             own = [
-                replace(each, residuals=part.fit.residuals_before(self._first + number))
+                replace(each, residuals=part.fit.residuals_before(day))
                 if part.fit.specification.resample
                 else each
-                for part, each in zip(parts, simulators(number), strict=True)
+                for part, each in zip(parts, own, strict=True)
             ]
-            losses = [
-                blended_losses(list(zip(parts, own, map(next, each), strict=True)), paths, True)
-                for each in daily
-            ]
+            runs = [list(zip(parts, own, map(next, each), strict=True)) for each in daily]
+            if all(part.scenario_count(day) for part in parts):
+                losses = [blended_losses(each, paths, True) for each in runs]
+            else:  # nothing to resample, so no day is forecast
+                losses = [np.empty((paths, 0))]
             yield losses[0], losses[-1]
 
     def _positions(self, fit: FitRecord, positions: Array) -> Iterator[Array]:

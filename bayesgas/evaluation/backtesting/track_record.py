@@ -14,13 +14,13 @@ from bayesgas.io.returns import describe_label, describe_span
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
 from bayesgas.risk.plausibility import implausible
-from bayesgas.risk.portfolio import book_returns
+from bayesgas.risk.portfolio import book_returns, marked_returns
 from bayesgas.support.types import Array
 
 CASE = ["horizon", "level", "side"]
 _CAUTIONS = {
-    "failed": "{count} days have no forecast, first {first}: the filter had broken down, so the "
-    "tests miss days that matter.",
+    "failed": "{count} days have no forecast, first {first}: the filter had broken down, or "
+    "there were too few past days to resample. The tests may miss days that matter.",
     "safeguarded": "A safeguard acted on the eve of {count} days, first {first}: the returns would "
     "have broken the filter, so it took in a smaller shock.",
     "implausible": "On {count} days, first {first}, the VaR is far outside the range of the data.",
@@ -84,7 +84,8 @@ def assemble(job: Job, outcomes: list[Outcome]) -> TrackRecord:
     fitted = np.concatenate([[each.status != "failed"] * len(each.risk) for each in outcomes])
     var = np.concatenate([each.risk[:, 0, 0, 0, 0] for each in outcomes])
     # The last days may lack a horizon's forecast only because the data ends.
-    lost = days[fitted & np.isnan(var) & np.isnan(weights[:, 0])]
+    in_reach = np.arange(len(days)) <= len(days) - job.design.horizons[0]
+    lost = days[fitted & np.isnan(var) & in_reach]
     ends = contestant.returns.index[[job.days(each.number).start - 1 for each in outcomes]]
     rows = [(each.status, each.message) for each in outcomes]
     windows = pd.DataFrame(rows, ends.rename("origin"), ["status", "message"])
@@ -102,7 +103,7 @@ def _tables(job: Job, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
     statuses = np.concatenate([[each.status] * len(each.risk) for each in outcomes])
     rescued = np.concatenate([each.rescued for each in outcomes])
     held = np.array(design.weights)
-    so_far = book_returns(job.contestant.returns.to_numpy(), held)
+    so_far = marked_returns(job.contestant.returns.to_numpy(), held)
     axes: list[Any] = [design.horizons, design.levels, design.sides]
     for (h, horizon), (n, level), (s, side) in itertools.product(*map(enumerate, axes)):
         realized = SIGNS[side] * book_returns(days.to_numpy(), held, horizon)

@@ -161,6 +161,8 @@ class Job:
                 risk[:, 0, :, column] = forecaster.next_day(design.levels, side)
             for row, level in enumerate(design.levels if contestant.recalibrates else ()):
                 risk[:, :, row, column] *= forecaster.factors(level, side)[:, None, None]
+        for row, level in enumerate(design.levels):
+            risk[~forecaster.reaches(level), :, row] = np.nan
         scores, found.rescued[place] = forecaster.scores_and_rescues()
         found.log_score[place] = scores if contestant.has_density else np.nan
         found.least_variance[place] = forecaster.least_variance(len(design.weights))
