@@ -24,7 +24,18 @@ def nearby_at_start(fit: FitRecord) -> Nearby | None:
     if (normal := fit.asymptotic) is None:
         return None
     step = _STEP_ACROSS_JUMPS if fit.describe_rescues() else _STEP
-    return Nearby(fit.problem.positions(normal.nearby(step)), step)
+    return Nearby(fit.problem.positions(_inside_bounds(fit, normal.nearby(step))), step)
+
+
+def _inside_bounds(fit: FitRecord, draws: Array) -> Array:
+    """Stop each step halfway to a fixed bound, which a vague parameter such as nu could cross."""
+    filter_ = fit.problem.filter
+    for row in filter_.table:
+        own = draws[:, filter_.parameters.slices[row.name]]
+        lower = -np.inf if callable(row.lower) else row.lower
+        upper = np.inf if callable(row.upper) else row.upper
+        own[:] = np.clip(own, (own[0] + lower) / 2, (own[0] + upper) / 2)
+    return draws
 
 
 def nearby_at_end(fit: FitRecord) -> Nearby | None:
