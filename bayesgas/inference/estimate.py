@@ -108,6 +108,11 @@ class Estimate:
             return self.whole_draws
         return np.hstack([self.flat_draws, np.tile(self.conditioned_on, (len(self.flat_draws), 1))])
 
+    @property
+    def sampled_moments(self) -> bool:
+        """Say whether the moments were sampled with the parameters."""
+        return self.moments is not None and self.conditioned_on is None
+
 
 def from_draws(method: str, density: Density, values: Array, **evidence: Any) -> Estimate:
     """Summarise draws of a density's constrained values. The caller fills in the log-likelihood."""

@@ -92,7 +92,7 @@ def learnt_draws(
     old: Density, before: Estimate, density: Density, request: Request, maximum: Array
 ) -> Estimate:
     """Carry an earlier posterior's draws to more data. If they cannot get there, start afresh."""
-    samples = before.moments is not None and before.conditioned_on is None
+    samples = before.sampled_moments
     given = before.conditioned_on
     if given is not None and not given.size:  # the targets were frozen
         given = None
@@ -113,7 +113,7 @@ def laplace_draws(density: Density, request: Request, maximum: Array) -> Estimat
     with status("Weighting draws", request.progress):
         draw = partial(laplace.sample, seed=request.seed, **request.options)
         found = draw_with_moments(draw, density, maximum, request.seed, _MOST_MOMENTS_FOR_LAPLACE)
-        if found.failures and found.moments is not None and found.conditioned_on is None:
+        if found.failures and found.sampled_moments:
             return draw_with_moments(draw, density, maximum, request.seed, most=0)
         return found
 

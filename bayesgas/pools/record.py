@@ -136,7 +136,7 @@ def fit_pool(
     request: Request,
 ) -> PoolRecord:
     """Estimate the members that model all series, and settle the weights."""
-    returns, fits = as_returns(y, missing=missing), {}
+    returns = as_returns(y, missing=missing)
     pool.check_size(returns.shape[1])
     check_data_is_used(pool, realized, regressors)
     check_estimable(returns)

@@ -35,8 +35,7 @@ class _Source:
     """Computes each group's values once."""
 
     def __init__(self, fit: FitRecord) -> None:
-        self._fit, estimate = fit, fit.estimate
-        samples = estimate.moments is not None and estimate.conditioned_on is None
+        self._fit, samples = fit, fit.estimate.sampled_moments
         self.density = replace(fit.density, samples_moments=samples, jacobian=True)
 
     def entry(self, group: str, name: str) -> Array:
