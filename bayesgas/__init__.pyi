@@ -1,5 +1,6 @@
 from . import datasets, plots
-from .api.backtests import Backtest, backtest
+from .api.backtests import Backtest, backtest, compare_backtests, evaluate
+from .api.books import Book, read_book
 from .api.custom_model import custom
 from .api.fit import Fit
 from .api.forecast import Forecast
@@ -21,6 +22,7 @@ __version__: str
 __all__ = [
     "GAS",
     "Backtest",
+    "Book",
     "ConvergenceWarning",
     "DataError",
     "Fit",
@@ -31,9 +33,11 @@ __all__ = [
     "SpecError",
     "backtest",
     "compare",
+    "compare_backtests",
     "correlation_errors",
     "custom",
     "datasets",
+    "evaluate",
     "leave_future_out",
     "likelihood_ratio",
     "load",
@@ -41,6 +45,7 @@ __all__ = [
     "named_models",
     "plots",
     "pool",
+    "read_book",
     "read_realized",
     "read_returns",
     "read_weights",

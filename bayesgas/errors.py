@@ -2,10 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
@@ -117,3 +119,25 @@ def require_flag(what: str, value: object) -> None:
     """Refuse anything but true or false."""
     if not isinstance(value, bool):
         raise SpecError(f"{what} must be true or false, not {value!r}.")
+
+
+def several(what: str, given: Any) -> tuple[Any, ...]:
+    """Give one value, or several without repeats, as a tuple."""
+    is_one = (
+        isinstance(given, str) or not isinstance(given, Iterable) or not getattr(given, "ndim", 1)
+    )
+    if not (values := tuple([given] if is_one else dict.fromkeys(given))):
+        raise SpecError(f"At least one {what} is needed.")
+    return values
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back the warnings meant for users. Their texts fill the list when the block ends."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            yield texts
+        finally:
+            ours = (each for each in caught if issubclass(each.category, UserWarning))
+            texts += dict.fromkeys(str(each.message) for each in ours)

@@ -1,26 +1,30 @@
 """Backtests: running one, and its result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesgas.api.model import Model
 from bayesgas.evaluation.backtesting import verdicts
 from bayesgas.evaluation.backtesting.contestant import Contestant
+from bayesgas.evaluation.backtesting.given import given_record
+from bayesgas.evaluation.backtesting.ranking import rank, records_of
 from bayesgas.evaluation.backtesting.running import checked_design, run_backtest
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
 from bayesgas.evaluation.backtesting.windows import Design, Job
 from bayesgas.io.returns import Returns
 from bayesgas.reports.markup import backtest_fragment
 from bayesgas.risk.portfolio import Weights
+from bayesgas.risk.valuation import holdings_in
 from bayesgas.support.handles import Handle, record_field, unwrap
 
 
 class Backtest(Handle[TrackRecord]):
-    """The result of `backtest`.
+    """The result of `backtest` or `evaluate`.
 
     Examples
     --------
@@ -34,12 +38,12 @@ class Backtest(Handle[TrackRecord]):
     forecasts = record_field("forecasts")
     """A table of the forecasts by target date, the last day of the horizon.
 
-    ``origin`` is the last day seen. ``realized`` is the position's return, summed over the horizon;
-    ``violation`` says that it lost more than ``var``. ``log_score`` is the log predictive density
-    of all the day's returns, at horizon 1. ``status`` is ``ok``, ``carried`` (an earlier window's
-    parameters), ``safeguarded`` (the filter took in less than the day before's shock),
-    ``implausible`` (far outside the data's range), ``unseen`` (a gap hides what happened) or
-    ``failed``.
+    ``origin`` is the last day seen. ``realized`` is the position's return, summed over the horizon,
+    or a book's profit; ``violation`` says that it lost more than ``var``.
+    ``log_score`` is the log predictive density of all the day's returns, at horizon 1.
+    ``status`` is ``ok``, ``carried`` (an earlier window's parameters), ``safeguarded`` (the
+    filter took in less than the day before's shock), ``implausible`` (far outside the data's
+    range), ``unseen`` (a gap hides what happened) or ``failed``.
     """
 
     windows = record_field("windows")
@@ -51,13 +55,17 @@ class Backtest(Handle[TrackRecord]):
     def _repr_html_(self) -> str:
         return backtest_fragment(self._record)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page: the tests, and each case's VaR with its violations.
+    def report(
+        self, path: str | PathLike[str], rivals: Mapping[str, "Backtest"] | None = None
+    ) -> None:
+        """Write one self-contained HTML page: a verdict, the rivals, the years and the exceptions.
 
         Parameters
         ----------
         path : path
             The file to write.
+        rivals : dict, optional
+            Other backtests of the same portfolio, by name, to rank this one among.
 
         Examples
         --------
@@ -68,9 +76,9 @@ class Backtest(Handle[TrackRecord]):
         >>> "Backtest of garch: JPY" in Path("backtest.html").read_text("utf-8")
         True
         """
-        from bayesgas.reports.pages import write_backtest_page  # Matplotlib is slow to load
+        from bayesgas.reports.backtest_page import write_backtest_page  # Matplotlib loads slowly
 
-        write_backtest_page(self._record, Path(path))
+        write_backtest_page(self._record, Path(path), records_of(rivals or {}))
 
     def summary(self) -> pd.DataFrame:
         """Test the forecasts and average their losses.
@@ -89,6 +97,43 @@ class Backtest(Handle[TrackRecord]):
         [100, 2]
         """
         return verdicts.summarise(self._record)
+
+    def traffic_lights(self) -> pd.DataFrame:
+        """Give the Basel traffic light as it stood on each day.
+
+        Returns
+        -------
+        DataFrame
+            By target date, for each case: the ``violations`` in the last ``forecasts`` that do not
+            overlap, 250 at most, and their ``zone``, which is ``none`` until there are enough.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"]
+        >>> lights = bg.evaluate(y, var=1.5).traffic_lights()
+        >>> lights.loc[["2016-12-30", "2019-12-31"], "zone"].tolist()
+        ['yellow', 'green']
+        """
+        return verdicts.traffic_lights(self._record)
+
+    def by_year(self) -> pd.DataFrame:
+        """Count the violations in each calendar year.
+
+        Returns
+        -------
+        DataFrame
+            By horizon, level, side and year, with the Basel ``zone`` of the year's own forecasts.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"]
+        >>> years = bg.evaluate(y, var=1.5).by_year().loc[1, 0.01, "long"]
+        >>> years["zone"].loc[2016:2018].tolist()
+        ['yellow', 'green', 'green']
+        """
+        return verdicts.by_year(self._record)
 
     def diebold_mariano(self, other: Self, loss: str = "fz") -> pd.DataFrame:
         """Test whether two backtests' mean losses differ, on the forecasts that both made.
@@ -133,7 +178,7 @@ class Backtest(Handle[TrackRecord]):
         >>> test.minimum_variance_weights().iloc[-1].round(1).to_dict()
         {'USD': 0.6, 'JPY': 0.4}
         """
-        return self._record.least_variance.copy()
+        return self._record.made.least_variance.copy()
 
     def minimum_variance(self, realized: object = None) -> pd.DataFrame:
         """Say how the portfolios of `minimum_variance_weights` did (Janus et al., section 4.3).
@@ -204,8 +249,9 @@ def backtest(
         Whether the fit learns from every day between refits, as in `Fit.update`.
     level, horizon, side : one value or several
         As in `Forecast.risk`. Every combination is forecast, with returns summed over the horizon.
-    weights : mapping, sequence or str, optional
-        The portfolio; equal by default.
+    weights : Book, mapping, sequence or str, optional
+        The portfolio; equal by default. A `Book`, which may change by date, is valued on the eve
+        of each day and held over the horizon, and the figures are in money.
     warm_start : bool
         Whether searches may also begin at the first window's estimates.
     paths : int, optional
@@ -244,4 +290,80 @@ def backtest(
     cases: Any = horizon, level, side, (), paths, learn
     asked = Design(window, refit_every, expanding, warm_start, *cases)
     design = checked_design(contestant, asked, weights)
+    if (book := holdings_in(weights)) is not None:
+        contestant = contestant.holding(book, window)
     return Backtest(run_backtest(Job(contestant, design), jobs, scheduler, checkpoint, progress))
+
+
+def evaluate(
+    realized: pd.Series | ArrayLike,
+    var: pd.Series | ArrayLike,
+    es: pd.Series | ArrayLike | None = None,
+    level: float = 0.01,
+    *,
+    horizon: int = 1,
+    name: str = "the given VaR",
+) -> Backtest:
+    """Judge forecasts that were made elsewhere.
+
+    Parameters
+    ----------
+    realized : Series or array
+        Each day's profit or return, negative for a loss.
+    var, es : Series, array or float
+        The forecasts for those same days, in the same units, and positive for a loss. If they are
+        mostly negative, their signs are turned. Series are matched by label.
+    level : float
+        Their tail probability; 0.01 and 0.99 mean the same.
+    horizon : int
+        The days that each covers, ending on its date. Those of successive days overlap.
+    name : str
+        What reports call them.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"]
+    >>> test = bg.evaluate(y, var=2.33 * y.rolling(250).std().shift())
+    >>> test.summary()[["forecasts", "violations"]].values.tolist()
+    [[2820, 58]]
+    """
+    return Backtest(given_record(realized, var, es, level, horizon, name))
+
+
+def compare_backtests(
+    tests: Mapping[str, Backtest], loss: str = "quantile", *, confidence: float = 0.9, seed: int = 0
+) -> pd.DataFrame:
+    """Rank forecasters of one portfolio, on the days that all of them forecast.
+
+    Parameters
+    ----------
+    tests : dict
+        Results of `backtest` or `evaluate`, by name.
+    loss : {"quantile", "fz", "log_score"}
+        Of VaR; of VaR and expected shortfall together; or minus the log density.
+    confidence : float
+        The probability with which the model confidence set holds the best forecaster.
+    seed : int
+        Seeds that set's bootstrap.
+
+    Returns
+    -------
+    DataFrame
+        By horizon, level, side and model, the best first: the mean ``loss``, its ``difference``
+        from the best with Diebold and Mariano's p-value ``p_dm``, and the confidence set's
+        ``p_mcs`` and ``in_mcs``.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"]
+    >>> tests = {"sound": bg.evaluate(y, var=1.6), "timid": bg.evaluate(y, var=5.0)}
+    >>> bg.compare_backtests(tests).loc[1, 0.01, "long"]["in_mcs"].to_dict()
+    {'sound': True, 'timid': False}
+    """
+    return rank(records_of(tests), loss, confidence, seed)

@@ -1,5 +1,6 @@
 """A fitted model, as users meet it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,7 +11,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesgas.api.forecast import Forecast
+from bayesgas.api.forecast import Forecast, ahead_of
+from bayesgas.books import questions
 from bayesgas.errors import SpecError, require_count
 from bayesgas.evaluation.residuals import residual_tests
 from bayesgas.io.returns import Returns
@@ -24,7 +26,7 @@ from bayesgas.results.record import FitRecord
 from bayesgas.results.simulation import replicate, simulate_sample
 from bayesgas.results.summary import covariance_table, describe, parameter_table
 from bayesgas.risk.in_sample import daily_risk, transforms
-from bayesgas.risk.portfolio import Weights
+from bayesgas.risk.portfolio import Weights, warn_of_amounts
 from bayesgas.risk.predictive import predict
 from bayesgas.risk.projection import projected_correlation
 from bayesgas.support.handles import Handle, record_field
@@ -426,6 +428,7 @@ class Fit(Handle[FitRecord]):
         >>> int((-y > var).sum())  # 25 of the 500 days are expected
         26
         """
+        warn_of_amounts(weights, self._record.problem.series)
         return daily_risk(self._record, level, weights, side, interval)
 
     def news_impact(
@@ -497,6 +500,83 @@ class Fit(Handle[FitRecord]):
         <Forecast of 1 series, 10 ahead of 2025-12-31 00:00:00>
         """
         return Forecast(predict(self._record, horizon, seed, paths, regressors, resample))
+
+    def stress(
+        self,
+        shocks: Mapping[str, float],
+        weights: Weights = None,
+        *,
+        interval: float = 0.95,
+        regressors: Returns | None = None,
+    ) -> pd.DataFrame:
+        """Shock some series on the next day; give the others' expected moves, and the loss.
+
+        Parameters
+        ----------
+        shocks : dict
+            Moves by series, in the units of the returns. As a log return in percent, -20 takes
+            18.1% off a price.
+        weights, interval
+            As in `Forecast.risk`.
+        regressors : DataFrame, optional
+            As in `forecast`.
+
+        Returns
+        -------
+        DataFrame
+            By series: the ``move`` and the ``loss``, with bounds for the parameters' uncertainty,
+            and whether the move was ``given``. The last row, ``Total``, has the loss of the whole.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml", seed=1)
+        >>> book = bg.Book({"USD": 2e6, "JPY": -1e6})
+        >>> fit.stress({"USD": -5}, weights=book)["loss"].round(-4).to_dict()["USD"]
+        100000.0
+        """
+        return questions.stress(
+            ahead_of(self.forecast(regressors=regressors)), shocks, weights, interval
+        )
+
+    def replay(
+        self,
+        start: Any,
+        end: Any = None,
+        weights: Weights = None,
+        *,
+        interval: float = 0.95,
+        regressors: Returns | None = None,
+    ) -> pd.DataFrame:
+        """Give the loss on today's positions if a stretch of history came again.
+
+        Parameters
+        ----------
+        start, end : date or str
+            The first and the last day whose return counts. By default the end is the start, which
+            can be a month like ``"2020-03"``.
+        weights, interval, regressors
+            As in `stress`.
+
+        Returns
+        -------
+        DataFrame
+            As from `stress`. A series without prices for the stretch makes its expected move.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml", seed=1)
+        >>> book = bg.Book({"USD": 2e6, "JPY": -1e6})
+        >>> table = fit.replay("2024-07-11", "2024-08-05", weights=book)
+        >>> table["move"].round().tolist()[:2]
+        [1.0, -11.0]
+        """
+        return questions.replay(
+            ahead_of(self.forecast(regressors=regressors)), start, end, weights, interval
+        )
 
     def projected_correlation(self, horizon: int) -> xr.DataArray:
         """Forecast correlations quickly, at `params`, by the model's forecasting recursion.
@@ -672,9 +752,10 @@ class Fit(Handle[FitRecord]):
         path : path
             The file to write.
         level, weights, side
-            As in `Forecast.risk`.
+            As in `Forecast.risk`. With a `Book`, the page is its risk report: VaR at `level` and
+            97.5% shortfall over 1 and 10 days, and what drives them.
         regressors : DataFrame, optional
-            Their values on the next day, if the model has any.
+            Their values on the days ahead, if the model has any.
 
         Examples
         --------
@@ -685,6 +766,6 @@ class Fit(Handle[FitRecord]):
         >>> "5% VaR after 2025-12-31" in Path("yen.html").read_text("utf-8")
         True
         """
-        from bayesgas.reports.pages import write_fit_page  # Matplotlib is slow to load
+        from bayesgas.reports.choosing import write_page  # Matplotlib is slow to load
 
-        write_fit_page(self._record, Path(path), level, weights, side, regressors)
+        write_page(self._record, Path(path), level, weights, side, regressors)

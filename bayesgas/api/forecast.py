@@ -1,12 +1,15 @@
 """Forecasts for the days after a fit's last."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 import xarray as xr
 
+from bayesgas.books import questions
 from bayesgas.pools.predictive import PoolPredictive
 from bayesgas.risk.portfolio import Weights
 from bayesgas.risk.predictive import Predictive
-from bayesgas.support.handles import Handle, record_field
+from bayesgas.support.handles import Handle, record_field, unwrap
 
 
 class Forecast(Handle[Predictive | PoolPredictive]):
@@ -34,28 +37,32 @@ class Forecast(Handle[Predictive | PoolPredictive]):
 
     def risk(
         self,
-        level: float = 0.01,
+        level: float | Sequence[float] = 0.01,
         weights: Weights = None,
         side: str = "long",
         *,
         cumulative: bool = True,
         interval: float = 0.95,
+        horizons: int | Sequence[int] | None = None,
     ) -> pd.DataFrame:
         """Compute value at risk and expected shortfall, positive for a loss.
 
         Parameters
         ----------
-        level : float
-            The tail probability; 0.01 and 0.99 mean the same.
-        weights : mapping, sequence or str, optional
+        level : float or list of float
+            The tail probability; 0.01 and 0.99 mean the same. A list adds ``level`` to the index.
+        weights : Book, mapping, sequence or str, optional
             By name (absent series get zero), in column order, or one series' name. They are used
-            as given, not rescaled. By default they are equal and sum to one.
+            as given, not rescaled. By default they are equal and sum to one. A `Book` is
+            revalued along simulated paths, and gives money.
         side : {"long", "short"}
             A short position holds minus the weights.
         cumulative : bool
             Whether horizon h is the return summed over h days, or that of day h alone.
         interval : float
             The probability of the equal-tailed credible interval.
+        horizons : int or list of int, optional
+            The days to show; by default all.
 
         Returns
         -------
@@ -75,7 +82,115 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> table.loc[1, ["var", "es"]].round(1).to_dict()
         {'var': 0.7, 'es': 0.9}
         """
-        return self._record.risk(level, weights, side, cumulative, interval)
+        return questions.risk(self._record, level, weights, side, cumulative, interval, horizons)
+
+    def contributions(
+        self,
+        level: float = 0.01,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        horizon: int | None = None,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """Split VaR and expected shortfall among the positions.
+
+        Parameters
+        ----------
+        level, weights, side, interval
+            As in `risk`.
+        horizon : int, optional
+            The days over which losses add up; by default all of the forecast's.
+
+        Returns
+        -------
+        DataFrame
+            By series: the ``position``; ``var`` and ``es``, which sum to those of `risk`; and
+            ``marginal_var`` and ``marginal_es``, the change for one more unit of position. Each has
+            a ``_lower`` and an ``_upper`` bound.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml", seed=1)
+        >>> book = bg.Book({"USD": 2e6, "JPY": -1e6})
+        >>> es = fit.forecast().contributions(0.025, weights=book)["es"]
+        >>> (es / es.sum()).round(1).to_dict()
+        {'USD': 0.7, 'JPY': 0.3}
+        """
+        asked = level, weights, side, horizon, interval
+        return questions.attribution(self._record, *asked).contributions
+
+    def diversification(
+        self,
+        level: float = 0.01,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        horizon: int | None = None,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """Compare the risk of the positions one by one with that of all together.
+
+        Parameters
+        ----------
+        level, weights, side, horizon, interval
+            As in `contributions`.
+
+        Returns
+        -------
+        DataFrame
+            For ``var`` and ``es``: the sum of the positions' risks ``alone``, the risk
+            ``together``, and their difference, the ``benefit``, with its bounds.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml", seed=1)
+        >>> book = bg.Book({"USD": 2e6, "JPY": -1e6})
+        >>> table = fit.forecast().diversification(weights=book)
+        >>> (table["benefit"] / table["alone"]).round(1).to_dict()
+        {'var': 0.3, 'es': 0.3}
+        """
+        asked = level, weights, side, horizon, interval
+        return questions.attribution(self._record, *asked).diversification
+
+    def trade(
+        self,
+        trade: Weights,
+        level: float = 0.01,
+        weights: Weights = None,
+        *,
+        horizon: int | None = None,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """Give the change in risk that a proposed trade would bring.
+
+        Parameters
+        ----------
+        trade : Book or dict
+            What would be added. Beside a book, a dict holds market values; beside weights, weights.
+        level, weights, horizon, interval
+            As in `contributions`.
+
+        Returns
+        -------
+        DataFrame
+            For ``var`` and ``es``: ``before``, ``after``, and the ``change`` with its bounds.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml", seed=1)
+        >>> book = bg.Book({"USD": 2e6, "JPY": -1e6})
+        >>> table = fit.forecast().trade({"JPY": 1e6}, weights=book)
+        >>> (table["change"] / table["before"]).round(1).to_dict()
+        {'var': -0.2, 'es': -0.2}
+        """
+        return questions.trade(self._record, trade, level, weights, horizon, interval)
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead.
@@ -188,3 +303,9 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         {'path': 100, 'horizon': 5, 'series': 2}
         """
         return self._record.returns(paths)
+
+
+def ahead_of(forecast: Forecast) -> Predictive | PoolPredictive:
+    """Give a forecast's record."""
+    kinds: tuple[type[Predictive | PoolPredictive], ...] = Predictive, PoolPredictive
+    return unwrap(forecast, kinds, "A forecast is needed")

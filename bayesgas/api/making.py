@@ -13,7 +13,9 @@ from bayesgas.modelling.pool import POOL, pool_from_dict
 from bayesgas.modelling.specification import FLAGS, specify, with_overrides
 from bayesgas.pools.record import PoolRecord
 from bayesgas.pools.saving import fit_or_pool_from_tree
+from bayesgas.results.record import FitRecord
 from bayesgas.results.saving import read_saved
+from bayesgas.support.handles import unwrap
 
 
 class GAS(Model):
@@ -124,7 +126,17 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> again.model.name, again.nobs
     ('garch', 500)
     """
-    record = read_saved(path, fit_or_pool_from_tree)
+    return fit_of(read_saved(path, fit_or_pool_from_tree))
+
+
+def fit_of(record: FitRecord | PoolRecord) -> Fit:
+    """Give a record its public face."""
     if isinstance(record, PoolRecord):
         return PoolFit(record, Pool(record.specification))
     return Fit(record, Model(record.specification))
+
+
+def record_of(fit: Fit) -> FitRecord | PoolRecord:
+    """Undo `fit_of`."""
+    kinds: tuple[type[FitRecord | PoolRecord], ...] = FitRecord, PoolRecord
+    return unwrap(fit, kinds, "A fit is needed")

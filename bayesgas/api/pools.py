@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -20,10 +19,10 @@ from bayesgas.modelling.specification import Specification
 from bayesgas.pools.predictive import daily_pool_risk, mixed_moments, predict_pool
 from bayesgas.pools.record import PoolRecord, fit_pool, update_pool
 from bayesgas.pools.saving import write_pool
-from bayesgas.pools.summary import describe_pool, pool_facts
-from bayesgas.reports.markup import fit_fragment, lines
+from bayesgas.pools.summary import describe_pool
+from bayesgas.reports.markup import pool_fragment
 from bayesgas.results.paths import filtered_path
-from bayesgas.risk.portfolio import Weights
+from bayesgas.risk.portfolio import Weights, warn_of_amounts
 from bayesgas.support.handles import unwrap
 
 
@@ -41,7 +40,7 @@ class PoolFit(Fit):
         return describe_pool(self._pool)
 
     def _repr_html_(self) -> str:
-        return lines(pool_facts(self._pool)) + "".join(map(fit_fragment, self._pool.fits.values()))
+        return pool_fragment(self._pool)
 
     @property
     def members(self) -> dict[str, Fit]:
@@ -129,6 +128,7 @@ class PoolFit(Fit):
         *,
         interval: float = 0.95,
     ) -> pd.DataFrame:
+        warn_of_amounts(weights, list(self._pool.returns))
         return daily_pool_risk(self._pool, level, weights, side, interval)
 
     def forecast(
@@ -159,19 +159,6 @@ class PoolFit(Fit):
 
     def save(self, path: str | PathLike[str]) -> None:
         write_pool(self._pool, path)
-
-    def report(
-        self,
-        path: str | PathLike[str],
-        level: float = 0.01,
-        weights: Weights = None,
-        side: str = "long",
-        *,
-        regressors: Returns | None = None,
-    ) -> None:
-        from bayesgas.reports.pages import write_pool_page  # Matplotlib is slow to load
-
-        write_pool_page(self._pool, Path(path), level, weights, side, regressors)
 
     def _path(self, quantity: str, interval: float | None) -> xr.DataArray:
         def of_member(name: str, *asked: Any) -> xr.DataArray:

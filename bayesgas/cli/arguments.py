@@ -1,5 +1,6 @@
 """Turns the text of options into values."""
 
+import csv
 import os
 import tomllib
 from pathlib import Path
@@ -29,7 +30,10 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | str | None]) -
     """Refuse, before any long work, paths that cannot or must not be written."""
     paths = [path for path in outputs if path is not None]
     if len({path.resolve() for path in paths}) < len(paths):
-        raise DataError(f"--out and --report both name {paths[0]}.")
+        twice = next(
+            path for path in paths if [p.resolve() for p in paths].count(path.resolve()) > 1
+        )
+        raise DataError(f"Two outputs both name {twice}.")
     existing = [given for given in inputs if given is not None and os.access(given, os.F_OK)]
     for path in paths:
         if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
@@ -38,3 +42,34 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | str | None]) -
             )
         if path.exists() and any(map(path.samefile, existing)):
             raise DataError(f"{path} is one of the input files. Choose another name.")
+
+
+def parse_pairs(texts: list[str] | None, example: str) -> dict[str, str]:
+    """Read ``NAME=VALUE``, given once for each name or with commas between."""
+    parts = [
+        part
+        for text in texts or []
+        for part in (text.split(",") if text.count("=") > 1 else [text])
+    ]
+    pairs = [[each.strip() for each in part.rsplit("=", 1)] for part in parts]
+    if not all(len(pair) == 2 and all(pair) for pair in pairs):
+        raise SpecError(f"Cannot read {', '.join(parts)!r}. Write it like {example}.")
+    return {pair[0]: pair[1] for pair in pairs}
+
+
+def parse_names(text: str | None) -> list[str] | None:
+    """Read names with commas between. One may be quoted, as in a CSV file."""
+    if text is None:
+        return None
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+
+
+def names_a_table(path: Path) -> bool:
+    """Say whether a file's extension is that of a table."""
+    return path.suffix.lower() in (".xlsx", ".csv", ".parquet", ".json")
+
+
+def require_table(path: Path | None) -> None:
+    """Refuse an extension that names no format of tables."""
+    if path is not None and not names_a_table(path):
+        raise DataError(f"Cannot write {path}: end its name in .xlsx, .csv, .parquet or .json.")

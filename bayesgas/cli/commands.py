@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,8 +11,8 @@ import typer
 
 import bayesgas as bg
 from bayesgas.cli import options as opt
-from bayesgas.cli.arguments import check_outputs, parse_settings
-from bayesgas.cli.evaluating import backtest, compare
+from bayesgas.cli.arguments import check_outputs, names_a_table, parse_settings, require_table
+from bayesgas.cli.evaluating import backtest, compare, evaluate
 from bayesgas.cli.inputs import Reader
 from bayesgas.cli.output import (
     fit_document,
@@ -20,7 +21,11 @@ from bayesgas.cli.output import (
     print_json,
     risk_document,
     risk_text,
+    save_report,
+    save_tables,
 )
+from bayesgas.cli.risk import risk
+from bayesgas.errors import several
 
 _DEMO_REPORT = "bayesgas-demo.html"
 _DEMO_MODEL_HELP = "Default: ensemble; or for programs, with --json or --out, t-gas-l."
@@ -76,7 +81,7 @@ def models(as_json: opt.Json = False) -> None:
     """List the named models."""
     named = bg.named_models()
     if as_json:
-        print_json(named)
+        print(json.dumps(named, indent=2))
     else:
         width = max(map(len, named))
         print("\n".join(f"{name:<{width}}  {description}" for name, description in named.items()))
@@ -99,7 +104,7 @@ def fit(
     regressors: opt.Regressors = None,
     out: opt.Out = None,
     report: opt.Report = None,
-    level: opt.Level = 0.01,
+    level: opt.Levels = None,
     weights: opt.Weights = None,
     side: opt.Side = "long",
     seed: opt.Seed = None,
@@ -112,13 +117,18 @@ def fit(
     engine: Annotated[str, typer.Option(help="fast, or scan for the stock back end.")] = "fast",
     progress: opt.Progress = True,
     as_json: opt.Json = False,
+    differences: opt.Differences = None,
 ) -> None:
     """Fit a model; print its summary and the next day's VaR."""
     with plain_messages():
         check_outputs([out, report], [*files, model, regressors, realized, weights])
         read = Reader(dayfirst, decimal, encoding, sheet)
-        request: dict[str, Any] = {"level": level, "weights": read.weights(weights), "side": side}
-        returns = read.returns(files, columns, kind, missing)
+        request: dict[str, Any] = {
+            "level": _levels(level),
+            "weights": read.weights(weights),
+            "side": side,
+        }
+        returns = read.returns(files, columns, kind, missing, differences)
         _check_request(request, list(returns.columns))
         chosen = bg.model(model, **parse_settings(settings))
         values = read.regressors(regressors, chosen)
@@ -145,7 +155,7 @@ def fit(
 def forecast(
     file: Annotated[Path, typer.Argument(help="A fit saved with --out.")],
     horizon: Annotated[int, typer.Option(help="Days ahead.")] = 1,
-    level: opt.Level = 0.01,
+    level: opt.Levels = None,
     weights: opt.Weights = None,
     side: opt.Side = "long",
     cumulative: Annotated[bool, typer.Option(help="Sum returns over the horizon.")] = True,
@@ -156,26 +166,41 @@ def forecast(
     paths: opt.Paths = None,
     seed: Annotated[int | None, typer.Option(help="Default: the fit's seed.")] = None,
     as_json: opt.Json = False,
+    out: opt.Tables = None,
 ) -> None:
     """Forecast VaR and expected shortfall from a saved fit."""
     with plain_messages():
+        require_table(out)
+        check_outputs([out], [file, regressors, weights])
         read = Reader(dayfirst, decimal, encoding)
-        request: dict[str, Any] = {"level": level, "weights": read.weights(weights), "side": side}
+        request: dict[str, Any] = {
+            "level": _levels(level),
+            "weights": read.weights(weights),
+            "side": side,
+        }
         request["cumulative"] = cumulative
         result = bg.load(file)
         if not result.converged:
             notice(f"Warning: this fit did not converge. {' '.join(result.messages)}")
         values = read.regressors(regressors, result.model)
         table = result.forecast(horizon, seed=seed, paths=paths, regressors=values).risk(**request)
-        document = risk_document(result, table, request)
+        document = risk_document(result, table, request) | {"converged": result.converged}
+        save_tables(out, {"risk": table}, document)
         if as_json:
-            print_json(document | {"converged": result.converged})
+            print_json(document)
         else:
             print(risk_text(table, document))
 
 
 app.command()(compare)
 app.command()(backtest)
+app.command()(evaluate)
+app.command()(risk)
+
+
+def _levels(given: list[float] | None) -> float | list[float]:
+    """Give one level as a number, so that its table keeps the horizon alone for an index."""
+    return 0.01 if not given else given[0] if len(given) == 1 else given
 
 
 def _check_request(request: dict[str, Any], series: list[str]) -> None:
@@ -183,7 +208,8 @@ def _check_request(request: dict[str, Any], series: list[str]) -> None:
     from bayesgas.risk.measures import tail_probability
     from bayesgas.risk.portfolio import exposure
 
-    tail_probability(request["level"])
+    for level in several("level", request["level"]):
+        tail_probability(level)
     exposure(request["weights"], request["side"], series)
 
 
@@ -197,26 +223,25 @@ def _present(
 ) -> None:
     if not as_json:
         print(result, end="\n\n")
-    if out is not None:
+    if out is not None and not names_a_table(out):
         result.save(out)
         notice(f"Saved the fit to {out}.")
-    _print_risk(result, request, as_json, regressors)
-    if report is not None:
-        result.report(report, **request, regressors=regressors)
-        notice(f"Wrote the report to {report}.")
-
-
-def _print_risk(result: bg.Fit, request: dict[str, Any], as_json: bool, regressors: Any) -> None:
+    tables, document = (
+        {"parameters": result.summary().rename_axis("parameter")},
+        fit_document(result),
+    )
     try:
         ahead = result.forecast(regressors=regressors)
     except bg.DataError as error:  # the fit stands, though tomorrow's inputs are missing
         notice(f"No forecast for the next day. {error}")
-        if as_json:
-            print_json(fit_document(result))
-        return
-    table = ahead.risk(**request)
-    document = risk_document(result, table, request | {"cumulative": True})
-    if as_json:
-        print_json(fit_document(result) | document)
     else:
-        print(risk_text(table, document))
+        tables["risk"] = ahead.risk(**request)
+        document |= risk_document(result, tables["risk"], request | {"cumulative": True})
+        if not as_json:
+            print(risk_text(tables["risk"], document))
+    if as_json:
+        print_json(document)
+    if out is not None and names_a_table(out):
+        save_tables(out, tables, document)
+    first = request | {"level": several("level", request["level"])[0]}
+    save_report(report, lambda path: result.report(path, **first, regressors=regressors))

@@ -1,12 +1,24 @@
 """Reads the files that a command names. The readers are imported on use, as pandas loads slowly."""
 
-import csv
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import bayesgas as bg
+from bayesgas.cli.arguments import parse_names, parse_pairs
 from bayesgas.support.handles import unwrap
+
+
+class BookFlags(NamedTuple):
+    """The options that settle what a book's file leaves open."""
+
+    holds: str | None
+    units: str | None
+    currency: str | None
+    rates: list[str] | None
+    basis_point: float | None
+    sheet: str | None
 
 
 @dataclass(frozen=True)
@@ -19,13 +31,35 @@ class Reader:
     sheet: str | None = None
 
     def returns(
-        self, files: list[Path], columns: str | None, kind: str | None, missing: str
+        self,
+        files: list[Path],
+        columns: str | None,
+        kind: str | None,
+        missing: str,
+        differences: str | None = None,
+        pick: Callable[[list[str]], list[str]] | None = None,
     ) -> Any:
-        """Read the returns. A name in `columns` may be quoted, as in a CSV file."""
-        names = None
-        if columns is not None:
-            names = [name.strip() for name in next(csv.reader([columns], skipinitialspace=True))]
-        return bg.read_returns(files, columns=names, kind=kind, missing=missing, **asdict(self))
+        """Read the returns. `pick` chooses among the series."""
+        from bayesgas.io.files import read_series
+
+        differenced = differences == "all" or parse_names(differences) or False
+        return read_series(
+            files, self.hints(), parse_names(columns), kind, missing, differenced, pick
+        )
+
+    def hints(self) -> Any:
+        """Give the options as the readers take them."""
+        from bayesgas.io.hints import Hints
+
+        return Hints(**asdict(self))
+
+    def book(self, path: Path, flags: BookFlags) -> Any:
+        """Read a book's holdings."""
+        from bayesgas.io.book_files import BookOptions, read_holdings
+
+        rates = parse_pairs(flags.rates, "EUR=EURUSD")
+        options = BookOptions(flags.holds, flags.units, flags.currency, rates, flags.basis_point)
+        return read_holdings(path, replace(self.hints(), sheet=flags.sheet), options)
 
     def realized(self, path: Path | None) -> Any:
         """Read realized covariances, if there is a file."""

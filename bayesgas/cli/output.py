@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import atexit
 import gc
-import json
 import logging
-import math
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from bayesgas.errors import DataError, SpecError
+from bayesgas.errors import DataError, SpecError, several
 from bayesgas.support.notices import printable
 
 if TYPE_CHECKING:
@@ -59,16 +58,26 @@ def plain_messages() -> Iterator[None]:
 
 
 def print_json(document: Any) -> None:
-    """Print strict JSON, with null for whatever is not a finite number."""
+    """Print strict JSON."""
+    from bayesgas.io.exports import json_text
 
-    def clean(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: clean(entry) for key, entry in value.items()}
-        if isinstance(value, list):
-            return [clean(entry) for entry in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json_text(document))
 
-    print(json.dumps(clean(document), indent=2))
+
+def save_tables(path: Path | None, tables: dict[str, pd.DataFrame], document: Any = None) -> None:
+    """Write tables as a file's extension says, if there is a file."""
+    from bayesgas.io.exports import write_tables
+
+    if path is not None:
+        write_tables(path, tables, document)
+        notice(f"Saved the {next(iter(tables))} to {path}.")
+
+
+def save_report(path: Path | None, write: Callable[[Path], None]) -> None:
+    """Write a report, if there is a file."""
+    if path is not None:
+        write(path)
+        notice(f"Wrote the report to {path}.")
 
 
 def fit_document(fit: Fit) -> dict[str, Any]:
@@ -93,10 +102,11 @@ def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dic
     from bayesgas.risk.portfolio import exposure
 
     series = list(fit.data.columns)
+    levels = sorted({tail_probability(each) for each in several("level", request["level"])})
     weights = exposure(request["weights"], "long", series).tolist()
     return request | {
         "origin": describe_label(fit.data.index[-1]),
-        "level": tail_probability(request["level"]),
+        "level": levels[0] if len(levels) == 1 else levels,
         "weights": dict(zip(series, weights, strict=True)),
         "risk": table.reset_index().to_dict("records"),
     }
@@ -109,13 +119,15 @@ def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
 
     series, weights = zip(*document["weights"].items(), strict=True)
     summed = "summed over the horizon" if document["cumulative"] else "of each day alone"
-    losses = "Next-day losses" if len(table) == 1 else f"Losses {summed}"
+    losses = "Next-day losses" if table.index.get_level_values(0).max() == 1 else f"Losses {summed}"
     if table["var_lower"].isna().all():
         table = table[["var", "es"]]
         closing = "This fit has no standard errors, so intervals need posterior draws (--method)."
     else:
         closing = "lower and upper bound a 95% interval; var_plugin is at the point estimate."
-    title = f"{100 * document['level']:g}% VaR and expected shortfall after {document['origin']}"
+    levels = " and ".join(f"{100 * each:g}%" for each in several("level", document["level"]))
+    title = f"{levels} VaR and expected shortfall after {document['origin']}"
     held = printable(describe_portfolio(weights, document["side"], series))
-    body = format_table(table.rename_axis(index=None, columns="horizon"))
+    is_plain = table.index.nlevels == 1
+    body = format_table(table.rename_axis(index=None, columns="horizon") if is_plain else table)
     return f"{title}\n{held}\n\n{body}\n\n{losses}, in the units of the returns.\n{closing}"

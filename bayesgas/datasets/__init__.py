@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesgas.io.prices import log_returns
+from bayesgas.io.prices import returns_of
 
 __all__ = ["euro_rates"]
 
@@ -28,4 +28,4 @@ def euro_rates() -> pd.DataFrame:
     """
     path = Path(__file__).with_name("euro_rates.csv")
     prices = pd.read_csv(path, index_col=0, parse_dates=True)
-    return log_returns(prices.rename_axis("date"))
+    return returns_of(prices.rename_axis("date"), differenced=[], keep_gaps=False)

@@ -45,7 +45,7 @@ class Filter:
     """
 
     def __init__(self, dynamics: Dynamics, k: int, engine: str) -> None:
-        self.dynamics, self.k, self._requested_engine = dynamics, k, engine
+        self.dynamics, self.k, self.requested_engine = dynamics, k, engine
         self.table = dynamics.parameters(k)
         self._sizes = {dim: len(labels) for dim, labels in dynamics.coordinates([""] * k).items()}
         self.parameters = Packing({row.name: self.shape(row.dims) for row in self.table})
@@ -70,7 +70,7 @@ class Filter:
         self._safeguard = Safeguard(self._compiled, k, self.state, judges_leaps)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return filter_for, (self.dynamics, self.k, self._requested_engine)
+        return filter_for, (self.dynamics, self.k, self.requested_engine)
 
     @property
     def engine(self) -> str:
@@ -96,7 +96,7 @@ class Filter:
 
     def of(self, dynamics: Dynamics, k: int | None = None) -> "Filter":
         """Give the filter of a related model, on the same engine."""
-        return filter_for(dynamics, k or self.k, self._requested_engine)
+        return filter_for(dynamics, k or self.k, self.requested_engine)
 
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         """Give the shape of a quantity with these dims."""
@@ -311,7 +311,7 @@ class Filter:
             return average.step(state, with_seen(row) if gaps else dict(row), par)
 
         state = self._packing_of(known, average.start)
-        return Recursion(step, state, self.row, known, self.targets, self._requested_engine)
+        return Recursion(step, state, self.row, known, self.targets, self.requested_engine)
 
     def _compiled(self, kind: Pass, moves_targets: bool = False) -> Recursion:
         """Compile a pass. With `moves_targets`, the gradient is also in the targeted moments."""
@@ -322,7 +322,7 @@ class Filter:
                     partial(kind.step, self.dynamics, self.k),
                     self._row_packing(kind.source),
                 )
-                engine = self._requested_engine
+                engine = self.requested_engine
                 self._compiled_passes[key] = Recursion(
                     step, carried, row, known, fixed, engine, kind.differentiable
                 )

@@ -103,7 +103,7 @@ class _Stock:
         self, argument: Any, fixed: Any, rows: Any, outputs: Any, gradient: bool, mode: Any = None
     ) -> None:
         if gradient:
-            outputs = [*outputs, pt.grad(outputs[0], argument)]
+            outputs = [*outputs, pt.grad(outputs[0], argument, disconnected_inputs="ignore")]
         if mode is None:
             teach_numba()
         self._function = pytensor.function(

@@ -1,17 +1,21 @@
 """Compiles LLVM text to machine code for this processor, and finds SciPy's C functions."""
 
 import ctypes
+import re
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 from scipy.linalg import cython_blas, cython_lapack
 from scipy.special import cython_special
 
+from bayesgas.engine.code_cache import fetch, keep
 from bayesgas.engine.once import COMPILING
 from bayesgas.engine.scalar import CannotLowerError
 
+_ADDRESS = re.compile(r"inttoptr \(i64 ([1-9]\d*) to ptr\)")
 _CTYPES = {"i64": ctypes.c_int64, "ptr": ctypes.c_void_p}
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -30,22 +34,27 @@ class Native:
 
     def __init__(self, source: str, optimise: bool = False) -> None:
         self._wrappers: dict[str, Any] = {}
+        source, addresses = _with_symbols(source)
         with COMPILING:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
-            machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-                llvm.get_host_cpu_name(), processor().features, opt=2, jit=True
+            triple, cpu = (
+                llvm.get_process_triple(),
+                (llvm.get_host_cpu_name(), processor().features),
             )
-            module = llvm.parse_assembly(source)
+            machine = llvm.Target.from_triple(triple).create_target_machine(*cpu, opt=2, jit=True)
+            key = (
+                repr((llvmlite.__version__, llvm.llvm_version_info, triple, cpu, optimise)) + source
+            )
+            code = fetch(key)
+            module = llvm.parse_assembly("" if code else source)
             module.verify()
-            if optimise:
-                module.triple, module.data_layout = machine.triple, str(machine.target_data)
-                tuning = llvm.create_pipeline_tuning_options(2)
-                # Runs are short, so most of an unrolled loop's work would fall to its remainder.
-                tuning.loop_unrolling = tuning.loop_interleaving = False
-                builder = llvm.create_pass_builder(machine, tuning)
-                builder.getModulePassManager().run(module, builder)
+            if optimise and not code:
+                _optimise(module, machine)
+            for name, address in addresses.items():
+                llvm.add_symbol(name, address)
             self._engine = llvm.create_mcjit_compiler(module, machine)
+            self._engine.set_object_cache(lambda _, made: keep(key, made), lambda _: code)
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:
@@ -61,6 +70,27 @@ class Native:
             wrapper.code = self  # keeps the machine code alive
             self._wrappers[name] = wrapper
         return self._wrappers[name]
+
+
+def _with_symbols(source: str) -> tuple[str, dict[str, int]]:
+    """Put names in place of addresses, which differ from one process to the next."""
+    names: dict[str, str] = {}
+
+    def named(found: re.Match[str]) -> str:
+        return "@" + names.setdefault(found[1], f"bayesgas_address_{len(names)}")
+
+    source = _ADDRESS.sub(named, source)
+    declared = "".join(f"@{name} = external global [0 x i8]\n" for name in names.values())
+    return declared + source, {name: int(address) for address, name in names.items()}
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    tuning = llvm.create_pipeline_tuning_options(2)
+    # Runs are short, so most of an unrolled loop's work would fall to its remainder.
+    tuning.loop_unrolling = tuning.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
 
 
 @dataclass(frozen=True)

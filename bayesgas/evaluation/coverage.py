@@ -1,76 +1,107 @@
 """Tests and losses for a run of risk forecasts. Losses, VaR and ES are positive for a loss."""
 
 from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
-from scipy.special import xlogy
 
+from bayesgas.evaluation.violations import (
+    DQ_LAGS,
+    Violations,
+    at_rate,
+    rate_statistic,
+    run_count,
+    simulated_p,
+    when_shuffled,
+)
 from bayesgas.support.types import Array
 
-_DQ_LAGS = 4
-_BASEL_DAYS = 250
-_ZONES = ((0.95, "green"), (0.9999, "yellow"))
+BASEL_DAYS = 250
+# With so many expected violations, Kupiec's limit rejects at most 7% of correct forecasts at 5%.
+_ENOUGH_FOR_THE_LIMIT = 10
+_FEWEST_FOR_DURATIONS, _EXCESSES = 3, 4000
+ZONES, _ZONE_LIMITS = ("green", "yellow", "red"), (0.95, 0.9999)
 
 # From the losses, VaR, ES and the level to a p-value; NaN where the test does not apply.
 Test = Callable[[Array, Array, Array, float], float]
 
 
-def _binomial(hits: Array, rate: float | None = None) -> float:
-    """Give the log-likelihood of hits at a rate, by default their own."""
-    count, misses = hits.sum(), (1 - hits).sum()
-    rate = count / max(len(hits), 1) if rate is None else rate
-    return float(xlogy(count, rate) + xlogy(misses, 1 - rate))
-
-
-def _coverage_statistic(hits: Array, level: float) -> float:
-    return 2 * (_binomial(hits) - _binomial(hits, level))
-
-
-def _clustering_statistic(hits: Array) -> float:
-    before, after = hits[:-1] > 0, hits[1:]
-    return 2 * (_binomial(after[before]) + _binomial(after[~before]) - _binomial(after))
-
-
 def kupiec(loss: Array, var: Array, es: Array, level: float) -> float:
-    """Test the rate of violations."""
-    return float(scipy.stats.chi2.sf(_coverage_statistic((loss > var).astype(float), level), 1))
+    """Test the rate of violations: exactly if few are expected, else by the chi-squared limit."""
+    days, count = len(loss), np.count_nonzero(loss > var)
+    observed = rate_statistic(np.array(count), days, level)
+    if days * level >= _ENOUGH_FOR_THE_LIMIT:
+        return float(scipy.stats.chi2.sf(observed, 1))
+    counts = np.arange(days + 1)
+    extreme = counts[rate_statistic(counts, days, level) >= observed - 1e-9]
+    return min(1.0, float(scipy.stats.binom.pmf(extreme, days, level).sum()))
 
 
 def independence(loss: Array, var: Array, es: Array, level: float) -> float:
-    """Test whether a violation changes the chance of one the next day (Christoffersen, 1998)."""
-    hits = (loss > var).astype(float)
-    return float(scipy.stats.chi2.sf(_clustering_statistic(hits), 1)) if hits[:-1].any() else np.nan
+    """Test whether a violation changes the chance of one the next day."""
+    if not (hits := loss > var)[:-1].any():
+        return np.nan
+    simulated = when_shuffled("clustering", len(hits), int(hits.sum()))
+    return simulated_p(Violations.seen(hits).clustering(), simulated)
 
 
 def christoffersen(loss: Array, var: Array, es: Array, level: float) -> float:
-    """Test rate and independence together. Without violations only the rate can be tested."""
-    hits = (loss > var).astype(float)
-    statistic = _coverage_statistic(hits, level) + _clustering_statistic(hits)
-    return float(scipy.stats.chi2.sf(statistic, 1 + hits[:-1].any()))
-
-
-def dynamic_quantile(loss: Array, var: Array, es: Array, level: float) -> float:
-    """Regress the hits on a constant, their four lags and VaR (Engle and Manganelli, 2004)."""
-    hits = (loss > var) - level
-    if len(hits) < 3 * _DQ_LAGS:
-        return np.nan
-    lags = [hits[_DQ_LAGS - lag : -lag] for lag in range(1, _DQ_LAGS + 1)]
-    design = np.column_stack([np.ones(len(lags[0])), *lags, var[_DQ_LAGS:] / np.abs(var).mean()])
-    slopes, _, rank, _ = np.linalg.lstsq(design, hits[_DQ_LAGS:], rcond=1e-10)
-    # With no violations the constant explains everything, and nothing else is tested.
-    degrees = rank if (loss > var).any() else 1
-    return float(
-        scipy.stats.chi2.sf(((design @ slopes) ** 2).sum() / (level * (1 - level)), degrees)
+    """Test rate and independence together."""
+    runs = Violations.seen(loss > var), at_rate(len(loss), level)
+    return simulated_p(
+        *(rate_statistic(own.counts, own.days, level) + own.clustering() for own in runs)
     )
 
 
-def shortfall(loss: Array, var: Array, es: Array, level: float) -> float:
-    """Test, on one side, whether violations exceed ES on average (after McNeil and Frey, 2000)."""
-    excess = (loss / es - 1)[loss > var]
-    if len(excess) < 2:
+def dynamic_quantile(loss: Array, var: Array, es: Array, level: float) -> float:
+    """Test whether earlier violations, or the VaR itself, predict violations."""
+    if len(loss) < 3 * DQ_LAGS:
         return np.nan
-    return float(scipy.stats.ttest_1samp(excess, 0, alternative="greater").pvalue)
+    runs, scaled = (
+        (Violations.seen(loss > var), at_rate(len(loss), level)),
+        var / np.abs(var).mean(),
+    )
+    return simulated_p(*(own.predictability(scaled, level) for own in runs))
+
+
+def duration(loss: Array, var: Array, es: Array, level: float) -> float:
+    """Test whether the chance of a violation depends on the time since the last."""
+    if (count := int((hits := loss > var).sum())) < _FEWEST_FOR_DURATIONS:
+        return np.nan
+    return simulated_p(Violations.seen(hits).memory(), when_shuffled("memory", len(hits), count))
+
+
+def shortfall(loss: Array, var: Array, es: Array, level: float) -> float:
+    """Test, on one side, whether violations go further beyond VaR than ES says.
+
+    Each excess over VaR is divided by its expectation. Their mean is compared with that of excesses
+    from the Student t whose ES is the same multiple of its VaR as the forecasts' are.
+    """
+    loss, var, es = np.broadcast_arrays(loss, var, es)
+    hits = (loss > var) & (es > var)
+    if not hits.any():
+        return np.nan
+    observed = ((loss - var)[hits] / (es - var)[hits]).mean()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        multiple = float(np.nanmedian(es / var))
+    excesses = _excesses(round(multiple, 3), level)
+    picks = np.random.default_rng(0).integers(
+        len(excesses), size=(run_count(int(hits.sum())), hits.sum())
+    )
+    return simulated_p(np.asarray(observed), excesses[picks].mean(axis=1))
+
+
+@lru_cache(maxsize=64)
+def _excesses(multiple: float, level: float) -> Array:
+    """Give equally likely excesses, over their expectation, of a t with this ES over VaR."""
+    degrees = 1 / np.linspace(0.002, 0.45, 200)
+    var = scipy.stats.t.isf(level, degrees)
+    es = scipy.stats.t.pdf(var, degrees) * (degrees + var**2) / (degrees - 1) / level
+    best = np.argmin(np.abs(es - multiple * var) / np.maximum(var, 1e-9))
+    losses = scipy.stats.t.isf(level * (np.arange(_EXCESSES) + 0.5) / _EXCESSES, degrees[best])
+    return np.asarray((losses - var[best]) / (losses - var[best]).mean())
 
 
 TESTS: dict[str, Test] = {
@@ -79,6 +110,7 @@ TESTS: dict[str, Test] = {
     "christoffersen": christoffersen,
     "dq": dynamic_quantile,
     "es": shortfall,
+    "duration": duration,
 }
 
 
@@ -87,7 +119,10 @@ def without_overlap(test: Test, days: Array, level: float, horizon: int) -> floa
 
     `days` has the columns loss, VaR and ES, one row an origin, and NaN where there is no forecast.
     """
-    runs = [run[np.isfinite(run).all(axis=1)] for run in (days[n::horizon] for n in range(horizon))]
+    runs = [
+        run[np.isfinite(run[:, :2]).all(axis=1)]
+        for run in (days[n::horizon] for n in range(horizon))
+    ]
     found = np.array([test(run[:, 0], run[:, 1], run[:, 2], level) for run in runs if len(run)])
     found = found[np.isfinite(found)]
     return min(1.0, len(found) * float(found.min())) if len(found) else np.nan
@@ -95,11 +130,26 @@ def without_overlap(test: Test, days: Array, level: float, horizon: int) -> floa
 
 def traffic_light(days: Array, level: float, horizon: int) -> str:
     """Give the Basel zone of the last 250 forecasts that do not overlap."""
-    run = days[::-horizon]
-    run = run[np.isfinite(run).all(axis=1)][:_BASEL_DAYS]
-    violations = int((run[:, 0] > run[:, 1]).sum())
-    chance = scipy.stats.binom.cdf(violations, len(run), level) if violations else 0
-    return next((zone for most, zone in _ZONES if chance < most), "red") if len(run) else "none"
+    violations, counts = rolling_violations(days, horizon)
+    return str(zone(violations[-1], counts[-1], level))
+
+
+def rolling_violations(days: Array, horizon: int) -> tuple[Array, Array]:
+    """Give for each day the violations among the last 250 forecasts apart, and their number."""
+    found = np.zeros((2, len(days)), int)
+    for first in range(horizon):
+        run = days[first::horizon]
+        valid = np.isfinite(run[:, :2]).all(axis=1)
+        so_far, totals = valid.cumsum(), np.r_[0, (run[valid, 0] > run[valid, 1]).cumsum()]
+        begin = np.maximum(so_far - BASEL_DAYS, 0)
+        found[:, first::horizon] = totals[so_far] - totals[begin], so_far - begin
+    return found[0], found[1]
+
+
+def zone(violations: Any, counts: Any, level: float) -> Any:
+    """Give the Basel zone of so many violations in so many forecasts."""
+    chance = np.where(violations, scipy.stats.binom.cdf(violations, counts, level), 0)
+    return np.where(counts, np.take(ZONES, np.searchsorted(_ZONE_LIMITS, chance, "right")), "none")
 
 
 def quantile_loss(loss: Array, var: Array, es: Array, level: float) -> Array:

@@ -1,18 +1,18 @@
 """From files of prices or returns to a frame of returns."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from bayesgas.errors import DataError, find_name, require_choice, warn
+from bayesgas.errors import DataError, SpecError, find_name, require_choice, warn
 from bayesgas.io.checks import warn_of_prices
 from bayesgas.io.columns import Column, columns_of, other_fields, series_of
 from bayesgas.io.hints import Hints
-from bayesgas.io.prices import log_returns, log_returns_with_gaps, refuse_unnamed_bars, tell_kind
+from bayesgas.io.prices import refuse_unnamed_bars, returns_of, tell_kind
 from bayesgas.io.returns import MISSING_RULES, as_returns, describe_span, is_dated
 from bayesgas.io.table import read_table
 from bayesgas.io.words import letters
@@ -34,6 +34,7 @@ def read_returns(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    differences: bool | str | Sequence[str] = False,
 ) -> pd.DataFrame:
     r"""Read returns from files of prices or of returns, as vendors and spreadsheets save them.
 
@@ -61,6 +62,9 @@ def read_returns(
         The code page, like ``"cp1250"``, of a file without a byte-order mark.
     sheet : str, optional
         The sheet to read, if a workbook has data on several.
+    differences : bool, str or list of str
+        The series, or with True all, that become first differences in place of log returns:
+        yields, spreads, and prices that can be negative.
 
     Returns
     -------
@@ -81,23 +85,41 @@ def read_returns(
     >>> bg.read_returns("prices.csv")["KO"].round(3).tolist()
     [0.995, -0.995]
     """
+    hints = Hints(dayfirst, decimal, encoding, sheet)
+    return read_series(_as_paths(path), hints, columns, kind, missing, differences)
+
+
+def read_series(
+    paths: list[Path],
+    hints: Hints,
+    columns: str | Sequence[str] | None,
+    kind: str | None,
+    missing: str,
+    differences: bool | str | Sequence[str],
+    pick: Callable[[list[str]], Collection[str]] | None = None,
+) -> pd.DataFrame:
+    """Do `read_returns`. `pick` chooses among the series' names, before any numbers are judged."""
     if kind is not None:
         require_choice("kind", kind, ("prices", "returns"))
     require_choice("rule for missing values", missing, MISSING_RULES)
-    paths = _as_paths(path)
-    hints = Hints(dayfirst, decimal, encoding, sheet)
     files = [columns_of(read_table(each, hints)) for each in paths]
     chosen = _choose(files, columns)
-    numbers = _join(chosen, len(paths), by_default=columns is None)
-    if len(numbers) == 1 and kind is None:
+    differenced = _differenced(differences, [column.name for column in chosen], kind)
+    if pick is not None:
+        picked = pick([column.name for column in chosen])
+        chosen = [column for column in chosen if column.name in picked]
+    by_default = columns is None and pick is None
+    numbers = _join(chosen, len(paths), by_default)
+    told = "prices" if differenced else kind
+    if len(numbers) == 1 and told is None:
         raise DataError(
             "One row cannot show whether it holds prices or returns. Give kind (--kind)."
         )
-    told, kind = kind, kind or tell_kind(numbers, [c.name for c in chosen if c.rank is not None])
+    kind = told or tell_kind(numbers, [c.name for c in chosen if c.rank is not None])
     if kind == "prices":
-        if columns is None and told is None:
+        if by_default and told is None:
             refuse_unnamed_bars(numbers)
-        returns = (log_returns_with_gaps if missing == "keep" else log_returns)(numbers)
+        returns = returns_of(numbers, differenced, keep_gaps=missing == "keep")
     else:
         if len(paths) > 1:
             _require_one_frequency(chosen)
@@ -105,9 +127,28 @@ def read_returns(
         if told:
             warn_of_prices(returns)
     unread = other_fields([c for own in files for c in own], chosen) if columns is None else []
-    left_out = f"; left out {listed(unread)}" if unread else ""
-    say(f"{_describe(kind, chosen, numbers, returns)}{left_out}.")
+    notes = {
+        "differences of": [name for name in differenced if name in returns],
+        "left out": unread,
+    }
+    ending = "".join(f"; {what} {listed(names)}" for what, names in notes.items() if names)
+    say(f"{_describe(kind, chosen, numbers, returns)}{ending}.")
     return returns
+
+
+def _differenced(
+    asked: bool | str | Sequence[str], names: list[str], kind: str | None
+) -> list[str]:
+    if asked is None or asked is False:
+        return []
+    if kind == "returns":
+        raise SpecError('differences is for files of levels, so it cannot go with kind="returns".')
+    if asked is True:
+        return names
+    if not isinstance(asked, Iterable):
+        raise SpecError(f"differences must be true, false or names of columns, not {asked!r}.")
+    wanted = [asked] if isinstance(asked, str) else asked
+    return [find_name("column in differences", name, names) for name in wanted]
 
 
 def _as_paths(path: FilePath | Sequence[FilePath]) -> list[Path]:

@@ -35,8 +35,11 @@ class Grid:
     delimiter: str = ","
 
 
-def read_grid(path: Path, hints: Hints) -> Grid:
-    """Read a file of any supported kind, which is told from its bytes and not from its name."""
+def read_grid(path: Path, hints: Hints, is_wordy: bool = False) -> Grid:
+    """Read a file of any supported kind, which is told from its bytes and not from its name.
+
+    A table that `is_wordy` has few numbers, so its delimiter is told by how evenly it splits.
+    """
     raw = read_bytes(path, DataError)
     if raw.startswith((ZIP, _OLD_WORKBOOK)):
         return Grid(_sheet_rows(raw, path, hints.sheet))
@@ -45,7 +48,7 @@ def read_grid(path: Path, hints: Hints) -> Grid:
     text = decode(raw, path, DataError, hints.encoding)
     if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", text, re.IGNORECASE):
         raise DataError(f"{path} is HTML, XML or JSON, not a table. Did the download fail?")
-    delimiter = _tell_delimiter(text, path)
+    delimiter = _tell_delimiter(text, path, is_wordy)
     return Grid(_split(text, delimiter, path), delimiter)
 
 
@@ -70,7 +73,7 @@ def _clean(cell: str) -> str:
     return cell
 
 
-def _tell_delimiter(text: str, path: Path) -> str:
+def _tell_delimiter(text: str, path: Path, is_wordy: bool) -> str:
     """Choose the one that leaves the most readable cells, and then the most even rows."""
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         return declared[1]
@@ -81,6 +84,9 @@ def _tell_delimiter(text: str, path: Path) -> str:
         rows = _split(probe, delimiter, path).values()
         cells = [cell for row in rows for cell in row[:_PROBED_LINES] if cell]
         readable = sum(is_number(cell) or is_date(cell) for cell in cells)
+        if is_wordy:
+            widths = Counter(len(row) for row in rows if len(row) > 1)
+            return max(widths.values(), default=0), 0, bool(readable)
         even = max(Counter(map(len, rows)).values(), default=0)
         return round(readable / max(len(cells), 1), 1), even, any(len(row) > 1 for row in rows)
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesgas.errors import DataError
 from bayesgas.io.atomic import write_atomically
+from bayesgas.io.quotes import quotes_to_save, with_saved_quotes
 
 FORMAT = "bayesgas fit"
 FORMAT_VERSION = 2
@@ -19,7 +20,7 @@ FORMAT_VERSION = 2
 def write_tree(tree: xr.DataTree, path: Path) -> None:
     """Write a saved fit's groups."""
     tree.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, checksum=_checksum(tree))
-    write_atomically(path, tree.to_netcdf(engine="h5netcdf"))
+    write_atomically(path, bytes(tree.to_netcdf(engine="h5netcdf")))
 
 
 def read_tree(path: Path) -> xr.DataTree:
@@ -83,3 +84,17 @@ def decode_index(labels: Any, encoded: str) -> pd.Index:
         return pd.DatetimeIndex(index, freq=details["frequency"])
     except (KeyError, ValueError):  # a zone or holiday calendar that its name does not rebuild
         return index
+
+
+def price_groups(returns: pd.DataFrame) -> dict[str, xr.Dataset]:
+    """Give the group that keeps the prices behind some returns, if any are known."""
+    variables = quotes_to_save(returns)
+    return {"prices": xr.Dataset(variables)} if variables else {}
+
+
+def returns_in(tree: Any) -> pd.DataFrame:
+    """Give a saved fit's returns, with their prices."""
+    observed = tree["observed_data"]
+    index = decode_index(observed["time"].values, observed.attrs["index"])
+    returns = pd.DataFrame(observed["returns"].values, index, list(observed.indexes["series"]))
+    return with_saved_quotes(returns, tree["prices"]) if "prices" in tree else returns

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesgas.errors import DataError, warn
 from bayesgas.io.checks import longest_run, looks_like_prices
+from bayesgas.io.quotes import DIFFERENCE, LOG_PERCENT, Quotes, with_quotes
 from bayesgas.io.returns import describe_label, first_where
 from bayesgas.io.words import letters
 from bayesgas.support.notices import listed
@@ -80,10 +81,23 @@ def refuse_unnamed_bars(prices: pd.DataFrame) -> None:
         )
 
 
-def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    """Difference the log prices over the days on which every series has one."""
-    require_positive(prices)
-    common, costs = prices.dropna(), _describe_costs(prices.dropna(how="all"))
+def returns_of(prices: pd.DataFrame, differenced: list[str], keep_gaps: bool) -> pd.DataFrame:
+    """Give 100 times the log returns, or for some series differences, with the prices attached."""
+    logged = [name for name in prices if name not in differenced]
+    require_positive(prices[logged])
+    levels = prices.copy()
+    levels[logged] = np.log(prices[logged])
+    returns = _with_gaps(levels) if keep_gaps else _on_common_days(levels)
+    returns = returns * np.where(prices.columns.isin(logged), 100.0, 1.0)
+    if splits := describe_splits(returns[logged]):
+        warn(f"{splits} If that is a split, use adjusted prices.")
+    units = {name: DIFFERENCE if name in differenced else LOG_PERCENT for name in prices}
+    return with_quotes(returns, Quotes(units, prices.ffill().loc[returns.index]))
+
+
+def _on_common_days(levels: pd.DataFrame) -> pd.DataFrame:
+    """Difference over the days on which every series has a price."""
+    common, costs = levels.dropna(), _describe_costs(levels.dropna(how="all"))
     if len(common) < 2:
         advice = f"{costs} Choose others with columns (--columns)." if costs else ""
         raise DataError(
@@ -91,39 +105,41 @@ def log_returns(prices: pd.DataFrame) -> pd.DataFrame:
         )
     if costs:
         warn(
-            f"Only {len(common)} of {len(prices)} days have every price. {costs} To keep more "
+            f"Only {len(common)} of {len(levels)} days have every price. {costs} To keep more "
             'days, leave it out with columns (--columns), or read with missing="keep".'
         )
-    logs = np.log(common.to_numpy())
-    returns = pd.DataFrame(100 * np.diff(logs, axis=0), common.index[1:], common.columns)
-    _warn_of_splits(returns)
-    return returns
+    return common.diff().iloc[1:]
 
 
-def log_returns_with_gaps(prices: pd.DataFrame) -> pd.DataFrame:
-    """Difference each series' log prices, with NaN on the days on which it has none.
+def _with_gaps(levels: pd.DataFrame) -> pd.DataFrame:
+    """Difference each series, with NaN on the days on which it has no price.
 
     The first return after a holiday spans it. After a longer gap there is none.
     """
-    require_positive(prices)
-    logs = np.log(prices.dropna(how="all"))
-    returns = 100 * (logs - logs.ffill(limit=HOLIDAY_ROWS).shift()).iloc[1:]
+    levels = levels.dropna(how="all")
+    returns = (levels - levels.ffill(limit=HOLIDAY_ROWS).shift()).iloc[1:]
     if (counts := returns.count()).min() == 0:
         raise DataError(f"Column {counts.idxmin()!r} has fewer than two prices close together.")
-    _warn_of_splits(returns)
     return returns.loc[returns.first_valid_index() :]
 
 
-def _warn_of_splits(returns: pd.DataFrame) -> None:
-    """Warn of a price that leaps by a whole factor, as after a split or a change of units."""
+def describe_splits(returns: pd.DataFrame, last: int | None = None) -> str:
+    """Name the prices that leap by a whole factor, as after a split or a change of units."""
     sizes = returns.abs()
+    usual = sizes.where(sizes > 0).median()
+    sizes = sizes if last is None else sizes.iloc[-last:]
     factors = np.exp(sizes / 100)
     is_whole = (factors.round() > 1) & ((factors / factors.round() - 1).abs() < _SPLIT_TOLERANCE)
-    if (leaps := is_whole & (sizes > _SPLIT_MOVES * sizes.median())).any(axis=None):
-        warn(
-            f"The price in {first_where(returns, leaps)} changes by a factor of "
-            f"{factors.to_numpy()[leaps][0]:.2f}. If that is a split, use adjusted prices."
-        )
+    is_three_for_two = ((factors / 1.5 - 1).abs() < _SPLIT_TOLERANCE / 3) & (
+        returns.loc[sizes.index] < 0
+    )
+    leaps = np.argwhere(((is_whole | is_three_for_two) & (sizes > _SPLIT_MOVES * usual)).to_numpy())
+    named = [
+        f"in column {returns.columns[column]!r} at {describe_label(sizes.index[row])} changes by a "
+        f"factor of {factors.iat[row, column]:.2f}"
+        for row, column in leaps
+    ]
+    return f"The price {listed(named, 10)}." if named else ""
 
 
 def require_positive(prices: pd.DataFrame) -> None:

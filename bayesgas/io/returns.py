@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgas.errors import DataError, require_choice
+from bayesgas.io.quotes import joined_quotes, pass_on_quotes, with_quotes
 
 type Returns = pd.DataFrame | pd.Series | ArrayLike
 
@@ -39,7 +40,7 @@ def as_returns(data: Returns, trim: bool = True, missing: str = "error") -> pd.D
     With `trim`, a first row that differencing left empty is dropped.
     """
     require_choice("rule for missing values", missing, MISSING_RULES)
-    frame = as_frame(data)
+    frame = given = as_frame(data)
     names = column_names(frame)
     for name, dtype in zip(names, frame.dtypes, strict=True):
         if dtype.kind not in "fiu":
@@ -53,6 +54,7 @@ def as_returns(data: Returns, trim: bool = True, missing: str = "error") -> pd.D
         frame = _without_gaps(frame, missing, can_drop=trim)
     if frame.empty:
         raise DataError("There are no observations.")
+    pass_on_quotes(given, frame)
     return frame
 
 
@@ -214,4 +216,5 @@ def append_rows(old: pd.DataFrame, new_rows: Returns, missing: str) -> pd.DataFr
             f"The new rows start at {describe_label(new.index[0])}, but the fit already runs to "
             f"{describe_label(old.index[-1])}. Give only later rows."
         )
-    return as_returns(pd.concat([old, new[old.columns]]), False, "keep")
+    joined = as_returns(pd.concat([old, new[old.columns]]), False, "keep")
+    return with_quotes(joined, joined_quotes(old, new))

@@ -72,6 +72,11 @@ class Sample:
         extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
         return cls(specification, returns, extra, matrices)
 
+    @classmethod
+    def of_returns_alone(cls, specification: Specification, returns: pd.DataFrame) -> Sample:
+        """Take returns that need no checks, for a model that uses nothing else."""
+        return cls(specification, returns, np.empty((len(returns), 0)), None)
+
     def stretch(self, first: int, stop: int) -> Sample:
         """Give some of the rows."""
         realized = None if self.realized is None else self.realized[first:stop]

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from bayesgas.errors import SpecError, find_name
+from bayesgas.errors import SpecError, find_name, require_count
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import Held, unwrap
-from bayesgas.support.notices import printable
+from bayesgas.support.notices import plain_number, printable
 from bayesgas.support.types import Array
 
 type Names = str | Sequence[str] | None
@@ -100,3 +101,16 @@ def finish(ax: Axes, title: str, entries: dict[str, Any] | None = None, **labels
     if entries:
         ax.legend([*entries.values()], [*map(literal, entries)], loc="upper left", **_LEGEND)
     return ax
+
+
+def plain_axis(axis: Axis) -> None:
+    """Write an axis' numbers out, with no exponent in the corner."""
+    axis.set_major_formatter(lambda value, _: plain_number(value))
+
+
+def first_of_last(days: int, last: int | None) -> int:
+    """Give the first of the last so many days; of all, by default."""
+    if last is None:
+        return 0
+    require_count("last", last)
+    return max(days - last, 0)

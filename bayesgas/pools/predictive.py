@@ -60,6 +60,11 @@ class PoolPredictive:
         """Give the label of the last observation."""
         return self.pool.returns.index[-1]
 
+    @property
+    def past(self) -> pd.DataFrame:
+        """Give the returns so far."""
+        return self.pool.returns
+
     def risk(
         self, level: float, weights: Weights, side: str, cumulative: bool, interval: float
     ) -> pd.DataFrame:
@@ -68,11 +73,8 @@ class PoolPredictive:
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
         parts = list(named.values())
-        _check_scenarios(named, level, len(self.pool.returns))
-        ahead = [
-            self.joint.get(name) or predict(part.fit, self.horizon, self.seed, self.paths, None)
-            for name, part in named.items()
-        ]
+        check_scenarios(named, level, len(self.pool.returns))
+        ahead = [self.of_member(name, part) for name, part in named.items()]
         for part in parts:
             warn_of_assumption(part.fit.problem.filter)
         pairs = list(zip(parts, ahead, strict=True))
@@ -83,11 +85,15 @@ class PoolPredictive:
         table = _with_bounds(predictive, plugin, tables, parts)
         if self.pool.specification.recalibrate:
             table = _recalibrated(
-                table, recalibration(parts, level, len(self.pool.returns)), interval
+                table, recalibration(parts, [level], len(self.pool.returns))[0], interval
             )
         held = exposure(weights, side, self.series)
         warn_if_implausible(table[0, 0], marked_returns(self.pool.returns.to_numpy(), held), level)
         return pd.DataFrame(table, pd.RangeIndex(1, self.horizon + 1, name="horizon"), RISK_COLUMNS)
+
+    def of_member(self, name: str, part: Part) -> Predictive:
+        """Give a member's own forecast."""
+        return self.joint.get(name) or predict(part.fit, self.horizon, self.seed, self.paths, None)
 
     def _measures(
         self, pairs: list[tuple[Part, Predictive]], level: float, cumulative: bool, plugin: bool
@@ -154,21 +160,23 @@ def predict_pool(
 
 
 def daily_pool_risk(
-    pool: PoolRecord, level: float, weights: Weights, side: str, interval: float
+    pool: PoolRecord, level: float, weights: Weights, side: str, interval: float, first: int = 0
 ) -> pd.DataFrame:
-    """Give a risk table with a row for each day of the data."""
+    """Give a risk table with a row for each day from `first` on."""
     level, parts = tail_probability(level), list((named := pool.parts(weights, side)).values())
-    _check_scenarios(named, level, 0)
+    check_scenarios(named, level, 0)
     require_probability("interval", interval)
     if not all(part.fit.problem.filter.dynamics.traits.closed_form for part in parts):
         raise SpecError("A member's portfolio quantiles have no closed form.")
-    predictive, plugin = (daily_measures(parts, [level], 0, each)[:, 0] for each in (False, True))
+    predictive, plugin = (
+        daily_measures(parts, [level], first, each)[:, 0] for each in (False, True)
+    )
     table = _with_bounds(
-        predictive, plugin, [daily_table(part, level, interval) for part in parts], parts
+        predictive, plugin, [daily_table(part, level, interval, first) for part in parts], parts
     )
     if pool.specification.recalibrate:
-        table = _recalibrated(table, recalibration(parts, level, 0)[:-1], interval)
-    return pd.DataFrame(table, pool.returns.index, RISK_COLUMNS)
+        table = _recalibrated(table, recalibration(parts, [level], first)[0, :-1], interval)
+    return pd.DataFrame(table, pool.returns.index[first:], RISK_COLUMNS)
 
 
 def weighted(pool: PoolRecord, of_member: Callable[[str], xr.DataArray]) -> xr.DataArray:
@@ -203,7 +211,7 @@ def mixed_moments(
     return covariance.isel(series2=0, drop=True).copy(data=volatilities_of(covariance.values))
 
 
-def _check_scenarios(parts: dict[str, Part], level: float, day: int) -> None:
+def check_scenarios(parts: dict[str, Part], level: float, day: int) -> None:
     """Refuse a tail that no member reaches, and warn of one that some do not."""
     counts = {name: part.scenario_count(day) for name, part in parts.items()}
     require_scenarios(max(counts.values()), level)

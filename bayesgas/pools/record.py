@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesgas.errors import ConvergenceWarning, SpecError, require_flag, warn
 from bayesgas.evaluation.pool_weights import member_weights
+from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import checked_options
 from bayesgas.inference.procedures import Request
 from bayesgas.io.checks import check_estimable
@@ -22,6 +23,8 @@ from bayesgas.risk.portfolio import Weights, book_series, exposure
 from bayesgas.support.types import Array
 
 _MOST_KEPT_BOOKS = 16
+# Two portfolios are much the same if their difference has at most this share of their volatility.
+_LARGEST_DRIFT = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ class PoolRecord:
     weights: dict[str, float]
     request: Request
     engine: str
-    _books: dict[tuple[str, bytes], FitRecord] = field(
+    # By member, a portfolio and the estimate for it, which may serve for much the same portfolio.
+    remembered: dict[str, tuple[Array, Array]] = field(default_factory=dict, compare=False)
+    _books: dict[tuple[str, bytes, bool], FitRecord] = field(
         default_factory=dict, init=False, compare=False
     )
 
@@ -57,7 +62,7 @@ class PoolRecord:
     @property
     def messages(self) -> list[str]:
         """Give the members' cautions."""
-        fits = [*self.fits.items(), *((name, fit) for (name, _), fit in self._books.items())]
+        fits = [*self.fits.items(), *((name, fit) for (name, *_), fit in self._books.items())]
         return list(dict.fromkeys(f"{name}: {text}" for name, fit in fits for text in fit.messages))
 
     @property
@@ -68,10 +73,11 @@ class PoolRecord:
             raise SpecError("Every member models the portfolio alone, so the pool gives only risk.")
         return {name: share / sum(own.values()) for name, share in own.items()}
 
-    def parts(self, weights: Weights, side: str) -> dict[str, Part]:
+    def parts(self, weights: Weights, side: str, quickly: bool = False) -> dict[str, Part]:
         """Give each member that has any weight, with what a portfolio holds of its series.
 
-        A point estimate that failed is left out, if any other member remains.
+        A point estimate that failed is left out, if any other member remains. With `quickly`,
+        the members that model the portfolio are fitted by ML, whatever the method.
         """
         held, sign, found = (
             exposure(weights, side, list(self.returns)),
@@ -83,7 +89,7 @@ class PoolRecord:
                 found[name] = Part(self.fits[name], held, share)
             elif share:
                 found[name] = Part(
-                    self._fit_to_book(name, sign * held), np.array([float(sign)]), share
+                    self._fit_to_book(name, sign * held, quickly), np.array([float(sign)]), share
                 )
         kept = {
             n: p for n, p in found.items() if p.fit.converged or p.fit.estimate.has_draws
@@ -98,18 +104,40 @@ class PoolRecord:
         total = sum(part.weight for part in kept.values())
         return {name: replace(part, weight=part.weight / total) for name, part in kept.items()}
 
-    def _fit_to_book(self, name: str, held: Array) -> FitRecord:
-        if (key := (name, held.tobytes())) not in self._books:
+    def _fit_to_book(self, name: str, held: Array, quickly: bool) -> FitRecord:
+        if (key := (name, held.tobytes(), quickly)) not in self._books:
             model, own = self.specification.members[name], book_series(self.returns, held)
-            sample = Sample(model, own, np.empty((len(own), 0)), None)
+            sample = Sample.of_returns_alone(model, own)
             check_estimable(own.iloc[: self.nobs])
-            request = request_for(model, replace(self.request, progress=False))
-            fit = estimated(sample.stretch(0, self.nobs), self.engine, request)
+            asked = Request("ml", self.seed, False, {}) if quickly else self.request
+            request = request_for(model, replace(asked, progress=False))
+            stretch = sample.stretch(0, self.nobs)
+            if quickly and (point := self._recalled(name, held)) is not None:
+                estimate = Estimate("ml", point, np.nan)
+                fit = FitRecord(model, stretch.pose(self.engine), estimate, self.seed)
+            else:
+                fit = estimated(stretch, self.engine, request)
             problem = replace(fit.problem, returns=own, regressors=sample.regressors)
             if len(self._books) >= _MOST_KEPT_BOOKS:
                 self._books.clear()
             self._books[key] = replace(fit, problem=problem)
         return self._books[key]
+
+    def _recalled(self, name: str, held: Array) -> Array | None:
+        if name not in self.remembered:
+            return None
+        (earlier, point), returns = self.remembered[name], self.returns.fillna(0).to_numpy()
+        is_alike = np.std(returns @ (held - earlier)) <= _LARGEST_DRIFT * np.std(returns @ held)
+        return point if is_alike else None
+
+    def estimates_for(self, held: Array) -> dict[str, tuple[Array, Array]]:
+        """Give what is worth remembering of the quick fits to a portfolio."""
+        found = {}
+        for (name, weights, quickly), fit in self._books.items():
+            if quickly and weights == held.tobytes() and fit.converged:
+                is_old = self._recalled(name, held) is not None
+                found[name] = self.remembered[name] if is_old else (held, fit.estimate.point)
+        return found
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_") and (
@@ -173,4 +201,9 @@ def update_pool(
     later = replace(pool, returns=append_rows(pool.returns, new_rows, rule), fits=fits)
     if not learn:
         return later
-    return replace(later, nobs=len(later.returns), weights=member_weights(pool.specification, fits))
+    return replace(
+        later,
+        nobs=len(later.returns),
+        weights=member_weights(pool.specification, fits),
+        remembered={},
+    )

@@ -1,52 +1,56 @@
-"""Pieces of HTML. All text is escaped here, so that a series' name stays text."""
-
-from collections.abc import Iterable
-from html import escape
-
-import pandas as pd
+"""What fits and backtests show in a notebook. Their pages show it too."""
 
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
-from bayesgas.evaluation.backtesting.verdicts import summary_cells
+from bayesgas.pools.record import PoolRecord
+from bayesgas.pools.summary import pool_facts
+from bayesgas.reports.blocks import Block, Table, Text, render
+from bayesgas.reports.verdict import tests_table
 from bayesgas.results import summary
 from bayesgas.results.record import FitRecord
 
-
-def tag(name: str, text: str, kind: str = "") -> str:
-    """Wrap text in an element, of the class `kind` if one is given."""
-    attribute = f' class="{kind}"' if kind else ""
-    return f"<{name}{attribute}>{escape(text)}</{name}>" if text else ""
-
-
-def lines(texts: Iterable[str]) -> str:
-    """Write a paragraph of several lines."""
-    return f"<p>{'<br>'.join(map(escape, texts))}</p>"
-
-
-def table(frame: pd.DataFrame) -> str:
-    """Write a table to four significant digits."""
-    markup = frame.to_html(formatters=summary.formatters(frame), na_rep="-", border=0, escape=True)
-    # The classes keep a notebook from reading dollar signs as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x: auto">{markup}</div>'
+_LABELS = {
+    "mean": "Mean",
+    "sd": "Standard deviation",
+    "median": "Median",
+    "estimate": "Estimate",
+    "se": "Standard error",
+    "se_hessian": "Standard error",
+    "se_opg": "By outer product",
+    "se_sandwich": "By sandwich",
+    "lower": "Lower",
+    "upper": "Upper",
+    "ess_bulk": "Effective draws",
+    "ess_tail": "In the tails",
+    "r_hat": "R-hat",
+}
 
 
-def estimates(fit: FitRecord) -> str:
-    """Write the tables of a fit's parameters."""
-    return "".join(table(part) + tag("p", more) for part, more in summary.tables(fit) if len(part))
+def estimates(fit: FitRecord) -> list[Block]:
+    """Give the tables of a fit's parameters, and how to read them."""
+    blocks: list[Block] = []
+    for frame, more in summary.tables(fit):
+        table = Table.of(frame)
+        labelled = Table([_LABELS.get(name, name) for name in table.headers], table.rows)
+        blocks += [labelled, Text([more])] if len(frame) else []
+    return [*blocks, Text(summary.remarks(fit))]
+
+
+def fit_blocks(fit: FitRecord) -> list[Block]:
+    """Give what printing a fit gives."""
+    alarm = "" if fit.converged else "This fit is in doubt: see below the table."
+    return [Text(summary.facts(fit)), Text([alarm], "alarm"), *estimates(fit)]
 
 
 def fit_fragment(fit: FitRecord) -> str:
-    """Write what printing a fit gives."""
-    alarm = "" if fit.converged else tag("strong", "This fit is in doubt: see below the table.")
-    return lines(summary.facts(fit)) + alarm + estimates(fit) + lines(summary.remarks(fit))
+    """Write a fit."""
+    return render(fit_blocks(fit))
 
 
-def backtest_table(test: TrackRecord) -> str:
-    """Write the tests and losses, with one column a case."""
-    cells = summary_cells(test)
-    cases = [f"{days}-day {100 * level:g}% {side}" for days, level, side in cells.columns]
-    return table(cells.set_axis(cases, axis=1))
+def pool_fragment(pool: PoolRecord) -> str:
+    """Write a pool, and its members' fits."""
+    return render([Text(pool_facts(pool))]) + "".join(map(fit_fragment, pool.fits.values()))
 
 
 def backtest_fragment(test: TrackRecord) -> str:
     """Write what printing a backtest gives."""
-    return lines(test.facts + test.gaps) + backtest_table(test)
+    return render([Text(test.facts + test.gaps), tests_table(test)])

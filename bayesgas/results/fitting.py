@@ -140,7 +140,7 @@ def learnt(fit: FitRecord, extended: Problem) -> FitRecord:
             "update without learn, or fit the model."
         )
     sample = Sample(model, extended.returns, extended.regressors, extended.realized)
-    problem = sample.pose(extended.filter.engine)
+    problem = sample.pose(extended.filter.requested_engine)
     request = Request(before.method, fit.seed + len(problem.rows), False, {})
     if before.has_draws and METHODS[before.method].joint:
         found = run_sampler(problem, model, request, partial(learnt_draws, fit.density, before))

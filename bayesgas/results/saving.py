@@ -6,16 +6,21 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayesgas.dynamics.abilities import arrange
-from bayesgas.dynamics.filter import filter_for
+from bayesgas.dynamics.filter import Filter, filter_for
 from bayesgas.engine import Packing
 from bayesgas.errors import DataError, SpecError
 from bayesgas.inference.estimate import Estimate
-from bayesgas.io.netcdf import decode_index, encode_index, read_tree, write_tree
-from bayesgas.modelling.problem import Problem
+from bayesgas.io.netcdf import (
+    encode_index,
+    price_groups,
+    read_tree,
+    returns_in,
+    write_tree,
+)
+from bayesgas.modelling.problem import Problem, rows_of
 from bayesgas.modelling.specification import from_dict
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
@@ -72,10 +77,10 @@ def tree_of(fit: FitRecord) -> xr.DataTree:
     )
     if estimate.conditioned_on is not None:
         groups["conditioned_on"] = xr.Dataset({"moments": ("moment", estimate.conditioned_on)})
-    details = {"engine": problem.filter.engine, "seed": fit.seed, "nobs": problem.nobs}
+    details = {"engine": problem.filter.requested_engine, "seed": fit.seed, "nobs": problem.nobs}
     details |= {"covariances": list(estimate.covariances), "problems": estimate.failures}
     details |= {name: getattr(estimate, name) for name in _PLAIN_DETAILS}
-    tree = xr.DataTree.from_dict(groups)
+    tree = xr.DataTree.from_dict(groups | price_groups(problem.returns))
     tree.attrs.update(
         bayesgas_version=__version__,
         specification=json.dumps(fit.specification.to_dict()),
@@ -99,15 +104,14 @@ def fit_from_tree(tree: xr.DataTree) -> FitRecord:
     """Undo `tree_of`."""
     model = from_dict(json.loads(tree.attrs["specification"]))
     details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
-    index = decode_index(observed["time"].values, observed.attrs["index"])
-    returns = pd.DataFrame(observed["returns"].values, index, list(observed.indexes["series"]))
+    returns = returns_in(tree)
     dynamics = arrange(model.dynamics, list(returns), None, {})
     filter_ = filter_for(dynamics, returns.shape[1], details["engine"])
     regressors = np.empty((len(returns), 0))
     if dynamics.regressors:
         regressors = np.asarray(tree["constant_data"]["regressors"])
     realized = np.asarray(observed["realized"]) if "realized" in observed else None
-    targets = _packed(filter_.targets, tree, "targets")
+    targets = _targets(filter_, tree, rows_of(returns, regressors, realized)[: details["nobs"]])
     problem = Problem(filter_, returns, regressors, targets, details["nobs"], realized)
     covariances = (
         tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)
@@ -141,3 +145,11 @@ def _packed(packing: Packing, tree: xr.DataTree, group: str) -> Array:
     dataset = tree[group].to_dataset()
     batch = tuple(dataset.sizes[dim] for dim in ("chain", "draw") if dim in dataset.sizes)
     return packing.pack({name: dataset[name].values for name in packing.shapes}, batch)
+
+
+def _targets(filter_: Filter, tree: xr.DataTree, rows: Array) -> Array:
+    """Read the targets, and compute any that the file's release did not keep."""
+    saved = {str(name): values.values for name, values in tree["targets"].data_vars.items()}
+    if not set(filter_.targets.shapes) <= set(saved):
+        saved = filter_.dynamics.targets(rows[:, : filter_.k], rows[:, filter_.k :]) | saved
+    return filter_.targets.pack(saved)

@@ -17,7 +17,7 @@ _VALUES_IN_MEMORY = 2_000_000
 # hold this many expected violations.
 _MEMORY, _EVEN_TRUST = 2500, 10
 _HIGHEST_LEVEL = 0.2
-_SEED_SPACING = 2**32
+SEED_SPACING = 2**32
 
 
 @dataclass(frozen=True)
@@ -71,26 +71,34 @@ def daily_measures(
     )
 
 
-def recalibration(parts: Sequence[Part], level: float, first: int) -> Array:
-    """Give a factor for the VaR of each day from `first` to the day after the last, and its error.
+def recalibration(parts: Sequence[Part], levels: Sequence[float], first: int) -> Array:
+    """Give a factor for the VaR, and its error, by level and day from `first` to after the last.
 
     It is the quantile of the earlier days' losses over their VaR, drawn towards one.
     """
     returns, earliest = parts[0].fit.problem.returns.to_numpy(), max(first - _MEMORY, 0)
-    found = np.tile([1.0, 0.0], (len(returns) + 1 - first, 1))
-    if level > _HIGHEST_LEVEL:  # near the median, a VaR is no measure of scale
+    found = np.tile([1.0, 0.0], (len(levels), len(returns) + 1 - first, 1))
+    # Near the median, a VaR is no measure of scale.
+    if not (tails := {n: level for n, level in enumerate(levels) if level <= _HIGHEST_LEVEL}):
         return found
-    var = daily_measures(parts, [level], earliest, plugin=True)[:, 0, 0]
-    ratios = -marked_returns(returns, parts[0].held)[earliest:] / np.where(var > 0, var, np.nan)
-    for row, day in zip(found, range(first - earliest, len(ratios) + 1), strict=True):
-        past = np.sort(ratios[max(day - _MEMORY, 0) : day])
-        if (expected := level * (count := np.isfinite(past).sum())) >= 1:
-            # At these ranks a new value exceeds the quantile with just the promised probability.
-            step, trust = np.sqrt(expected * (1 - level)), expected / (expected + _EVEN_TRUST)
-            ranks = (1 - level) * (count + 1) - 1 + np.array([-step, 0, step])
-            low, middle, high = np.interp(ranks, np.arange(count), past[:count])
-            row[:] = 1 + trust * (middle - 1), trust * (high - low) / 2
+    losses = -marked_returns(returns, parts[0].held)[earliest:]
+    measures = daily_measures(parts, list(tails.values()), earliest, plugin=True)
+    for (number, level), var in zip(tails.items(), measures[..., 0].T, strict=True):
+        ratios = losses / np.where(var > 0, var, np.nan)
+        for row, day in zip(found[number], range(first - earliest, len(ratios) + 1), strict=True):
+            row[:] = _factor(ratios[max(day - _MEMORY, 0) : day], level)
     return found
+
+
+def _factor(ratios: Array, level: float) -> tuple[float, float]:
+    past = np.sort(ratios[np.isfinite(ratios)])
+    if (expected := level * len(past)) < 1:
+        return 1.0, 0.0
+    # At these ranks a new value exceeds the quantile with just the promised probability.
+    step, trust = np.sqrt(expected * (1 - level)), expected / (expected + _EVEN_TRUST)
+    ranks = (1 - level) * (len(past) + 1) - 1 + np.array([-step, 0, step])
+    low, middle, high = np.interp(ranks, np.arange(len(past)), past)
+    return 1 + trust * (middle - 1), trust * (high - low) / 2
 
 
 def blended_losses(
@@ -98,7 +106,7 @@ def blended_losses(
 ) -> Array:
     """Simulate each part's share of the paths, from its positions and with a seed of its own."""
     found = [
-        replace(simulator, seed=simulator.seed + number * _SEED_SPACING).losses(
+        replace(simulator, seed=simulator.seed + number * SEED_SPACING).losses(
             positions, count, Portfolio(part.held, cumulative)
         )
         for number, (part, simulator, positions) in enumerate(runs)

@@ -25,9 +25,9 @@ from bayesgas.support.types import Array
 
 
 def daily_risk(
-    fit: FitRecord, level: float, weights: Weights, side: str, interval: float
+    fit: FitRecord, level: float, weights: Weights, side: str, interval: float, first: int = 0
 ) -> pd.DataFrame:
-    """Give a risk table with a row for each day, from the days before it."""
+    """Give a risk table with a row for each day from `first` on, each from the days before it."""
     problem, filter_ = fit.problem, fit.problem.filter
     level, held = tail_probability(level), exposure(weights, side, problem.series)
     require_probability("interval", interval)
@@ -36,18 +36,20 @@ def daily_risk(
         raise SpecError("This model's portfolio quantiles have no closed form.")
     require_scenarios(Part(fit, held).scenario_count(0), level)
     return pd.DataFrame(
-        daily_table(Part(fit, held), level, interval), problem.returns.index, RISK_COLUMNS
+        daily_table(Part(fit, held), level, interval, first),
+        problem.returns.index[first:],
+        RISK_COLUMNS,
     )
 
 
-def daily_table(part: Part, level: float, interval: float) -> Array:
+def daily_table(part: Part, level: float, interval: float, first: int) -> Array:
     """Give the numbers of `daily_risk`."""
     fit, has_draws = part.fit, part.fit.estimate.has_draws
     nearby = nearby_at_start(fit)
     drawn = fit.first_draws if nearby is None else nearby.positions
     length, stretches = part.longest_stretch(len(drawn)), []
     for plugin, spread in zip(
-        *(part.laws(own, 0, length) for own in (fit.first_point, drawn)), strict=True
+        *(part.laws(own, first, length) for own in (fit.first_point, drawn)), strict=True
     ):
         each, at_point = spread.each(level), plugin.pooled(level)
         by_draw = each.swapaxes(0, 1)

@@ -12,7 +12,7 @@ from bayesgas.distributions.interfaces import Law
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.simulator import warn_of_lost_paths
 from bayesgas.errors import DataError, SpecError, require_probability, warn
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Index
 
 RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
 _TOLERANCE = 1e-10
@@ -109,10 +109,24 @@ class Scenarios:
     def _sorted(self) -> Array:
         return np.sort(self.returns.reshape(*self.returns.shape[:-2], -1), axis=-1)
 
+    @cached_property
+    def _count(self) -> Index:
+        return np.asarray(np.isfinite(self._sorted).sum(axis=-1))
+
+    def _count_up_to(self, x: Array) -> Index:
+        """Count the scenarios at or below x, by bisecting all rows at once."""
+        size = self._sorted.shape[-1]
+        found = np.zeros(self._sorted.shape[:-1], np.int64)
+        for step in 2 ** np.arange(size.bit_length())[::-1]:
+            trial = np.minimum(found + step, size)
+            is_below = np.take_along_axis(self._sorted, trial[..., None] - 1, -1)[..., 0] <= x
+            found = np.where(is_below, trial, found)
+        return found
+
     def cdf(self, x: Array) -> Array:
         """Give the probability of a return below x, rising evenly between the scenarios."""
-        count = np.isfinite(self._sorted).sum(axis=-1)
-        rank = np.clip((self._sorted <= x[..., None]).sum(axis=-1), 1, np.maximum(count - 1, 1))
+        count = self._count
+        rank = np.clip(self._count_up_to(x), 1, np.maximum(count - 1, 1))
         below, above = (
             np.take_along_axis(self._sorted, r[..., None], -1)[..., 0] for r in (rank - 1, rank)
         )
@@ -122,8 +136,8 @@ class Scenarios:
 
     def partial_mean(self, x: Array) -> Array:
         """Give the expectation of the return where it is below x, and of zero elsewhere."""
-        shortfalls = np.minimum(self._sorted - x[..., None], 0)
-        count = np.maximum(np.isfinite(shortfalls).sum(axis=-1), 1)
+        shortfalls = np.minimum(self._sorted[..., : self._count_up_to(x).max()] - x[..., None], 0)
+        count = np.maximum(self._count, 1)
         return np.asarray(x * self.cdf(x) + np.nansum(shortfalls, axis=-1) / count)
 
 

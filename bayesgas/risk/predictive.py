@@ -72,8 +72,8 @@ class Predictive:
     horizon: int
     paths: int
     nearby: Callable[[], Nearby | None] | None = None
-    # The returns so far, against which a VaR is checked.
-    past: Array | None = None
+    # The returns so far, which value a book, and against which a VaR is checked.
+    past: pd.DataFrame | None = None
 
     @classmethod
     def of(
@@ -112,7 +112,7 @@ class Predictive:
             require_scenarios(len(self.simulator.residuals), level)
         table = self.table(level, held, cumulative, interval)
         if self.past is not None:
-            warn_if_implausible(table[0, 0], marked_returns(self.past, held), level)
+            warn_if_implausible(table[0, 0], marked_returns(self.past.to_numpy(), held), level)
         return pd.DataFrame(table, self._index, RISK_COLUMNS)
 
     def table(self, level: float, held: Array, cumulative: bool, interval: float) -> Array:
@@ -123,11 +123,9 @@ class Predictive:
             table[:] = self._simulated_table(level, held, cumulative, interval)
         if closed_form:
             table[0] = self._exact_table(level, held, interval)
-        if (residuals := self.simulator.residuals) is None:
+        if self.simulator.residuals is None:
             return table
-        law = portfolio_scenarios(self._next_day(self.point), held, residuals)
-        error = quantile_error(law, level, len(residuals))
-        return widened(table, error, interval)
+        return widened(table, self.resampling_error(level, held), interval)
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead, by horizon and series."""
@@ -141,27 +139,50 @@ class Predictive:
         coords = {"horizon": self._index, "series": self.series}
         return xr.DataArray(values, coords, dims=["path", *coords], name="returns")
 
-    def _next_day(
+    def next_day(
         self, positions: Array, quantities: tuple[str, ...] = ("mean", "root")
     ) -> dict[str, Array]:
+        """Give quantities of the first day ahead, for each position."""
         return self._filter.peek(positions, self.simulator.regressors, *quantities)
 
     def next_law(self, positions: Array, held: Array) -> Mixture | Scenarios:
         """Give the distribution of a portfolio's next return, for a model with a closed form."""
         if self.simulator.residuals is None:
-            return portfolio_mixture(self._filter, positions, self._next_day(positions), held)
-        return portfolio_scenarios(self._next_day(positions), held, self.simulator.residuals)
+            return portfolio_mixture(self._filter, positions, self.next_day(positions), held)
+        return portfolio_scenarios(self.next_day(positions), held, self.simulator.residuals)
 
     def _next_day_risk(self, level: float, held: Array) -> Array:
         """Give each draw's VaR for the next day if it is exact, else the portfolio's spread."""
         if not self._filter.dynamics.traits.closed_form:
-            return np.asarray(np.linalg.norm(held @ self._next_day(self.draws)["root"], axis=1))
+            return np.asarray(np.linalg.norm(held @ self.next_day(self.draws)["root"], axis=1))
         return self.next_law(self.draws, held).each(level)[:, 0]
 
-    def _spread_over(self, key: Array) -> Array:
+    def _spread_over(self, key: Array, most: int = _BAND_DRAWS) -> Array:
         """Pick draws evenly along a key, so that a few hundred have the quantiles of all."""
-        count = min(_BAND_DRAWS, len(key))
+        count = min(most, len(key))
         return self.draws[np.argsort(key)[(2 * np.arange(count) + 1) * len(key) // (2 * count)]]
+
+    def plausible_positions(self, level: float, held: Array, most: int) -> Nearby | None:
+        """Give the estimate's position, and then others that its uncertainty allows.
+
+        For a posterior these are draws, and the step is NaN.
+        """
+        if not self.has_draws:
+            return self._nearby
+        chosen = self._spread_over(self._next_day_risk(level, held), most)
+        return Nearby(np.vstack([self.point, chosen]), np.nan)
+
+    def resampling_error(self, level: float, held: Array) -> float:
+        """Give the standard error that resampling few days brings, as a share of the VaR."""
+        if (residuals := self.simulator.residuals) is None:
+            return 0.0
+        law = portfolio_scenarios(self.next_day(self.point), held, residuals)
+        return float(quantile_error(law, level, len(residuals)))
+
+    def shortened(self, horizon: int) -> Self:
+        """Give the forecast of the first days, whose paths are the same."""
+        simulator = replace(self.simulator, regressors=self.simulator.regressors[:horizon])
+        return replace(self, simulator=simulator, horizon=horizon)
 
     @cached_property
     def _nearby(self) -> Nearby | None:
@@ -242,7 +263,7 @@ class Predictive:
                 ConvergenceWarning,
             )
         k = len(self.series)
-        next_day = from_triangle(self._next_day(self.draws, ("covariance",))["covariance"], k)
+        next_day = from_triangle(self.next_day(self.draws, ("covariance",))["covariance"], k)
         if interval is None:
             expected = self._expected_covariance(self.draws)
             expected[0] = next_day.mean(axis=0)
@@ -291,7 +312,7 @@ def predict(
     warn_of_drift(fit, horizon)
     for rescue in fit.describe_rescues(max(len(index) - _RECENT_DAYS, 0), in_draws=True):
         warn(rescue, ConvergenceWarning)
-    return replace(found, nearby=partial(nearby_at_end, fit), past=problem.returns.to_numpy())
+    return replace(found, nearby=partial(nearby_at_end, fit), past=problem.returns)
 
 
 def settle_paths(paths: int | None, k: int) -> int:

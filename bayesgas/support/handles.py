@@ -32,3 +32,8 @@ def record_field(name: str) -> Any:
         handle._record = replace(handle._record, **{name: value})
 
     return property(lambda handle: getattr(handle._record, name), write)
+
+
+def holds(given: object, kind: type) -> bool:
+    """Say whether a record of some kind was passed, bare or in its handle."""
+    return isinstance(given._record if isinstance(given, Handle) else given, kind)

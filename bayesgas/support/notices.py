@@ -1,8 +1,9 @@
 """Tells the user what was done with their data."""
 
 import logging
+import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 _LOG = logging.getLogger("bayesgas")
 _CONTROLS = {
@@ -27,3 +28,19 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     """Join names for a message, and count those beyond the first few."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def plain_number(value: float, digits: int = 4) -> str:
+    """Write a number to so many digits or to the unit, with separators and no exponent."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else str(value)
+    places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+    text = f"{value:z,.{min(max(places, 0), 12)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def number_format(typical: float) -> Callable[[float], str]:
+    """Give one format for a column of amounts, with four digits or more for a typical one."""
+    size = math.floor(math.log10(abs(typical))) if typical and math.isfinite(typical) else 0
+    places = min(max(3 - size, 0), 12)
+    return lambda value: "-" if math.isnan(value) else f"{value:z,.{places}f}"

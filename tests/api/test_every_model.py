@@ -18,7 +18,7 @@ NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 
 
 # Pools and resampled forecasts have tests of their own.
-SINGLE = [name for name in bg.named_models() if name != "ensemble" and "historical" not in name]
+SINGLE = [name for name in bg.named_models() if "ensemble" not in name and "historical" not in name]
 CAW = pytest.mark.filterwarnings("ignore:caw has no model of the returns")
 SHORT_CHAIN = {"tune": 40, "chains": 1}
 MARKS = {"tg-gas": [LOSSY], "caw": [CAW]}

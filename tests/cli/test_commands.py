@@ -30,7 +30,7 @@ def test_demo_prints_a_converged_posterior_and_var_with_its_interval(tmp_path, m
         assert text in result.stdout
     assert "European Central Bank" in result.stderr
     page = (tmp_path / "bayesgas-demo.html").read_text("utf-8")
-    assert (page.count("<img"), page.count("Not shown")) == (3, 0)
+    assert (page.count("<img"), page.count("Not shown")) == (10, 0)
 
 
 def test_fit_then_forecast_equals_the_library(prices, tmp_path):
@@ -106,7 +106,7 @@ def test_compare_and_backtest_equal_the_library(prices, ml, posterior, tmp_path)
     assert len((tmp_path / "rows.csv").read_text().splitlines()) == 1 + 2 * 99
     options += ["--report", tmp_path / "test.html"]
     assert "2 windows of 900 days: 2 ok" in run("backtest", prices, *options).stdout
-    assert (tmp_path / "test.html").read_text("utf-8").count("<img") == 2
+    assert (tmp_path / "test.html").read_text("utf-8").count("<img") == 4
     assert run("backtest", prices).exit_code == 2
 
 

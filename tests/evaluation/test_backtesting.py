@@ -11,6 +11,7 @@ import bayesgas as bg
 from bayesgas.evaluation import coverage
 from bayesgas.evaluation.backtesting.checkpoint import Checkpoint
 from bayesgas.evaluation.refitting import History
+from bayesgas.evaluation.violations import Violations
 
 GARCH = bg.model("garch", dist="t", mean="zero")
 SHORT = {"window": 1000, "refit_every": 20}
@@ -106,14 +107,12 @@ def test_statistics_equal_independent_ones():
     rate = stats.power_divergence(counts, [50, 950], lambda_="log-likelihood")
     runs = stats.chi2_contingency(pd.crosstab(hits[:-1], hits[1:]), False, "log-likelihood")
     assert coverage.kupiec(*given) == pytest.approx(rate.pvalue)
-    assert coverage.independence(*given) == pytest.approx(runs.pvalue)
-    assert coverage.christoffersen(*given) == pytest.approx(
-        stats.chi2.sf(rate.statistic + runs.statistic, 2)
-    )
+    seen = Violations.seen(loss > var)
+    assert seen.clustering().item() == pytest.approx(runs.statistic)
     x = np.column_stack([np.ones(996), *(hits[4 - n : -n] for n in range(1, 5)), var[4:]])
     centred = hits[4:] - 0.05
     dq = centred @ x @ np.linalg.inv(x.T @ x) @ x.T @ centred / (0.05 * 0.95)
-    assert coverage.dynamic_quantile(*given) == pytest.approx(stats.chi2.sf(dq, 6))
+    assert seen.predictability(var, 0.05).item() == pytest.approx(dq)
     robust = OLS(loss, np.ones(1000)).fit(
         cov_type="HAC", cov_kwds={"maxlags": 10, "use_correction": False}
     )
@@ -153,13 +152,12 @@ def test_zero_violations():
     found = {
         name: coverage.without_overlap(test, days, 0.01, 1) for name, test in coverage.TESTS.items()
     }
-    assert (
-        found["kupiec"]
-        == found["christoffersen"]
-        == pytest.approx(stats.chi2.sf(-1000 * np.log(0.99), 1))
-    )
-    assert np.isnan([found["independence"], found["es"]]).all()
-    assert found["dq"] == pytest.approx(stats.chi2.sf(496 * 0.01 / 0.99, 1))
+    # As extreme as no violation in 500 days are 14 or more.
+    exact = 0.99**500 + stats.binom.sf(13, 500, 0.01)
+    assert found["kupiec"] == pytest.approx(exact)
+    assert found["christoffersen"] == pytest.approx(exact, abs=0.003)  # by simulation
+    assert np.isnan([found["independence"], found["es"], found["duration"]]).all()
+    assert found["dq"] > 0.05
 
 
 def test_overlapping_horizons_do_not_inflate_rejections():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions.elliptical import Normal
@@ -11,7 +12,7 @@ from bayesgas.dynamics.core import Dynamics, Traits
 from bayesgas.dynamics.parts.links import correlation_of
 from bayesgas.errors import require_probability
 from bayesgas.support.limits import THOUSANDS, SeriesLimit
-from bayesgas.support.types import Tensors, Values
+from bayesgas.support.types import Array, Tensors, Values
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,10 @@ class Historical(Dynamics):
     def parameters(self, k: int) -> list[Parameter]:
         return self.location.parameters()
 
-    def constants(self, par: Values, k: int) -> Tensors:
-        return {"factor": pt.linalg.cholesky(correlation_of(par["covariance"], pt))}
+    def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
+        # Factored here, since compiling a factorisation of hundreds of series is out of reach.
+        found = super().targets(returns, extras)
+        return found | {"factor": np.linalg.cholesky(correlation_of(found["covariance"], np))}
 
     def start(self, par: Values, k: int) -> Tensors:
         return {"average": par["variance"]}

@@ -64,6 +64,8 @@ def _describe(job: Job) -> dict[str, object]:
     regressors = (each.sample.regressors for each in job.contestant.histories.values())
     for array in (returns.to_numpy(), *regressors, job.contestant.realized):
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
+    for book in (job.contestant.books or {}).values():
+        digest.update(repr(book.units).encode() + book.amounts.tobytes() + book.slopes.tobytes())
     settings = {"method": history.method, "seed": history.seed, **history.options}
     settings.pop("cores", None)
     design = asdict(job.design)

@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
+from bayesgas.errors import DataError
 from bayesgas.evaluation.pool_weights import member_weights
 from bayesgas.evaluation.refitting import History
-from bayesgas.io.returns import as_returns
+from bayesgas.io.holdings import Holdings
+from bayesgas.io.returns import as_returns, describe_span
 from bayesgas.modelling.pool import PoolSpecification, check_data_is_used, data_for
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
 from bayesgas.results.record import FitRecord
-from bayesgas.risk.portfolio import Weights, book_series, exposure
+from bayesgas.risk.portfolio import Weights, book_series, exposure, is_book
+from bayesgas.risk.revaluing import require_joint
+from bayesgas.risk.valuation import Valuation, Valuer
 from bayesgas.support.handles import unwrap
 from bayesgas.support.types import Array
 
@@ -23,13 +26,16 @@ from bayesgas.support.types import Array
 class Contestant:
     """A model, the returns, and a `History` for the model or for each of its members.
 
-    A member in `on_book` has the portfolio's returns as its data.
+    A member in `on_book` has the portfolio's returns as its data. With a book, `books` holds its
+    valuation on the eve of each day that is forecast.
     """
 
     model: Specification | PoolSpecification
     returns: pd.DataFrame
     histories: dict[str, History]
     on_book: tuple[str, ...] = ()
+    book: Holdings | None = None
+    books: dict[int, Valuation] | None = None
 
     @classmethod
     def of(
@@ -49,6 +55,8 @@ class Contestant:
         if isinstance(model, Specification):
             history = History.of(model, y, realized, regressors, method, seed, options)
             return cls(model, history.sample.returns, {model.name: history})
+        if is_book(weights):  # its weights are settled window by window
+            weights = None
         returns, histories = as_returns(y, missing=options.get("missing") or "error"), {}
         model.check_size(returns.shape[1])
         check_data_is_used(model, realized, regressors)
@@ -64,9 +72,34 @@ class Contestant:
             # The first days must stay, even if they are gaps: all members count days alike.
             own = book_series(returns, held)
             checked = check(own.dropna(), None, None, options=options)
-            sample = Sample(member, own, np.empty((len(own), 0)), None)
-            histories[name] = replace(checked, sample=sample)
+            histories[name] = replace(checked, sample=Sample.of_returns_alone(member, own))
         return cls(model, returns, histories, on_book)
+
+    def holding(self, book: Holdings, first: int) -> Self:
+        """Value a book for each day from `first` on."""
+        valuer, days = Valuer.of(book, self.returns), range(first, len(self.returns))
+        books = {day: valuer.on(day - 1) for day in days}
+        if not any(each.size for each in books.values()):
+            span = describe_span(self.returns.index[first:])
+            raise DataError(f"The book holds nothing on the days to be forecast, {span}.")
+        require_joint(len(self.histories) - len(self.on_book))
+        return replace(self, book=book, books=books)
+
+    def with_weights(self, held: Array) -> Self:
+        """Give the members that model the portfolio the returns of other weights."""
+        own = book_series(self.returns, held) if self.on_book else self.returns
+        changed = {
+            name: replace(each, sample=Sample.of_returns_alone(each.sample.specification, own))
+            for name, each in self.histories.items()
+            if name in self.on_book
+        }
+        return replace(self, histories=self.histories | changed)
+
+    def first_weights(self, days: range) -> Array | None:
+        """Give the book's weights on the first of some days on which it holds anything."""
+        assert self.books is not None
+        held = (self.books[day] for day in days if self.books[day].size)
+        return next((book.slopes / book.size for book in held), None)
 
     @property
     def first(self) -> History:

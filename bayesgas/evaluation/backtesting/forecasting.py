@@ -11,6 +11,9 @@ from bayesgas.dynamics.simulator import Simulator
 from bayesgas.results.bands import from_triangle
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.daily import Part, blended_losses, daily_measures, recalibration
+from bayesgas.risk.portfolio import marked_returns
+from bayesgas.risk.revaluing import Run, book_losses
+from bayesgas.risk.valuation import Valuation
 from bayesgas.support.types import Array
 
 RISK_MEASURES = ("var", "es", "var_plugin")
@@ -54,9 +57,9 @@ class Forecaster:
         )
         return np.concatenate([drawn, plugin[..., :1]], axis=-1)
 
-    def factors(self, level: float, side: str) -> Array:
-        """Give each day's factor of recalibration."""
-        return recalibration(self._on(side), level, self._first)[:-1, 0]
+    def factors(self, levels: Sequence[float], side: str) -> Array:
+        """Give the factors of recalibration, by day and level."""
+        return recalibration(self._on(side), levels, self._first)[:, :-1, 0].T
 
     def reaches(self, level: float) -> NDArray[np.bool_]:
         """Mark the days on which some member has such a tail: a resampled one may not."""
@@ -66,9 +69,15 @@ class Forecaster:
         )
 
     def simulated(
-        self, simulators: Callable[[int], list[Simulator]], paths: int
+        self,
+        simulators: Callable[[int], list[Simulator]],
+        paths: int,
+        books: list[Valuation] | None,
     ) -> Iterator[tuple[Array, Array]]:
-        """Give each day's simulated losses when long: over the draws, and at the estimate."""
+        """Give each day's simulated losses when long: over the draws, and at the estimate.
+
+        With `books`, one for each day, the losses are theirs.
+        """
         parts, kinds = (
             list(self.parts.values()),
             ("first_draws", "first_point")[: 1 + self._has_draws],
@@ -85,11 +94,36 @@ class Forecaster:
                 for part, each in zip(parts, own, strict=True)
             ]
             runs = [list(zip(parts, own, map(next, each), strict=True)) for each in daily]
+            losses = [np.empty((paths, 0))]  # with nothing held or to resample, no day is forecast
             if all(part.scenario_count(day) for part in parts):
-                losses = [blended_losses(each, paths, True) for each in runs]
-            else:  # nothing to resample, so no day is forecast
-                losses = [np.empty((paths, 0))]
+                if books is None:
+                    losses = [blended_losses(each, paths, True) for each in runs]
+                elif books[number].size and self.joint:
+                    losses = self._book_losses(
+                        dict(zip(kinds, runs, strict=True)), books[number], day, paths
+                    )
             yield losses[0], losses[-1]
+
+    def _book_losses(
+        self,
+        runs: dict[str, list[tuple[Part, Simulator, Array]]],
+        book: Valuation,
+        day: int,
+        paths: int,
+    ) -> list[Array]:
+        """Revalue one day's book. Members that model its own return filter that return afresh."""
+        joint, found = self.parts[self.joint[0]], []
+        returns, nobs = joint.fit.problem.returns.to_numpy()[:day], joint.fit.problem.nobs
+        own = marked_returns(returns, book.slopes / book.size)
+        for kind, each in runs.items():
+            members = [
+                Run(part.weight, simulator, positions)
+                if name in self.joint
+                else _run_on(part, getattr(part.fit, kind), simulator, own, nobs)
+                for name, (part, simulator, positions) in zip(self.parts, each, strict=True)
+            ]
+            found.append(book_losses(members, book, paths))
+        return found
 
     def _positions(self, fit: FitRecord, positions: Array) -> Iterator[Array]:
         filter_, rows = fit.problem.filter, fit.problem.rows
@@ -135,3 +169,14 @@ class Forecaster:
             position, rows[self._first :], length, "covariance"
         ):
             yield part.weight * found["covariance"][:, 0]
+
+
+def _run_on(part: Part, start: Array, simulator: Simulator, returns: Array, nobs: int) -> Run:
+    """Carry a fit to one portfolio over to another, whose returns are brought to its scale."""
+    problem = part.fit.problem
+    scale = float(np.nanstd(returns[:nobs]) / np.nanstd(problem.rows[:nobs]))
+    rows = returns[:, None] / scale
+    if simulator.residuals is not None:
+        found = problem.filter.run(part.fit.first_point, rows, "innovation")[0]["innovation"][0]
+        simulator = replace(simulator, residuals=found[-nobs:][np.isfinite(returns[-nobs:])])
+    return Run(part.weight, simulator, problem.filter.run(start, rows)[1], scale)

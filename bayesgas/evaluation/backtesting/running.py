@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import joblib
-import numpy as np
 
 from bayesgas.dynamics.abilities import margin_of
 from bayesgas.errors import (
@@ -18,6 +17,7 @@ from bayesgas.errors import (
     SpecError,
     require_count,
     require_flag,
+    several,
     warn,
 )
 from bayesgas.evaluation.backtesting.checkpoint import Checkpoint
@@ -26,7 +26,7 @@ from bayesgas.evaluation.backtesting.track_record import TrackRecord, assemble
 from bayesgas.evaluation.backtesting.windows import Design, Job, MemberFits, Outcome
 from bayesgas.modelling.specification import Specification
 from bayesgas.risk.measures import require_scenarios, require_tail_paths, tail_probability
-from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.risk.portfolio import Weights, exposure, is_book, warn_of_amounts
 from bayesgas.support.limits import MOST_HORIZON, MOST_PATHS
 from bayesgas.support.progress import bar, status
 
@@ -38,8 +38,8 @@ def checked_design(contestant: Contestant, given: Design, weights: Weights) -> D
     """Refuse a design that cannot be run. Give it with its cases in order, and its weights."""
     require_flag("expanding", given.expanding)
     require_flag("warm_start", given.warm_start)
-    horizons, sides = _several("horizon", given.horizons), _several("side", given.sides)
-    levels = tuple(sorted({tail_probability(each) for each in _several("level", given.levels)}))
+    horizons, sides = several("horizon", given.horizons), several("side", given.sides)
+    levels = tuple(sorted({tail_probability(each) for each in several("level", given.levels)}))
     fewest = max(_FEWEST_PATHS, math.ceil(_TAIL_PATHS / levels[0]))
     paths = fewest if given.paths is None else given.paths
     require_flag("learn", given.learn)
@@ -49,6 +49,12 @@ def checked_design(contestant: Contestant, given: Design, weights: Weights) -> D
     for each in horizons:
         require_count("horizon", each, most=MOST_HORIZON)
     series, days = list(contestant.returns.columns), len(contestant.returns)
+    warn_of_amounts(weights, series)
+    if is_book(weights):
+        if sides != ("long",):
+            raise SpecError("A book has its own signs, so a backtest of one takes no side.")
+        require_tail_paths(paths, min(levels))
+        weights = None
     for each in sides:
         exposure(weights, each, series)
     if given.window + max(horizons) > days:
@@ -87,13 +93,6 @@ def run_backtest(
     for gap in result.gaps:
         warn(gap, ConvergenceWarning)
     return result
-
-
-def _several(name: str, given: Any) -> tuple[Any, ...]:
-    values = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
-    if not len(values):
-        raise SpecError(f"At least one {name} is needed.")
-    return tuple(dict.fromkeys(values))
 
 
 @contextmanager

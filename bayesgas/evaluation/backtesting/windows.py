@@ -76,6 +76,7 @@ class Job:
     def groups(self) -> list[range]:
         """Give the windows that are fitted together. The first has no warm start, so is alone."""
         together = self.contestant.first.method == "ml" and not self.design.expanding
+        together &= self.contestant.books is None or not self.contestant.on_book
         size = _WINDOWS_TOGETHER if together else 1
         return [
             range(1),
@@ -84,7 +85,8 @@ class Job:
 
     def fit(self, numbers: Sequence[int]) -> list[tuple[MemberFits, str]]:
         """Estimate on a group's windows, or on one. Give the good fits, and why any is not."""
-        spans, histories = [self._span(number) for number in numbers], self.contestant.histories
+        spans = [self._span(number) for number in numbers]
+        histories = self._as_held(numbers[0]).contestant.histories
         by_member = [
             history.fit_each(spans, self.starts.get(name) if numbers[0] else None)
             for name, history in histories.items()
@@ -102,6 +104,21 @@ class Job:
 
     def forecast(self, fits: MemberFits, fitted: int, number: int, message: str = "") -> Outcome:
         """Forecast one window's days with the fits of that window or of an earlier one."""
+        return Job._forecast(self._as_held(fitted), fits, fitted, number, message)
+
+    def _as_held(self, number: int) -> "Job":
+        """Give the job whose weights are those of the book in a window, or when next it has any."""
+        if self.contestant.books is None:
+            return self
+        held = self.contestant.first_weights(
+            range(self.days(number).start, len(self.contestant.returns))
+        )
+        if held is None:
+            return self
+        design = replace(self.design, weights=tuple(held))
+        return replace(self, contestant=self.contestant.with_weights(held), design=design)
+
+    def _forecast(self, fits: MemberFits, fitted: int, number: int, message: str) -> Outcome:
         days, (first, stop) = self.days(number), self._span(fitted)
         found = self._blank(number, "ok" if fitted == number else "carried", message)
         for fit in fits.values():
@@ -154,13 +171,14 @@ class Job:
         )
         place = slice(skipped, skipped + len(days))
         risk = found.risk[place]
-        if design.horizons != (1,) or not forecaster.is_exact:
+        is_exact = forecaster.is_exact and contestant.books is None
+        if design.horizons != (1,) or not is_exact:
             self._simulate(forecaster, days, risk)
         for column, side in enumerate(design.sides):
-            if forecaster.is_exact and design.horizons[0] == 1:
+            if is_exact and design.horizons[0] == 1:
                 risk[:, 0, :, column] = forecaster.next_day(design.levels, side)
-            for row, level in enumerate(design.levels if contestant.recalibrates else ()):
-                risk[:, :, row, column] *= forecaster.factors(level, side)[:, None, None]
+            if contestant.recalibrates:
+                risk[:, :, :, column] *= forecaster.factors(design.levels, side)[:, None, :, None]
         for row, level in enumerate(design.levels):
             risk[~forecaster.reaches(level), :, row] = np.nan
         scores, found.rescued[place] = forecaster.scores_and_rescues()
@@ -178,9 +196,9 @@ class Job:
                 for part, history in zip(forecaster.parts.values(), histories, strict=True)
             ]
 
-        for today, (drawn, plugin) in zip(
-            risk, forecaster.simulated(simulators, design.paths), strict=True
-        ):
+        books = self.contestant.books and [self.contestant.books[day] for day in days]
+        simulated = forecaster.simulated(simulators, design.paths, books or None)
+        for today, (drawn, plugin) in zip(risk, simulated, strict=True):
             reached = horizons[horizons <= drawn.shape[1]] - 1
             if not len(reached):
                 continue

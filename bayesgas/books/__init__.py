@@ -1,0 +1,1 @@
+"""The risk of a book in money: its totals, what drives them, and stress."""

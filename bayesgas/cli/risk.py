@@ -1,0 +1,156 @@
+"""The command for a risk desk's day."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bayesgas.cli import options as opt
+from bayesgas.cli.arguments import check_outputs, parse_pairs, parse_settings, require_table
+from bayesgas.cli.inputs import BookFlags, Reader
+from bayesgas.cli.output import notice, plain_messages, print_json, save_report, save_tables
+from bayesgas.errors import SpecError, collected_warnings, require_count
+from bayesgas.support.limits import MOST_HORIZON
+
+if TYPE_CHECKING:
+    from bayesgas.api.fit import Fit
+    from bayesgas.books.sheet import Asked, Sheet
+    from bayesgas.io.holdings import Holdings
+
+
+def risk(
+    files: opt.Files,
+    book: Annotated[Path, typer.Option(help="The positions: shares, values or sensitivities.")],
+    fit: Annotated[
+        Path | None, typer.Option(help="The state: made on the first run, and then carried on.")
+    ] = None,
+    out: opt.Tables = None,
+    report: opt.Report = None,
+    level: Annotated[
+        list[float] | None, typer.Option(help="Default: 0.99 and 0.975. Repeatable.")
+    ] = None,
+    horizon: Annotated[
+        list[int] | None, typer.Option(help="Default: 1 and 10. Repeatable.")
+    ] = None,
+    shock: Annotated[
+        list[str] | None,
+        typer.Option(help="A move in the returns' units, like KO=-20. Repeatable."),
+    ] = None,
+    replay: Annotated[
+        list[str] | None, typer.Option(help="Past days, like 2008-09-15:2008-10-10. Repeatable.")
+    ] = None,
+    trade: Annotated[Path | None, typer.Option(help="A proposed trade, in a book's form.")] = None,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Take the file as it is, and fit afresh.")
+    ] = False,
+    model: Annotated[str | None, typer.Option(help="Default: the state's, or ensemble.")] = None,
+    method: Annotated[str | None, typer.Option(help="Default: smc; above 15 series, ml.")] = None,
+    settings: opt.Settings = None,
+    holds: opt.Holds = None,
+    units: opt.Units = None,
+    currency: opt.Currency = None,
+    rates: opt.Rates = None,
+    basis_point: opt.BasisPoint = None,
+    book_sheet: opt.BookSheet = None,
+    differences: opt.Differences = None,
+    columns: opt.Columns = None,
+    kind: opt.Kind = None,
+    missing: opt.Missing = "keep",
+    dayfirst: opt.DayFirst = None,
+    decimal: opt.Decimal = None,
+    encoding: opt.Encoding = None,
+    sheet: opt.Sheet = None,
+    paths: opt.Paths = None,
+    seed: Annotated[int | None, typer.Option(help="Default: the state's, or 0.")] = None,
+    progress: opt.Progress = True,
+    as_json: opt.Json = False,
+) -> None:
+    """Give a book's VaR and expected shortfall in money, and what drives them."""
+    with plain_messages():
+        from bayesgas.desk import job
+        from bayesgas.desk.state import read_state, write_state
+
+        require_table(out)
+        check_outputs([out, report, fit], [*files, book, trade, model])
+        read = Reader(dayfirst, decimal, encoding, sheet)
+        flags = BookFlags(holds, units, currency, rates, basis_point, book_sheet)
+        given = {
+            "model": model,
+            "method": method,
+            "settings": parse_settings(settings) or None,
+            "seed": seed,
+        }
+        request = {name: value for name, value in given.items() if value is not None}
+        state = read_state(fit) if fit is not None and fit.exists() else None
+        with collected_warnings() as cautions:
+            held = read.book(book, flags)
+            added = read.book(trade, flags._replace(sheet=None)) if trade else None
+            plan = job.Plan(
+                held, _asked(level, horizon, shock, replay, added), request, paths, refit, progress
+            )
+            returns = read.returns(
+                files, columns, kind, missing, differences, job.picker(plan, state)
+            )
+        found, current, state = job.run(returns, plan, state)
+        found = replace(found, cautions=list(dict.fromkeys([*found.cautions, *cautions])))
+        if fit is not None:
+            write_state(state, fit)
+        _present(found, current, held, out, report, as_json)
+
+
+def _asked(
+    levels: list[float] | None,
+    horizons: list[int] | None,
+    shocks: list[str] | None,
+    replays: list[str] | None,
+    trade: Holdings | None,
+) -> Asked:
+    from bayesgas.books.sheet import Asked
+    from bayesgas.risk.measures import tail_probability
+
+    for horizon in horizons or ():
+        require_count("horizon", horizon, most=MOST_HORIZON)
+    try:
+        moves = {name: float(size) for name, size in parse_pairs(shocks, "KO=-20").items()}
+    except ValueError:
+        raise SpecError("Write a shock like KO=-20, a number in the returns' units.") from None
+    spans = (text.partition(":") for text in replays or ())
+    return Asked(
+        sorted({tail_probability(level) for level in levels or Asked.levels}),
+        sorted(set(horizons or Asked.horizons)),
+        moves,
+        [(start, end or None) for start, _, end in spans],
+        trade,
+    )
+
+
+def _present(
+    sheet: Sheet, fit: Fit, book: Holdings, out: Path | None, report: Path | None, as_json: bool
+) -> None:
+    from bayesgas.desk.exports import about_table, document_of, tables_of
+    from bayesgas.reports import risk_blocks
+    from bayesgas.reports.terminal import as_text
+
+    for caution in sheet.cautions:
+        notice(f"Warning: {caution}")
+    about = {"model": fit.model.name, "method": fit.method, "converged": fit.converged}
+    document = document_of(sheet) | about
+    if as_json:
+        print_json(document)
+    else:
+        parts = risk_blocks.headline, risk_blocks.positions, risk_blocks.details
+        print(risk_blocks.title(sheet), end="\n\n")
+        print(as_text(block for part in parts for block in part(sheet)))
+    save_tables(out, tables_of(sheet) | {"about": about_table(sheet)}, document)
+
+    def write_page(path: Path) -> None:
+        from bayesgas.api.making import record_of
+        from bayesgas.reports.risk_page import write_risk_page
+
+        record = record_of(fit)
+        write_risk_page(sheet, record, book, path)
+
+    save_report(report, write_page)

@@ -1,0 +1,168 @@
+"""A book's risk in plain labels, for the page and for the terminal alike."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from bayesgas.books.sheet import Sheet
+from bayesgas.io.returns import describe_label
+from bayesgas.reports.blocks import Block, Figure, Figures, Heading, Table, Text
+from bayesgas.reports.verdict import case_name
+from bayesgas.support.notices import number_format, plain_number
+
+MEASURE_NAMES = {"var": "VaR", "es": "shortfall"}
+_PER = 1000
+_MOVE_UNITS = {"log-percent": 100, "log": 1}
+
+
+def title(sheet: Sheet) -> str:
+    """Give the report's title."""
+    return f"Risk of the book after {describe_label(sheet.origin)}"
+
+
+def measure_name(sheet: Sheet, measure: str, horizon: int | None = None) -> str:
+    """Name a headline figure, by default at the shortest horizon."""
+    days, level = horizon or sheet.asked.horizons[0], sheet.headline_levels[measure]
+    return case_name(days, level, measure=MEASURE_NAMES[measure])
+
+
+def headline(sheet: Sheet) -> list[Block]:
+    """Give the main figures, with their changes since the last run."""
+    money, changes, figures = _money(sheet), sheet.changes, []
+    for horizon in sheet.asked.horizons:
+        for measure, level in sheet.headline_levels.items():
+            row, change = sheet.risk.loc[horizon, level], changes.loc[(horizon, level), measure]
+            notes = [f"95%: {_interval(row, measure, money)}"]
+            if sheet.previous and math.isfinite(change):
+                share = change / abs(row[measure] - change)
+                moved = f"{'Up' if change >= 0 else 'Down'} {money(abs(change))} ({share:+.1%})"
+                notes.append(f"{moved} since {sheet.previous[0]}")
+            figures.append(
+                Figure(measure_name(sheet, measure, horizon), money(row[measure]), notes)
+            )
+    totals = ", ".join(f"{name} {money(value)}" for name, value in sheet.exposures.items())
+    lines = [
+        f"Losses in {sheet.currency or 'the currency of the book'}, with no trading.",
+        "Each has its 95% interval.",
+        f"Market values: {totals}." if sheet.exposures["gross"] else "",
+        "" if sheet.previous else "There is no earlier run to compare with.",
+    ]
+    return [Figures(figures), Text([" ".join(filter(None, lines))], "aside")]
+
+
+def positions(sheet: Sheet) -> list[Block]:
+    """Give the positions with their contributions, the largest first."""
+    money, table = _money(sheet), sheet.positions
+    totals, rows = table[["var", "es"]].sum(), []
+    for name, row in table.iterrows():
+        held = f"{money(row['position'])}{' per unit' * bool(row['is_sensitivity'])}"
+        shares = [money(row["var"]), _share(row["var"], totals["var"]), money(row["es"])]
+        marginal = plain_number(_PER * row["marginal_var"], 3)
+        rows.append([name, held, *shares, _interval(row, "es", money), marginal])
+    whole = sheet.risk.loc[sheet.asked.horizons[0], sheet.headline_levels["es"]]
+    rows.append(
+        [
+            "Total",
+            money(sheet.exposures["net"]),
+            money(totals["var"]),
+            "100%",
+            money(totals["es"]),
+            _interval(whole, "es", money),
+            "",
+        ]
+    )
+    headers = [
+        "Position",
+        "Value",
+        measure_name(sheet, "var"),
+        "Share",
+        measure_name(sheet, "es"),
+        "95% interval",
+        f"VaR per {_PER:,} more",
+    ]
+    caption = "Contributions sum to the total. A negative one is a hedge."
+    return [
+        Heading("Positions and their contributions"),
+        Table(headers, rows, True),
+        Text([caption], "aside"),
+    ]
+
+
+def details(sheet: Sheet) -> list[Block]:
+    """Give diversification, the proposed trade, the stress tests, and every level and horizon."""
+    money = _money(sheet)
+
+    def by_measure(table: pd.DataFrame, headers: dict[str, str]) -> Table:
+        rows = [
+            [
+                measure_name(sheet, name),
+                *map(money, row[list(headers)]),
+                _interval(row, [*headers][-1], money),
+            ]
+            for name, row in table.iterrows()
+        ]
+        return Table(["", *headers.values(), "95% interval"], rows)
+
+    labels = {"alone": "Positions alone", "together": "Together", "benefit": "Benefit"}
+    blocks: list[Block] = [Heading("Diversification"), by_measure(sheet.diversification, labels)]
+    if sheet.trade is not None:
+        labels = {"before": "Before", "after": "After", "change": "Change"}
+        blocks += [Heading("Proposed trade"), by_measure(sheet.trade, labels)]
+    for name, table in sheet.stresses.items():
+        blocks += [Heading(name), *_stress(sheet, table)]
+    rows = [
+        [
+            case_name(case[0], case[1], measure="").strip(),
+            *(
+                cell
+                for name in MEASURE_NAMES
+                for cell in (money(row[name]), _interval(row, name, money))
+            ),
+        ]
+        for case, row in sheet.risk.iterrows()
+    ]
+    headers = ["", "VaR", "95% interval", "Expected shortfall", "95% interval"]
+    return [*blocks, Heading("All levels and horizons"), Table(headers, rows)]
+
+
+def _stress(sheet: Sheet, table: pd.DataFrame) -> list[Block]:
+    money, rows = _money(sheet), []
+    matters = (
+        sheet.book.is_exposed | table["given"].to_numpy()[:-1] & ~table["given"].iloc[:-1].all()
+    )
+    for (name, row), units, is_shown in zip(
+        table.iterrows(), sheet.book.units, matters, strict=False
+    ):
+        if is_shown:
+            cells = [_move(row["move"], units), "given" if row["given"] else "expected"]
+            rows.append([name, *cells, money(row["loss"]), _interval(row, "loss", money)])
+    rows.append(
+        ["Total", "", "", money(table["loss"].iloc[-1]), _interval(table.iloc[-1], "loss", money)]
+    )
+    return [
+        Table(["Series", "Move", "", "Loss", "95% interval"], rows, True),
+        Text(["Moves are changes in price. A negative loss is a gain."], "aside"),
+    ]
+
+
+def _move(move: float, units: str) -> str:
+    if units in _MOVE_UNITS:
+        return f"{math.expm1(move / _MOVE_UNITS[units]):+.1%}"
+    return (
+        f"{move / (100 if 'percent' in units else 1):+.1%}" if "simple" in units else f"{move:+.3g}"
+    )
+
+
+def _money(sheet: Sheet) -> Callable[[float], str]:
+    return number_format(sheet.risk["var"].min())
+
+
+def _share(part: float, whole: float) -> str:
+    return f"{part / whole:z.0%}" if whole else "-"
+
+
+def _interval(row: Any, name: str, money: Callable[[float], str]) -> str:
+    lower, upper = money(row[f"{name}_lower"]), money(row[f"{name}_upper"])
+    return "-" if lower == upper else f"{lower} to {upper}"

@@ -1,0 +1,58 @@
+"""What the risk report of a book holds."""
+
+from pathlib import Path
+
+from bayesgas.books.sheet import Sheet
+from bayesgas.io.holdings import Holdings
+from bayesgas.plots.panels import contribution_bars, exceptions, volatility_panels
+from bayesgas.pools.record import PoolRecord
+from bayesgas.pools.summary import pool_facts
+from bayesgas.reports import risk_blocks
+from bayesgas.reports.blocks import Text
+from bayesgas.reports.document import Document
+from bayesgas.reports.pages import RECENT_DAYS
+from bayesgas.results.record import FitRecord
+from bayesgas.results.summary import facts
+
+_MOST_PANELS = 5
+_METHOD = (
+    "VaR is the loss that is exceeded with the stated probability, and expected shortfall the mean "
+    "loss beyond it. Every position is revalued along simulated paths. The intervals cover the "
+    "uncertainty of the model's parameters, and not the choice of model or liquidity."
+)
+
+
+def write_risk_page(sheet: Sheet, fit: FitRecord | PoolRecord, book: Holdings, path: Path) -> None:
+    """Write a book's page."""
+    page = Document(risk_blocks.title(sheet))
+    page.add(*risk_blocks.headline(sheet))
+    page.alarm(*sheet.cautions)
+    page.add(*risk_blocks.positions(sheet))
+    for measure in risk_blocks.MEASURE_NAMES:
+        name = f"Contributions to the {risk_blocks.measure_name(sheet, measure)}"
+        page.plot(contribution_bars, sheet.positions, measure, name)
+    page.add(*risk_blocks.details(sheet))
+
+    page.heading("Recent days")
+    page.plot(
+        exceptions,
+        fit,
+        sheet.asked.levels[0],
+        weights=book,
+        side=sheet.asked.side,
+        last=RECENT_DAYS,
+    )
+    main = (
+        fit if isinstance(fit, FitRecord) else fit.fits[max(fit.fits, key=fit.weights.__getitem__)]
+    )
+    largest = list(sheet.positions["es"].abs().nlargest(_MOST_PANELS).index)
+    page.plots(lambda: volatility_panels(main, largest, RECENT_DAYS))
+    page.aside(
+        "The first plot holds today's positions through days that the model has seen, so it is no "
+        "backtest. The others show the largest contributors' daily volatility, in the units of "
+        "their returns: percent, for prices."
+    )
+    page.heading("Method")
+    page.add(Text([_METHOD]), Text(sheet.notes))
+    page.add(Text(facts(fit) if isinstance(fit, FitRecord) else pool_facts(fit), "aside"))
+    page.write(path)

@@ -1,0 +1,135 @@
+"""Files of positions, as brokers and spreadsheets save them."""
+
+import pandas as pd
+import pytest
+
+import bayesgas as bg
+
+VALUES = [("KO", 2e6, "value"), ("IBM", -1e6, "value")]
+SHARES = [("KO", 1500, "shares"), ("IBM", -200, "shares")]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (tmp_path / "book.csv").write_text(text, "utf-8")
+        return bg.read_book(tmp_path / "book.csv", **options).positions
+
+    return read
+
+
+def rows(positions, columns=("series", "amount", "kind")):
+    return list(positions[list(columns)].itertuples(index=False, name=None))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("ticker,market_value\nKO,2000000\nIBM,-1000000\n,1000000", VALUES),
+        (
+            'Positions as of 3/4/2024\n\nSymbol,Description,Qty (Quantity),Price,Mkt Val (Market Value),% of Account\nKO,Coca-Cola,100,60,"$2,000,000.00",200%\nIBM,IBM Corp,-50,180,"($1,000,000.00)",-100%\nAccount Total,--,--,--,"$1,000,000.00",100%',
+            VALUES,
+        ),
+        (
+            "Wertpapier;Kürzel;Kurswert\nCola;KO;2.000.000,00\nIBM;IBM;-1.000.000,00\nSumme;;1.000.000,00",
+            VALUES,
+        ),
+        ("Ticker,Value (USD m)\nKO,2\nIBM,-1", VALUES),
+        ("Ticker,Position,Market Value\nKO,100,2000000\nIBM,-50,1000000", VALUES),
+        (
+            "Ticker,Position,Market Value\nKO,Long,2000000\nIBM,Short,1000000\nTotal,,3000000",
+            VALUES,
+        ),
+        (
+            "Ticker,Exposure\nLong positions\nKO,2e6\nTotal long,2e6\nShort positions\nIBM,1e6\nTotal short,1e6",
+            VALUES,
+        ),
+        ("KO,$2000000\nIBM,-$1000000", VALUES),
+        (
+            'Symbol,Side,Quantity,Currency\nKO,Buy,"1,500",USD\nIBM,Sell,200,USD\nSource: the broker',
+            SHARES,
+        ),
+        ("Symbol\tContracts\tQty\tMultiplier\nKO\tx\t15\t100\nIBM\tx\t-200\t", SHARES),
+        (
+            "Date,Ticker,Shares,Purchase Date\n2024-01-02,KO,1500,2020-01-01\n2024-01-02,IBM,-200,2021-01-01",
+            SHARES,
+        ),
+        (",KO,IBM\nshares,1500,-200", SHARES),
+        (
+            "ticker,shares\n7203,100\nSUM,5\n7203,50",
+            [("7203", 100, "shares"), ("SUM", 5, "shares"), ("7203", 50, "shares")],
+        ),
+        (
+            "ticker,value,sensitivity\nKO,2e6,\n10 Yr,,-80000",
+            [VALUES[0], ("10 Yr", -80000, "sensitivity")],
+        ),
+    ],
+)
+def test_forms(read, text, expected):
+    assert rows(read(text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "options", "expected"),
+    [
+        ("KO,1500\nIBM,-200", "shares or market values", {"holds": "shares"}, SHARES),
+        ("ticker,position\nKO,2e6\nIBM,-1e6", "--holds", {"holds": "values"}, VALUES),
+        ("ticker;shares\nKO;1.500\nIBM;-200", "decimal mark", {"decimal": ","}, SHARES),
+        (
+            "tenor,DV01\n10 Yr,800",
+            "basis_point",
+            {"basis_point": 0.01},
+            [("10 Yr", -80000, "sensitivity")],
+        ),
+    ],
+)
+def test_what_is_open_is_asked(read, text, message, options, expected):
+    with pytest.raises(bg.DataError, match=message):
+        read(text)
+    assert rows(read(text, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ticker,shares\nKO,100\nIBM,\nJPM,5", "Line 3 .* no amount for 'IBM'"),
+        ("ticker,shares\nKO,100\nIBM,#N/A", "no amount for 'IBM'"),
+        ("ticker,shares\nKO,100\nIBM,2OO", "Cannot read the number '2OO'"),
+        ("ticker,shares\nKO,100\n,7\nJPM,5", "without a ticker"),
+        ("ticker,value\nKO,2,000,000", "commas in quotes"),
+        ("ticker,weight\nKO,0.6\nIBM,0.4", "has weights"),
+        ("ticker,side,shares\nKO,long,-5", "long, yet negative"),
+        ("ticker,shares", "no positions"),
+    ],
+)
+def test_a_damaged_row_is_refused(read, text, message):
+    with pytest.raises(bg.DataError, match=message):
+        read(text)
+
+
+def test_currencies(read):
+    text = "ticker,value,currency\nKO,1,USD\nSAP,2,EUR\n7203,3,JPY"
+    with pytest.raises(bg.DataError, match="positions in EUR, JPY, USD"):
+        read(text)
+    found = read(text, rates={"EUR": "EURUSD", "JPY": "USDJPY"}).fillna("")
+    expected = [("value", ""), ("local value", "EURUSD"), ("local value", "1/USDJPY")]
+    assert rows(found, ["kind", "rate"]) == expected
+    found = read("ticker,value,value (base),fx\nKO,1,1,\nSAP,2,2.2,EURUSD").fillna("")
+    assert rows(found, ["amount", "kind", "rate"]) == [(1, "value", ""), (2.2, "value", "EURUSD")]
+
+
+def test_positions_by_date(read):
+    long = read("date,ticker,shares\n2024-02-01,KO,7\n2024-01-02,KO,5\n2024-01-02,IBM,3")
+    wide = read("date,KO,IBM\n2024-01-02,5,3\n2024-02-01,7,", holds="shares")
+    january, february = pd.Timestamp("2024-01-02"), pd.Timestamp("2024-02-01")
+    for found in (long, wide[wide["amount"] != 0]):
+        expected = [(january, "KO", 5), (january, "IBM", 3), (february, "KO", 7)]
+        assert rows(found, ["date", "series", "amount"]) == expected
+    with pytest.warns(UserWarning, match="dates of purchase"):
+        read("date,ticker,shares\n2024-01-02,KO,5\n2024-02-01,IBM,3")
+
+
+def test_values_that_disagree_with_the_shares_warn(rates, tmp_path):
+    (tmp_path / "book.csv").write_text("ticker,shares,value\nUSD,1000,11.75")
+    with pytest.warns(UserWarning, match="shares are worth 1,175"):
+        assert bg.read_book(tmp_path / "book.csv").value(rates)["USD"] == 11.75
