@@ -87,7 +87,7 @@ def _name_column(table: BookTable, amounts: dict[str, int]) -> int:
         n for n in range(len(table.headers)) if any(_is_word(r[n]) for r in table.rows.values())
     ]
     for place in table.find("name") + worded:
-        if place not in (*amounts.values(), *sides):
+        if place not in (*amounts.values(), *sides, *table.find("date")):
             return place
     raise DataError(f"{table.path} needs a column of tickers.")
 
@@ -185,7 +185,11 @@ def _with_rates(
     coded = table.find("currency", _is_word)
     codes = cells(coded)
     series = cells([place for place in table.find("rate", _is_word) if place not in coded])
-    for line, code in codes.items():
+    for line, written in codes.items():
+        spelt = letters(written).upper()
+        code = codes[line] = (
+            spelt if CURRENCY_CODE.fullmatch(spelt) and "/" not in written else written
+        )
         if code and not CURRENCY_CODE.fullmatch(code.upper()) and code not in (*rates, currency):
             series[line], codes[line] = series[line] or code, ""
         series[line] = series[line] or rates.get(code, rates.get(code.upper(), ""))
