@@ -10,6 +10,8 @@ import pandas as pd
 
 import bayesgas as bg
 
+os.environ.setdefault("BAYESGAS_CACHE", "off")  # so that compiling counts
+
 
 def reference_file(name: str) -> Path:
     """Find a file of the reference data."""

@@ -13,7 +13,7 @@ from bayesgas.plots.panels import exceptions, traffic_light
 from bayesgas.reports.blocks import Block, Heading, Marked, Table, Text
 from bayesgas.reports.document import Document
 from bayesgas.reports.pages import RECENT_DAYS, add_model
-from bayesgas.reports.verdict import case_name, tests_table, verdicts_in_words, zone
+from bayesgas.reports.verdict import case_name, p_value, tests_table, verdicts_in_words, zone
 from bayesgas.risk.portfolio import describe_portfolio
 from bayesgas.support.notices import listed, number_format, plain_number
 
@@ -104,7 +104,7 @@ def _rivals(ranking: pd.DataFrame) -> list[Block]:
                 f"{row.violations:,}",
                 plain_number(row.loss),
                 f"{row.difference / best:.1%}" if row.difference and best else "-",
-                "-" if pd.isna(row.p_dm) else f"{row.p_dm:.3f}",
+                str(p_value(row.p_dm)).removesuffix(" fails"),
                 "yes" if row.in_mcs else Marked("no", "fail"),
             ]
             for row in own.itertuples()

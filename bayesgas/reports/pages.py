@@ -31,12 +31,12 @@ RECENT_DAYS = 120
 _FAN_DAYS, _MOST_SERIES_PAIR_BY_PAIR, _MOST_SERIES_ONE_BY_ONE = 10, 4, 6
 _RESIDUAL_TESTS = {
     "ljung_box": "Autocorrelation",
-    "ljung_box_squares": "In squares",
+    "ljung_box_squares": "Autocorrelated squares",
     "arch_lm": "ARCH effects",
     "sign_bias": "Sign bias",
     "pit_uniform": "Distribution",
     "portmanteau": "Lagged links",
-    "portmanteau_squares": "In squares",
+    "portmanteau_squares": "Lagged links of squares",
 }
 # Beyond this, the fan's simulation and the daily VaR of each draw would take minutes.
 _MOST_SERIES_FOR_RISK_PLOTS = 40
@@ -73,10 +73,12 @@ def write_fit_page(
         page.plot(plots.news_impact, fit)
 
     page.heading("Residuals")
-    page.plot(plots.quantiles, fit)
-    page.plot(plots.calibration, fit)
-    page.plot(plots.autocorrelation, fit)
-    page.aside("In the first plot, steeper ends mean fatter tails than the model has.")
+    for names in (
+        [[name] for name in series] if len(series) <= _MOST_SERIES_PAIR_BY_PAIR else [series]
+    ):
+        for draw in (plots.quantiles, plots.calibration, plots.autocorrelation):
+            page.plot(draw, fit, names)
+    page.aside("In a plot of quantiles, steeper ends mean fatter tails than the model has.")
     caption = "Approximate p-values. A small one points to something that the model misses."
     page.attempt(lambda: _residual_tables(fit), caption)
     add_model(page, fit.specification, fit.estimate.method)

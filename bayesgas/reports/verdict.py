@@ -1,6 +1,8 @@
 """A backtest's results in plain words and labels."""
 
 import math
+from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from bayesgas.evaluation.backtesting.track_record import CASE, TrackRecord
 from bayesgas.evaluation.backtesting.verdicts import summarise, traffic_lights
 from bayesgas.reports.blocks import Marked, Table
-from bayesgas.support.notices import listed, plain_number
+from bayesgas.support.notices import plain_number
 
 SIZE = 0.05
 # For each test, its label and what a rejection says.
@@ -99,9 +101,16 @@ def _past(zones: pd.Series, row: pd.Series) -> str:
     if (worst := row["worst_traffic_light"]) in ("green", "none"):
         return ", as it was throughout" if worst == row["traffic_light"] else ""
     days = zones.index[zones == worst]
-    years = (
-        f", in {listed([str(year) for year in days.year.unique()])}"
-        if hasattr(days, "year")
-        else ""
-    )
+    years = f", in {_spans(days.year.unique())}" if hasattr(days, "year") else ""
     return f", and was {worst} on {len(days):,} days{years}"
+
+
+def _spans(years: Iterable[int]) -> str:
+    """Write years with a long run shortened: 1998, 2001 to 2004."""
+    runs = [
+        [year for _, year in run]
+        for _, run in groupby(enumerate(years), lambda each: each[1] - each[0])
+    ]
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
+    )

@@ -31,7 +31,7 @@ def test_a_report_stands_alone_and_keeps_names_as_text(ml, tmp_path):
     for page in (report, Page(fit._repr_html_())):
         assert not page.tags & {"script", "i"}
         assert all(f"A[{name}]" in page.text for name in NAMES)
-    assert [link[:5] for link in report.links] == ["data:"] * 12
+    assert [link[:5] for link in report.links] == ["data:"] * 15
     assert f"{fit.forecast().risk(weights=[0.3, 0.7]).loc[1, 'var']:.4g}" in report.text
 
 
