@@ -10,7 +10,7 @@ from bayesgas.books.outlook import Ahead, Outlook
 from bayesgas.books.stress import checked_shocks, moves_between, stress_table
 from bayesgas.books.totals import risk_tables, trade_table
 from bayesgas.errors import SpecError, require_count, require_flag, require_probability, several
-from bayesgas.io.holdings import EXPOSURE, holdings_of
+from bayesgas.io.holdings import EXPOSURE, SHARES, holdings_of
 from bayesgas.risk.measures import tail_probability
 from bayesgas.risk.portfolio import Weights, exposure, is_book, warn_of_amounts
 from bayesgas.risk.valuation import Valuation, Valuer, holdings_in, valued_now
@@ -78,6 +78,12 @@ def traded(ahead: Ahead, weights: Weights, added: Any) -> Valuation:
         both = [exposure(own, "long", ahead.series) for own in (weights, added)]
         return Valuation.of_weights(ahead.series, both[0] + both[1])
     more = holdings_in(added) or holdings_of({EXPOSURE: added}, None, None, None)
+    counted = {own.name for own in book.held_after(ahead.origin) if own.kind == SHARES}
+    if not is_book(added) and (unclear := sorted(counted & {own.name for own in more.all})):
+        raise SpecError(
+            f"The book counts {unclear[0]!r} in shares, so say what the trade counts: "
+            "bg.Book(shares={...}), or for money bg.Book({...})."
+        )
     after = book.after_trade(more, ahead.origin)
     return Valuer.of(after, _returns(ahead)).on(len(_returns(ahead)) - 1)
 

@@ -1,6 +1,7 @@
 """What a book loses if some series move as given, and the rest as is then expected."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -72,6 +73,8 @@ def stress_table(
 def moves_between(returns: pd.DataFrame, book: Valuation, start: Any, end: Any) -> dict[str, float]:
     """Give the move of each series that has one over some days, first and last included."""
     try:
+        if any(isinstance(day, str) and not re.match(r"\d{4}", day) for day in (start, end)):
+            raise ValueError  # 01/10/2008 could be either month
         days = returns.loc[start : start if end is None else end]
         covered = not is_dated(returns.index) or _is_within(returns.index, start, end)
     except (KeyError, TypeError, ValueError):

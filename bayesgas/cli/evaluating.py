@@ -107,6 +107,7 @@ def backtest(
         models = {name: bg.model(name, **parse_settings(settings)) for name in names}
         held = read.weights(weights) if book is None else read.book(book, flags)
         pick = None if book is None or columns else _series_of(held)
+        missing = "keep" if book is not None and missing == "error" else missing  # as in `risk`
         returns = read.returns(files, columns, kind, missing, differences, pick)
         given = {
             path.stem: own
@@ -211,7 +212,9 @@ def _present(
         else:
             own = ranking.drop(columns=["forecasts", "violations"])
             rows = rows.join(own, on=ranking.index.names)
-            shown = printable(ranking.to_string(float_format=plain_number, na_rep="-"))
+            shown = printable(
+                ranking.round({"p_dm": 4}).to_string(float_format=plain_number, na_rep="-")
+            )
             texts.append(f"Ranked by quantile loss, with the 90% model confidence set\n{shown}")
     save_tables(out, tables)
     save_report(report, lambda path: first.report(path, tests))

@@ -87,7 +87,11 @@ def risk(
         state = read_state(fit) if fit is not None and fit.exists() else None
         with collected_warnings() as cautions:
             held = read.book(book, flags)
-            added = read.book(trade, flags._replace(sheet=None)) if trade else None
+            added = (
+                read.book(trade, flags._replace(sheet=None, currency=held.currency))
+                if trade
+                else None
+            )
             plan = job.Plan(
                 held, _asked(level, horizon, shock, replay, added), request, paths, refit, progress
             )

@@ -28,4 +28,4 @@ def euro_rates() -> pd.DataFrame:
     """
     path = Path(__file__).with_name("euro_rates.csv")
     prices = pd.read_csv(path, index_col=0, parse_dates=True)
-    return returns_of(prices.rename_axis("date"), differenced=[], keep_gaps=False)
+    return returns_of(prices.rename_axis("date"), differenced=[], missing="error")

@@ -17,6 +17,7 @@ from bayesgas.support.notices import listed
 _LEAST_REVISION = 0.05
 _OTHER_UNITS, _WILD_MOVE = 1.25, 30
 _STALE_FOR_A_CAUTION, _STALE_FOR_A_STOP = 3, 5
+_A_YEAR = 250
 _WAY_ON = "Correct the file. If it is right, run once with --refit."
 
 
@@ -52,6 +53,7 @@ def reason_to_refit(old: pd.DataFrame, new: pd.DataFrame, priced: Collection[str
         fate = "added" if odd[0] in now.index else "removed"
         return f"the history was revised: {describe_label(odd[0])} was {fate}"
     differs = (before.fillna(0) - now.fillna(0)).abs() > _LEAST_REVISION * old.std()
+    differs &= now.notna().cummax()  # a file that begins on a holiday lacks the next day's return
     if differs.any(axis=None):
         place = first_where(before, differs)
         return f"the history was revised in {place} ({differs.sum(axis=None)} in all)"
@@ -97,13 +99,10 @@ def _check_new_days(old: pd.DataFrame, new: pd.DataFrame) -> None:
             f"The move in {first_where(later, wild)} is far beyond any before. Have the units "
             f"changed? {_WAY_ON}"
         )
-    copied = (whole.fillna(0) == 0).all(axis=1)
-    if (
-        whole.shape[1] > 2
-        and copied.loc[later.index].any()
-        and not copied.loc[: old.index[-1]].any()
-    ):
-        day = describe_label(copied.idxmax())
+    copied = _are_copies(whole)
+    # Some vendors repeat a row on every holiday.
+    if copied.loc[later.index].any() and not copied.loc[: old.index[-1]].iloc[-_A_YEAR:].any():
+        day = describe_label(copied.loc[later.index].idxmax())
         raise DataError(f"The prices of {day} are stale: all equal the day before's. {_WAY_ON}")
     stale = _stale(whole, _STALE_FOR_A_STOP)
     # It stops once, on the day that a price becomes so stale.
@@ -116,6 +115,8 @@ def describe_stale_prices(returns: pd.DataFrame) -> list[str]:
     found = []
     if stale := _stale(returns, _STALE_FOR_A_CAUTION):
         found.append(f"The price is stale for {listed(list(stale))}. That pulls the risk down.")
+    if _are_copies(returns).iloc[-1]:
+        found.append(f"All prices of {describe_label(returns.index[-1])} equal the day before's.")
     if lacking := list(returns.columns[returns.iloc[-1].isna()]):
         day = describe_label(returns.index[-1])
         found.append(f"There is no price of {listed(lacking)} for {day}, so the last is used.")
@@ -131,6 +132,11 @@ def _stale(returns: pd.DataFrame, fewest: int) -> dict[str, int]:
         if days >= fewest and days > longest_run(still[:-days])[1]:
             found[f"{name!r} since {describe_label(returns.index[-days - 1])}"] = days
     return found
+
+
+def _are_copies(returns: pd.DataFrame) -> pd.Series:
+    """Mark the days on which several series were seen, and none moved."""
+    return (returns.fillna(0) == 0).all(axis=1) & (returns.count(axis=1) > 1)
 
 
 def spliced(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from bayesgas.books.sheet import Asked, Sheet, make_sheet
 from bayesgas.desk import changes
 from bayesgas.desk.choosing import Choice, choose
 from bayesgas.desk.state import State
-from bayesgas.errors import collected_warnings, find_name
+from bayesgas.errors import collected_warnings, find_name, warn
 from bayesgas.inference.methods import METHODS
 from bayesgas.io import holdings
 from bayesgas.io.holdings import Holdings
@@ -113,6 +113,8 @@ def _up_to_date(
         if not reason:
             return _learnt(state.fit, returns[returns.index > old.index[-1]], plan.progress)
         returns, verb = changes.spliced(old, returns), f"Refitted ({reason}):"
+    elif state is not None and len(returns) < len(state.fit.data) / 2:
+        warn(f"The fit has only {len(returns)} days, where the state had {len(state.fit.data)}.")
     choice = _choice(returns, request)
     action = f"{verb} {choice.model.name} on {len(returns)} days of {returns.shape[1]} series."
     say(f"{action} {choice.note}".rstrip())

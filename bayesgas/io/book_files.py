@@ -12,18 +12,17 @@ import pandas as pd
 
 from bayesgas.errors import DataError, SpecError, require_choice, warn
 from bayesgas.io import holdings
-from bayesgas.io.book_headers import CURRENCY_CODE
-from bayesgas.io.book_table import AMOUNT_ROLES, BookTable, is_total, read_book_table
+from bayesgas.io.book_currencies import with_rates
+from bayesgas.io.book_table import AMOUNT_ROLES, BookTable, adds_up, is_total, read_book_table
 from bayesgas.io.dates import dates_from_numbers, parse_dates
 from bayesgas.io.hints import Hints
 from bayesgas.io.holdings import Holdings, Position
-from bayesgas.io.numbers import is_missing, is_number, take_apart
+from bayesgas.io.numbers import is_missing, is_number, is_word, take_apart
 from bayesgas.io.words import letters
 from bayesgas.support.notices import listed, say
 
 _HOLDS = {"shares": "shares", "values": "value", "sensitivities": "sensitivity"}
-_LONG, _SHORT = {"long", "l", "buy", "b", "kauf"}, {"short", "s", "sell", "sellshort", "verkauf"}
-_PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(=X)?")
+_SIDES = {1: "l|b|kauf|(long|buy|bought|cover).*", -1: "s|ss|verkauf|(short|sell|sold).*"}
 
 
 @dataclass(frozen=True)
@@ -42,23 +41,21 @@ def read_holdings(path: Path, hints: Hints, options: BookOptions) -> Holdings:
     table = read_book_table(path, hints)
     amounts = _amount_columns(table, options)
     names = _name_column(table, amounts)
-    found = _with_sides(table, _positions(table, names, amounts, options))
-    stated = table.headers[amounts["value"]].currency if "value" in amounts else None
-    found, currency = _with_rates(table, found, options.currency or stated, options.rates or {})
+    found = _positions(table, names, amounts, options)
+    found, currency = with_rates(
+        table, found, amounts.get("value"), options.currency, options.rates or {}
+    )
     units = dict(options.units) if isinstance(options.units, Mapping) else options.units
     book = Holdings(_by_date(table, found, hints.dayfirst), units, currency)
     _announce(book, table, len(found))
     return book
 
 
-def _is_word(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
-
-
 def _amount_columns(table: BookTable, options: BookOptions) -> dict[str, int]:
     """Give the column of each kind of amount that the file has."""
     each = {role: table.find(role, is_number) for role in (*AMOUNT_ROLES, "unclear")}
     converted = [place for place in each["value"] if table.headers[place].is_converted]
+    converted.sort(key=lambda place: table.headers[place].currency != options.currency)
     found = {
         role: own[0] for role, own in (each | {"value": converted or each["value"]}).items() if own
     }
@@ -82,9 +79,9 @@ def _amount_columns(table: BookTable, options: BookOptions) -> dict[str, int]:
 
 
 def _name_column(table: BookTable, amounts: dict[str, int]) -> int:
-    sides = table.find("side", lambda cell: letters(cell) in _LONG | _SHORT)
+    sides = _side_columns(table)
     worded = [
-        n for n in range(len(table.headers)) if any(_is_word(r[n]) for r in table.rows.values())
+        n for n in range(len(table.headers)) if any(is_word(r[n]) for r in table.rows.values())
     ]
     for place in table.find("name") + worded:
         if place not in (*amounts.values(), *sides, *table.find("date")):
@@ -92,29 +89,76 @@ def _name_column(table: BookTable, amounts: dict[str, int]) -> int:
     raise DataError(f"{table.path} needs a column of tickers.")
 
 
+def _side_of(word: str) -> int:
+    return next((sign for sign, form in _SIDES.items() if re.fullmatch(form, letters(word))), 0)
+
+
+def _side_columns(table: BookTable) -> list[int]:
+    """Find what says long or short: a column so named, or any in which those words stand."""
+    named = [n for n in table.find("side", is_word) if table.headers[n].rank("side") == 0]
+    spelt = {
+        place
+        for row in table.rows.values()
+        for place, cell in enumerate(row)
+        if letters(cell) in ("short", "sell") and any(map(is_number, row))
+    }
+    return named + sorted(
+        spelt | set(table.find("side", lambda cell: len(cell) > 3 and _side_of(cell) != 0))
+    )
+
+
 def _positions(
     table: BookTable, names: int, amounts: dict[str, int], options: BookOptions
 ) -> dict[int, Position]:
     """Give the positions by line. A row that may be a damaged one is refused, never skipped."""
     multipliers = next(iter(table.find("multiplier", is_number)), None)
+    sides, section = next(iter(_side_columns(table)), None), ""
     found: dict[int, Position] = {}
-    above: list[float] = []
     for line, row in table.rows.items():
-        name, cells = row[names], [row[place] for place in amounts.values()]
+        name, cells = (
+            row[names],
+            [row[at] for n in amounts.values() for at in (n, table.shorts.get(n, n))],
+        )
         if not any(map(is_number, cells)) and not _is_like_a_position(row, names, cells):
+            title = re.search(
+                r"\b(long|short)s?\b(?![ -](term|dated|duration))", " ".join(row).lower()
+            )
+            section = title[1] if title else section
             continue  # units, a section's title or a footer
         numbers = {role: table.number(line, place) for role, place in amounts.items()}
         position = _position(name, numbers, table.number(line, multipliers) or 1, options)
-        if is_total(row, name, position.amount if position else None, above):
+        amount = position.amount if position else None
+        is_a_sum = adds_up(amount, [own.amount for own in found.values()])
+        if is_total(row, name, is_a_sum):
+            if amount and found and not is_a_sum:
+                warn(
+                    f"The total on line {line} of {table.path}, {amount:,.0f}, is not the sum of the "
+                    "positions that were read. Check their signs, repeats and currencies."
+                )
             continue
         if position is None or not name:
             lacks = f"no amount for {name!r}" if name else "an amount without a ticker"
             raise DataError(f"Line {line} of {table.path} has {lacks}. Complete it, or delete it.")
         if position.kind == holdings.VALUE and not table.headers[amounts["value"]].is_converted:
             position = replace(position, kind=holdings.LOCAL_VALUE)
-        found[line] = position
-        above.append(position.amount)
+        side = section if sides is None else row[sides]
+        is_strict = sides is not None and table.headers[sides].rank("side") == 0
+        found[line] = _signed(position, side, is_strict, f"Line {line} of {table.path}")
     return found
+
+
+def _signed(position: Position, side: str, is_strict: bool, where: str) -> Position:
+    """Make short what a column says is short, or what stands under the title Short."""
+    sign = _side_of(side) if is_strict or len(side) > 3 else 0
+    if is_strict and not sign and not is_missing(side):
+        raise DataError(f"{where}: cannot tell whether {side!r} is long or short.")
+    if position.kind == holdings.SENSITIVITY:
+        if sign < 0:
+            warn(f"The sensitivity of {position.name!r} keeps its own sign, though it is short.")
+        return position
+    if sign > 0 > position.amount:
+        raise DataError(f"{where}: {position.name!r} is long, yet negative.")
+    return replace(position, amount=-abs(position.amount)) if sign < 0 else position
 
 
 def _is_like_a_position(row: list[str], names: int, amounts: list[str]) -> bool:
@@ -141,77 +185,13 @@ def _position(
             raise SpecError(f"basis_point must be a positive number, such as 0.01, not {size!r}.")
         return Position(name, -amount / size, holdings.SENSITIVITY)
     shares = None if (count := numbers.get("shares")) is None else count * multiplier
-    if (value := numbers.get("value")) is not None:
+    # A future has no market value, but its contracts are at risk.
+    if (value := numbers.get("value")) is not None and (value or not shares):
         is_short = value < 0 or (shares or 0) < 0
         return Position(name, -abs(value) if is_short else value, holdings.VALUE, shares=shares)
     if shares is None and amount == 0:
         return Position(name, 0.0, holdings.SENSITIVITY)
     return None if shares is None else Position(name, shares, holdings.SHARES)
-
-
-def _with_sides(table: BookTable, found: dict[int, Position]) -> dict[int, Position]:
-    """Make short what a column says is short, or what stands under the title Short."""
-    sides = table.find("side", lambda cell: letters(cell) in _LONG | _SHORT)
-    sides += [
-        place
-        for place in range(len(table.headers))
-        if {letters(table.rows[line][place]) for line in found} <= {"long", "short"}
-    ]
-    signed, section = {}, ""
-    for line, row in table.rows.items():
-        if line not in found:
-            title = re.fullmatch("(long|short)(s|positions?)?", letters("".join(row)))
-            section = title[1] if title else section
-            continue
-        own, side = found[line], letters(row[sides[0]]) if sides else section
-        if side in _LONG and own.amount < 0 and own.kind != holdings.SENSITIVITY:
-            raise DataError(f"Line {line} of {table.path}: {own.name!r} is long, yet negative.")
-        is_unsigned = own.amount > 0 and own.kind != holdings.SENSITIVITY
-        if side in _SHORT and own.kind == holdings.SENSITIVITY:
-            warn(f"The sensitivity of {own.name!r} keeps its own sign, though it is marked short.")
-        signed[line] = replace(own, amount=-own.amount) if side in _SHORT and is_unsigned else own
-    return signed
-
-
-def _with_rates(
-    table: BookTable, found: dict[int, Position], currency: str | None, rates: Mapping[str, str]
-) -> tuple[dict[int, Position], str | None]:
-    """Give each foreign position its exchange rate, and settle the book's currency."""
-
-    def cells(places: list[int]) -> dict[int, str]:
-        own = {line: table.rows[line][places[0]] if places else "" for line in found}
-        return {line: cell if _is_word(cell) else "" for line, cell in own.items()}
-
-    coded = table.find("currency", _is_word)
-    codes = cells(coded)
-    series = cells([place for place in table.find("rate", _is_word) if place not in coded])
-    for line, written in codes.items():
-        spelt = letters(written).upper()
-        code = codes[line] = (
-            spelt if CURRENCY_CODE.fullmatch(spelt) and "/" not in written else written
-        )
-        if code and not CURRENCY_CODE.fullmatch(code.upper()) and code not in (*rates, currency):
-            series[line], codes[line] = series[line] or code, ""
-        series[line] = series[line] or rates.get(code, rates.get(code.upper(), ""))
-    unconverted = {code.upper() for line, code in codes.items() if not series[line]}
-    if currency is None and len(unconverted) == 1:
-        currency = next(iter(unconverted)) or None
-    if foreign := sorted(unconverted - {"", (currency or "").upper()}):
-        unknown = "" if currency else "the book's with currency (--currency USD), and "
-        raise DataError(
-            f"{table.path} has positions in {listed(foreign)}. Name {unknown}each other currency's "
-            "exchange-rate series with rates (--rate EUR=EURUSD), or in a column headed fx."
-        )
-    return {
-        line: replace(own, rate=_directed(series[line], codes[line].upper(), currency) or None)
-        for line, own in found.items()
-    }, currency
-
-
-def _directed(series: str, own: str, currency: str | None) -> str:
-    """Invert a pair, such as USDJPY, that prices the book's currency in the position's."""
-    pair = _PAIR.fullmatch(series)
-    return f"1/{series}" if pair and (pair[2] == own or pair[1] == currency) else series
 
 
 def _by_date(
@@ -228,10 +208,10 @@ def _by_date(
         by_date[date] += (position,)
     names = [{position.name for position in own} for own in by_date.values()]
     kept = sum(len(before & after) for before, after in pairwise(names))
-    if kept < sum(map(len, names[:-1])) / 2:
+    if kept < sum(map(len, names[:-1])) / 2 or len(found) == len(by_date):
         warn(
-            f"Each date in {table.path} is taken as the whole book from that day on, yet few "
-            "tickers recur. If these are dates of purchase, rename or delete that column."
+            f"Each date in {table.path} is taken as the whole book from that day on. If "
+            "they are dates of purchase, rename or delete that column."
         )
     return by_date
 

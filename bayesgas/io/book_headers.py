@@ -29,7 +29,10 @@ _NAMES = {
     "sensitivity": ["sensitivity(perunit)?|sens|perunit|valueperunit"],
     "per basis point": ["(net)?(dv|pv|bpv|pvbp|cs)"],
     "unclear": ["(net)?pos(ition)?s?|holdings?|size|balance|bestand"],
-    "side": ["side|longshort|ls|direction|buysell|bs|(position)?type|position|seite|sens"],
+    "side": [
+        "side|longshort|ls|direction|buysell|bs|action|seite|sens",
+        "(position)?type|position",
+    ],
     "currency": [
         "(local|trading|price|position)?(currency|ccy|curr?)(code|primary)?|wahrung|devise"
     ],
@@ -41,7 +44,7 @@ CURRENCY_CODE = re.compile(
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|CNH|HKD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR"
     "|TRY|TWD|ILS|THB|IDR|MYR|AED|SAR|RUB|RON|CLP|COP|PHP"
 )
-_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
+CURRENCY_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _OWN_CURRENCY = re.compile(r"\b(local|lcl|lc)\b")
 _BOOK_CURRENCY = re.compile(r"\b(base|book|reporting|home|account)\b")
 _SCALES = {
@@ -86,7 +89,9 @@ class Header:
     def currency(self) -> str | None:
         """Give the currency that it names."""
         codes = filter(CURRENCY_CODE.fullmatch, re.findall("[A-Z]+", self._words.upper()))
-        return next(codes, None) or next((c for s, c in _SIGNS.items() if s in self.text), None)
+        return next(codes, None) or next(
+            (c for s, c in CURRENCY_SIGNS.items() if s in self.text), None
+        )
 
     @property
     def is_converted(self) -> bool:

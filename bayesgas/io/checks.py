@@ -113,14 +113,25 @@ def warn_of_stale_prices(frame: pd.DataFrame) -> None:
 
 
 def warn_of_other_units(old: pd.DataFrame, new: pd.DataFrame) -> None:
-    """Warn if every one of some added returns is far larger, or far smaller, than is usual."""
-    sizes = (new.abs() / old.std()).to_numpy()
-    if not (sizes := sizes[np.isfinite(sizes)]).size:
+    """Warn if added returns, or those of some column, are far larger or smaller than is usual."""
+    sizes = new.abs() / old.std()
+    if not (seen := sizes.to_numpy()[np.isfinite(sizes.to_numpy())]).size:
         return
-    too_small = sizes.size >= _STALE_DAYS and sizes.max() < 1 / _OTHER_UNITS
+    too_small = seen.size >= _STALE_DAYS and seen.max() < 1 / _OTHER_UNITS
     may_be_crash = len(new) <= 2 and (new < 0).any(axis=None)
-    if np.median(sizes) > (2 if may_be_crash else 1) * _OTHER_UNITS or too_small:
+    if np.median(seen) > (2 if may_be_crash else 1) * _OTHER_UNITS or too_small:
         warn(
-            f"The new rows are typically {np.median(sizes):.2g} standard deviations of the fit's "
+            f"The new rows are typically {np.median(seen):.2g} standard deviations of the fit's "
             "returns. Are they prices, or in other units?"
+        )
+        return
+    typical = sizes.dropna(axis=1, how="all").median()
+    # A price is never negative, and a crash does not last.
+    is_odd = (typical > _OTHER_UNITS) & ((len(new) > 2) | ~(new < 0).any())
+    is_odd |= (sizes.where(sizes > 0).count() >= _STALE_DAYS) & (sizes.max() < 1 / _OTHER_UNITS)
+    if names := [name for name in typical.index if is_odd[name]]:
+        warn(
+            f"The new values of {listed([repr(name) for name in names])} are typically "
+            f"{typical[names[0]]:.2g} standard deviations of the fit's returns. Are they prices, "
+            "or in other units?"
         )

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, warn
 from bayesgas.io.numbers import is_number
 from bayesgas.io.words import letters, plain
+from bayesgas.support.notices import say
 
 # How each month's name begins in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = [
@@ -21,12 +22,15 @@ _CLOCK = re.compile(
 )
 _DATE_NAME = re.compile(
     r".*date(time)?|date.*|time(stamp|period)?|day|week|month|year|period|dt|caldt|yyyymm(dd)?"
-    r"|unix|datum|data|fecha|(handels)?tag|jahr|jour|дата|日期|日付"
+    r"|unix|datum|data|fecha|(handels)?tag|jahr|jour|дата|(交易)?日期|日付|날짜|일자|epoch"
+    r"|(trd|trad|trade|biz|dlycal|mthcal)dt|trdmnt|(trading|trade)day"
 )
 _FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "m", "年", "月", "日", "년", "월", "일"}
 _LONGEST, _YEARS_AHEAD = 60, 10
 _YEAR, _MONTH, _DAY = r"(?:1[7-9]|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
-_SPREADSHEET_DAYS, _SPREADSHEET_ORIGIN = (10_000, 80_000), "1899-12-30"
+_SPREADSHEET_DAYS, _FEWEST_STEPS = (10_000, 80_000), 15
+_ORIGINS = {"spreadsheets": "1899-12-30", "SAS and Stata": "1960-01-01", "R": "1970-01-01"}
+_UNITS, _LONGEST_STEP = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}, 367 * 86_400
 
 
 class _Spelling(NamedTuple):
@@ -77,20 +81,74 @@ def parse_dates(cells: pd.Series, source: str, dayfirst: bool | None) -> pd.Date
     return dates
 
 
-def dates_from_numbers(cells: pd.Series, source: str) -> pd.DatetimeIndex | None:
-    """Read 20240131, 202401, a spreadsheet's day numbers or Unix times; None for other numbers."""
+def dates_from_numbers(
+    cells: pd.Series, source: str, is_named: bool = False
+) -> pd.DatetimeIndex | None:
+    """Read 20240131, 202401, day numbers or Unix times; None for other numbers.
+
+    Small numbers are days only in a column that `is_named` as one of dates.
+    """
     cells = cells.str.removesuffix(".0")
     for form in (f"({_YEAR})({_MONTH})({_DAY})", f"({_YEAR})({_MONTH})"):
         if cells.str.fullmatch(form).all():
             spelt = cells.str.extract(form).agg("-".join, axis=1)
             return parse_dates(spelt, source, None)
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
-    if numbers.between(*_SPREADSHEET_DAYS).all():
-        dates = pd.to_datetime(numbers, unit="D", origin=_SPREADSHEET_ORIGIN).dt.round("s")
-        return pd.DatetimeIndex(dates, name="date").as_unit("us")
-    for unit, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+    if numbers.isna().any():
+        return None
+    dates = _from_day_numbers(numbers, source, is_named)
+    dates = _from_unix_times(numbers) if dates is None else dates
+    return None if dates is None else pd.DatetimeIndex(dates, name="date").as_unit("us")
+
+
+def _from_day_numbers(numbers: pd.Series, source: str, is_named: bool) -> pd.Series | None:
+    """Count days from the origin under which they look most like trading days or month ends."""
+    is_usual, steps = numbers.between(*_SPREADSHEET_DAYS).all(), np.diff(np.unique(numbers))
+    skips_weekends = (
+        len(steps) > _FEWEST_STEPS and np.median(steps) == 1 and (steps == 3).mean() > 0.1
+    )
+    if not is_usual and not (
+        is_named and skips_weekends and numbers.abs().max() < _SPREADSHEET_DAYS[1]
+    ):
+        return None
+    readings = {
+        name: pd.to_datetime(numbers, unit="D", origin=origin).dt.round("s")
+        for name, origin in _ORIGINS.items()
+    }
+    usual, latest = next(iter(readings)), date.today().year + _YEARS_AHEAD
+    readings = {n: own for n, own in readings.items() if n == usual or own.max().year <= latest}
+    is_monthly = len(steps) and np.median(steps) >= 28
+
+    def likeness(name: str) -> float:
+        days = readings[name].dt
+        if is_monthly:
+            return round(
+                max((days.day <= 3).mean(), (days.days_in_month - days.day <= 3).mean()), 1
+            )
+        return -round(float((days.day_of_week == 6).mean() + (days.day_of_week == 5).mean() / 2), 2)
+
+    best = max(readings, key=likeness)
+    if best != usual:
+        say(f"The dates in {source} are taken to be days since {_ORIGINS[best]}, as in {best}.")
+    elif [likeness(name) for name in readings].count(likeness(best)) > 1:
+        warn(
+            f"The dates in {source} are taken to be a spreadsheet's day numbers, which begins them "
+            f"in {readings[best].min().year}. If they are SAS's, Stata's or R's, write YYYY-MM-DD."
+        )
+    return readings[best]
+
+
+def _from_unix_times(numbers: pd.Series) -> pd.Series | None:
+    """Tell the unit by the size of the steps, which also works near 1970; else by the years."""
+    steps = np.diff(np.unique(numbers))
+    for unit, per_second in _UNITS.items():
+        seconds = steps / per_second
+        is_regular = len(steps) and not (seconds % 60).any() and np.median(seconds) <= _LONGEST_STEP
+        if is_regular and (numbers / per_second).between(-6e9, 4e9).all():
+            return pd.to_datetime(numbers, unit=unit)
+    for unit, per_second in _UNITS.items():
         if (numbers / per_second).between(1e8, 4e9).all():
-            return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit), name="date").as_unit("us")
+            return pd.to_datetime(numbers, unit=unit)
     return None
 
 

@@ -11,10 +11,18 @@ import pandas as pd
 from bayesgas.errors import DataError, SpecError, find_name, require_choice, warn
 from bayesgas.io.checks import warn_of_prices
 from bayesgas.io.columns import Column, columns_of, other_fields, series_of
+from bayesgas.io.frequencies import require_one_frequency
+from bayesgas.io.grid import read_grids, several_sheets
 from bayesgas.io.hints import Hints
-from bayesgas.io.prices import refuse_unnamed_bars, returns_of, tell_kind
-from bayesgas.io.returns import MISSING_RULES, as_returns, describe_span, is_dated
-from bayesgas.io.table import read_table
+from bayesgas.io.prices import (
+    looks_like_yields,
+    refuse_unnamed_bars,
+    returns_of,
+    tell_kind,
+    without_zero_padding,
+)
+from bayesgas.io.returns import MISSING_RULES, as_returns, describe_label, describe_span, is_dated
+from bayesgas.io.table import table_of
 from bayesgas.io.words import letters
 from bayesgas.support.notices import listed, say
 
@@ -22,6 +30,7 @@ FilePath = str | PathLike[str]
 
 # What data libraries write for a missing return.
 _MISSING_CODES = [-99.99, -999.0, -9999.0]
+_NAMELESS = {"value", "return", "returns", "ret", "nav", "level", "rate"}
 
 
 def read_returns(
@@ -53,7 +62,8 @@ def read_returns(
     kind : {"prices", "returns"}, optional
         What the files hold. By default it is told from the numbers, where that is clear.
     missing : {"error", "drop", "keep"}
-        What to do with a day on which a file of returns lacks one.
+        What to do with a day on which a file of returns lacks one. For prices, "keep" leaves gaps,
+        and "drop" also leaves out a price that is not positive.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, where no date in the file shows it.
     decimal : {".", ","}, optional
@@ -61,7 +71,7 @@ def read_returns(
     encoding : str, optional
         The code page, like ``"cp1250"``, of a file without a byte-order mark.
     sheet : str, optional
-        The sheet to read, if a workbook has data on several.
+        The sheet to read. By default, sheets that each hold other series are joined.
     differences : bool, str or list of str
         The series, or with True all, that become first differences in place of log returns:
         yields, spreads, and prices that can be negative.
@@ -102,14 +112,16 @@ def read_series(
     if kind is not None:
         require_choice("kind", kind, ("prices", "returns"))
     require_choice("rule for missing values", missing, MISSING_RULES)
-    files = [columns_of(read_table(each, hints)) for each in paths]
+    files = [columns for each in paths for columns in _columns_by_sheet(each, hints)]
     chosen = _choose(files, columns)
     differenced = _differenced(differences, [column.name for column in chosen], kind)
     if pick is not None:
         picked = pick([column.name for column in chosen])
         chosen = [column for column in chosen if column.name in picked]
     by_default = columns is None and pick is None
-    numbers = _join(chosen, len(paths), by_default)
+    numbers = _join(chosen, len(files), by_default)
+    if kind != "returns":
+        numbers = without_zero_padding(numbers, differenced)
     told = "prices" if differenced else kind
     if len(numbers) == 1 and told is None:
         raise DataError(
@@ -119,13 +131,19 @@ def read_series(
     if kind == "prices":
         if by_default and told is None:
             refuse_unnamed_bars(numbers)
-        returns = returns_of(numbers, differenced, keep_gaps=missing == "keep")
+        require_one_frequency(dict(numbers.items()), may_sample=missing != "keep")
+        _warn_of_yields(
+            [c for c in chosen if c.name in numbers and c.name not in differenced], numbers
+        )
+        returns = returns_of(numbers, differenced, missing)
     else:
-        if len(paths) > 1:
-            _require_one_frequency(chosen)
+        require_one_frequency(dict(numbers.items()), may_sample=False)
         returns = as_returns(numbers, missing=missing)
         if told:
             warn_of_prices(returns)
+    if pick is not None and returns.index[-1] != numbers.index[-1]:
+        last = [describe_label(own.index[-1]) for own in (returns, numbers)]
+        warn(f"The prices that are needed end on {last[0]}, but the file runs to {last[1]}.")
     unread = other_fields([c for own in files for c in own], chosen) if columns is None else []
     notes = {
         "differences of": [name for name in differenced if name in returns],
@@ -161,12 +179,42 @@ def _as_paths(path: FilePath | Sequence[FilePath]) -> list[Path]:
     return paths
 
 
+def _columns_by_sheet(path: Path, hints: Hints) -> list[list[Column]]:
+    """Read a file's table, or a workbook's several if each has series of its own."""
+    grids = read_grids(path, hints)
+    try:
+        sheets = [columns_of(table_of(grid, path, hints)) for grid in grids]
+    except DataError as cause:
+        if len(grids) > 1:
+            raise DataError(
+                f"{several_sheets(path, grids)} They cannot be joined. {cause}"
+            ) from None
+        raise
+    for own, grid in zip(sheets, grids, strict=True):
+        if len(grids) > 1 and len(lone := series_of(own)) == 1 and _is_nameless(lone[0]):
+            own[:] = [replace(c, name=grid.sheet) if c is lone[0] else c for c in own]
+    names = [column.name for own in sheets for column in series_of(own)]
+    if len(grids) > 1 and len(set(names)) < len(names):
+        raise several_sheets(path, grids)
+    return sheets
+
+
+def _is_nameless(column: Column) -> bool:
+    return not column.owner and (column.rank is not None or letters(column.name) in _NAMELESS)
+
+
 def _with_distinct_names(files: list[list[Column]]) -> list[list[Column]]:
     counts = Counter(column.name for columns in files for column in columns)
     return [
-        [replace(c, name=f"{c.table.path.stem} {c.name}") if counts[c.name] > 1 else c for c in own]
+        [replace(c, name=f"{_source(c)} {c.name}") if counts[c.name] > 1 else c for c in own]
         for own in files
     ]
+
+
+def _source(column: Column) -> str:
+    """Name a column's sheet if that is telling, or else its file."""
+    title, path = column.table.title, column.table.path
+    return path.stem if path.name.startswith(title) else title
 
 
 def _choose(files: list[list[Column]], wanted: str | Iterable[str] | None) -> list[Column]:
@@ -177,7 +225,7 @@ def _choose(files: list[list[Column]], wanted: str | Iterable[str] | None) -> li
     fields: dict[str, list[Column]] = {}
     for column in every:
         if column.owner or len(files) > 1:
-            name = column.owner or column.table.path.stem
+            name = column.owner or _source(column)
             fields.setdefault(column.field, []).append(replace(column, name=name))
     groups = fields | {column.name: [column] for column in usual + every}
     names = [wanted] if isinstance(wanted, str) else wanted
@@ -211,13 +259,14 @@ def _join(chosen: list[Column], files: int, by_default: bool) -> pd.DataFrame:
     return joined.loc[:, ~useless] if by_default else joined
 
 
-def _require_one_frequency(chosen: list[Column]) -> None:
-    """Refuse to pair a day's return with a week's."""
-    indexes = {column.table.path: column.cells.index for column in chosen}
-    steps = {path: index.diff().median() for path, index in indexes.items() if len(index) > 2}
-    if len(steps) > 1 and max(steps.values()) > 2 * min(steps.values()):
-        slow, quick = (end(steps, key=steps.__getitem__) for end in (max, min))
-        raise DataError(f"The returns in {slow} cover longer periods than those in {quick}.")
+def _warn_of_yields(logged: list[Column], numbers: pd.DataFrame) -> None:
+    words = {c.name: f"{c.name} {c.field} {c.cells.iloc[-1]}" for c in logged}
+    if names := [name for name, own in words.items() if looks_like_yields(own, numbers[name])]:
+        warn(
+            f"Column {listed([repr(name) for name in names])} looks like a yield or a spread, "
+            "whose log returns mean little, and is taken as a price. For its changes, read it with "
+            "differences (--differences)."
+        )
 
 
 def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: pd.DataFrame) -> str:

@@ -7,16 +7,15 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from bayesgas.errors import DataError, find_name
+from bayesgas.errors import DataError
 from bayesgas.io.dates import is_date
 from bayesgas.io.hints import Hints
 from bayesgas.io.numbers import is_number
 from bayesgas.io.text import ZIP, decode, read_bytes
-from bayesgas.support.notices import say
+from bayesgas.io.workbooks import data_sheets
 
 type Rows = dict[int, list[str]]
 
@@ -29,27 +28,73 @@ _AS_TEXT = re.compile(r"""="(.*)"|'(.*)'|'(.*)""", re.DOTALL)
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not blank, by line number. Typed files count as comma-separated."""
+    """The rows that are not blank, by line number. Typed files count as comma-separated.
+
+    `sheet` is the name of a workbook's sheet, if that says whose numbers these are.
+    """
 
     rows: Rows
     delimiter: str = ","
+    sheet: str = ""
 
 
 def read_grid(path: Path, hints: Hints, is_wordy: bool = False) -> Grid:
+    """Read a file's one table."""
+    first, *others = grids = read_grids(path, hints, is_wordy)
+    if others:
+        raise several_sheets(path, grids)
+    return first
+
+
+def read_grids(path: Path, hints: Hints, is_wordy: bool = False) -> list[Grid]:
     """Read a file of any supported kind, which is told from its bytes and not from its name.
 
     A table that `is_wordy` has few numbers, so its delimiter is told by how evenly it splits.
     """
     raw = read_bytes(path, DataError)
     if raw.startswith((ZIP, _OLD_WORKBOOK)):
-        return Grid(_sheet_rows(raw, path, hints.sheet))
+        return [
+            Grid(_numbered([_clean(cell) for cell in row] for row in rows), sheet=name)
+            for name, rows in data_sheets(raw, path, hints.sheet)
+        ]
     if raw.startswith(_PARQUET):
-        return Grid(_split(_parquet_text(raw, path), ",", path))
+        return [Grid(_split(_parquet_text(raw, path), ",", path))]
     text = decode(raw, path, DataError, hints.encoding)
     if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", text, re.IGNORECASE):
         raise DataError(f"{path} is HTML, XML or JSON, not a table. Did the download fail?")
     delimiter = _tell_delimiter(text, path, is_wordy)
-    return Grid(_split(text, delimiter, path), delimiter)
+    if delimiter == "\t" and not is_wordy and _mixes_tabs_and_spaces(text, path):
+        delimiter = " "
+    return [Grid(_split(text, delimiter, path), delimiter)]
+
+
+def several_sheets(path: Path, grids: list[Grid]) -> DataError:
+    """Make the refusal of a workbook whose sheets cannot be taken together."""
+    names = ", ".join(grid.sheet for grid in grids)
+    return DataError(
+        f"{path} has data on the sheets {names}. Choose with sheet (--sheet; for a book, "
+        "--book-sheet)."
+    )
+
+
+def _numbered(rows: Iterable[list[str]]) -> Rows:
+    return {line: row for line, row in enumerate(rows, 1) if any(row)}
+
+
+def _mixes_tabs_and_spaces(text: str, path: Path) -> bool:
+    """Say whether any white space splits the rows more evenly than tabs, or more readably."""
+    if " " not in text:
+        return False
+
+    def merit(delimiter: str) -> tuple[int, float]:
+        rows = list(_split(text, delimiter, path).values())
+        cells = [cell for row in rows[-_PROBED_LINES:] for cell in row if cell]
+        readable = sum(is_number(cell) or is_date(cell) for cell in cells) / len(cells)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(widths.values(), default=0), round(readable, 1)
+
+    (even, readable), (by_tabs, readable_by_tabs) = merit(" "), merit("\t")
+    return readable >= readable_by_tabs and (even, readable) > (by_tabs, readable_by_tabs)
 
 
 def padded(rows: Iterable[list[str]], width: int) -> list[list[str]]:
@@ -58,6 +103,8 @@ def padded(rows: Iterable[list[str]], width: int) -> list[list[str]]:
 
 
 def _split(text: str, delimiter: str, path: Path) -> Rows:
+    if delimiter == " ":
+        text = re.sub(r"(?m)[ \t]+$", "", text).replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, [_clean(cell) for cell in row]) for row in reader]
@@ -93,37 +140,6 @@ def _tell_delimiter(text: str, path: Path, is_wordy: bool) -> str:
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)
     return best if merits[best][0] or not merit(" ")[0] else " "
-
-
-def _sheet_rows(raw: bytes, path: Path, wanted: str | None) -> Rows:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        names = book.sheet_names
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in (names if wanted is None else [find_name("sheet", wanted, names)])
-        }
-    except CalamineError as cause:
-        raise DataError(f"{path} is not a workbook, or it is damaged: {cause}") from None
-    counts = {
-        name: sum(any(is_number(_as_text(cell)) for cell in row) for row in rows)
-        for name, rows in sheets.items()
-    }
-    tables = [name for name, count in counts.items() if count >= max(counts.values()) / 10]
-    if len(tables) > 1:
-        raise DataError(
-            f"{path} has data on the sheets {', '.join(tables)}. Choose with sheet (--sheet)."
-        )
-    rows = {line: list(map(_as_text, row)) for line, row in enumerate(sheets[tables[0]], 1)}
-    if len(sheets) > 1:
-        say(f"Of {path}, the sheet {tables[0]} was read.")
-    return {line: row for line, row in rows.items() if any(row)}
-
-
-def _as_text(cell: Any) -> str:
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else _clean(str(cell))
 
 
 def _parquet_text(raw: bytes, path: Path) -> str:

@@ -77,6 +77,8 @@ class Holdings:
 
     def after_trade(self, trade: "Holdings", day: Any) -> "Holdings":
         """Add other positions to those of some day. They share the book's exchange rates."""
+        if self.currency and trade.currency and self.currency.upper() != trade.currency.upper():
+            raise DataError(f"The book is in {self.currency}, and the trade in {trade.currency}.")
         held = self.held_after(day)
         rates = {position.name.casefold(): position.rate for position in held}
         added = [

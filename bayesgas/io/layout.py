@@ -8,8 +8,10 @@ from itertools import pairwise, zip_longest
 
 from bayesgas.errors import DataError, warn
 from bayesgas.io.dates import is_date, is_date_name
+from bayesgas.io.fields import names_of_bars
 from bayesgas.io.grid import Rows
-from bayesgas.io.numbers import is_missing, is_number
+from bayesgas.io.numbers import is_missing, is_number, take_apart
+from bayesgas.support.notices import say
 
 type Headers = list[list[str]]
 
@@ -38,11 +40,16 @@ def find_layout(rows: Rows, source: str) -> Layout:
     if first == lines[0] and not dated and _has_numbered_names(list(rows.values())):
         first = lines[1]
     above = [line for line in lines if line < first]
+    if dated and len(above) > 1 and _lost_its_date(rows[above[-1]], rows[first], anchor):
+        say(f"Line {above.pop()} of {source} has no date, as after a formula, so it is left out.")
     width = Counter(len(rows[line]) for line in lines if marks[line]).most_common(1)[0][0]
     headers = _find_headers([rows[line] for line in above], anchor, width, rows[first])
     for line in above:
         if _is_damaged(rows[line], anchor) or _is_unlabelled(rows[line], anchor, headers):
             raise _refusal(rows[line], line, anchor, dated, source)
+    if not headers and (names := names_of_bars([rows[n] for n in lines if marks[n]], anchor)):
+        say(f"{source} has no header. Its columns are taken to be {', '.join(names)}.")
+        headers = [names]
     if not headers:
         raise DataError(f"{source} has no header. Add a first line that names the columns.")
     below = {line: rows[line] for line in lines if line >= first}
@@ -84,8 +91,23 @@ def _find_anchor(rows: Rows, source: str) -> tuple[int, bool]:
     most = max([*dates.values(), *numbers.values()], default=0)
     for counts in (dates, numbers):
         if places := [place for place, count in counts.items() if count > most / 2]:
-            return min(places), counts is dates
+            return (_changing_most(rows, places), True) if counts is dates else (min(places), False)
     raise DataError(f"{source} has no rows of data.")
+
+
+def _changing_most(rows: Rows, places: list[int]) -> int:
+    """Choose among columns of dates the first that is not something like a listing's date."""
+    counts = {place: len({_cell(row, place) for row in rows.values()}) for place in sorted(places)}
+    return next(place for place, count in counts.items() if count >= max(counts.values()) / 2)
+
+
+def _lost_its_date(row: list[str], following: list[str], anchor: int) -> bool:
+    """Say whether a row is like the record below it, but for a formula's trace as its date."""
+    if not (is_missing(label := _cell(row, anchor)) or label.startswith(("=", "#"))):
+        return False
+    pairs = [(take_apart(a), take_apart(b)) for a, b in zip(row, following, strict=False)]
+    sizes = [[abs(each.value(each.marks[0])) for each in (a, b)] for a, b in pairs if a and b]
+    return _has_decimals(row) or any(b / 2 < a < 2 * b for a, b in sizes[:1])
 
 
 def _is_record(row: list[str], anchor: int, dated: bool) -> bool:

@@ -2,6 +2,9 @@
 
 import hashlib
 import json
+import re
+from contextlib import suppress
+from datetime import timedelta, timezone
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesgas.errors import DataError
+from bayesgas.errors import DataError, warn
 from bayesgas.io.atomic import write_atomically
 from bayesgas.io.quotes import quotes_to_save, with_saved_quotes
 
@@ -65,10 +68,33 @@ def encode_index(index: pd.Index) -> tuple[Any, str]:
     elif isinstance(index, pd.DatetimeIndex):
         details.update(unit=index.unit, frequency=index.freqstr)
         if index.tz is not None:
-            labels, details["zone"] = index.tz_convert(None), str(index.tz)
+            labels = index.tz_localize(None)
+            if (zone := _zone_of(index)) is None:
+                warn(f"The time zone {index.tz} has no name to save, so the clock times are kept.")
+            else:
+                labels, details["zone"] = index.tz_convert(None), zone
     elif index.dtype.kind not in "iuf":
         labels = index.astype(str)
     return np.asarray(labels), json.dumps(details)
+
+
+def _zone_of(index: pd.DatetimeIndex) -> str | None:
+    """Give a name of the zone, or of its one offset, under which every clock time stays."""
+    clock, offset = index.tz_localize(None), f"{index[0]:%z}"
+    for name in (_zone_named(str(index.tz)), f"UTC{offset[:3]}:{offset[3:]}"):
+        with suppress(KeyError, ValueError, TypeError, OSError):
+            if name != "tzlocal()" and index.tz_convert(name).tz_localize(None).equals(clock):
+                return name
+    return None
+
+
+def _zone_named(text: str) -> str:
+    """Turn how dateutil prints a zone, which older files kept, into a name that pandas knows."""
+    if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.+)'\)", text):
+        return f"dateutil/{found[1]}"
+    if found := re.fullmatch(r"tzoffset\(.*, (-?\d+)\)", text):
+        return str(timezone(timedelta(seconds=int(found[1]))))
+    return "UTC" if text == "tzutc()" else text
 
 
 def decode_index(labels: Any, encoded: str) -> pd.Index:
@@ -80,7 +106,11 @@ def decode_index(labels: Any, encoded: str) -> pd.Index:
         return pd.Index(labels, name=details["name"])
     index = pd.DatetimeIndex(labels, name=details["name"]).as_unit(details["unit"])
     try:
-        index = index.tz_localize("UTC").tz_convert(details["zone"]) if "zone" in details else index
+        index = (
+            index.tz_localize("UTC").tz_convert(_zone_named(details["zone"]))
+            if "zone" in details
+            else index
+        )
         return pd.DatetimeIndex(index, freq=details["frequency"])
     except (KeyError, ValueError):  # a zone or holiday calendar that its name does not rebuild
         return index

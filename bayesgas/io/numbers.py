@@ -94,3 +94,8 @@ def is_text(cells: Iterable[str]) -> bool:
     """Say whether most of a column's values are something else than numbers."""
     texts = list(islice((cell for cell in dict.fromkeys(cells) if not is_missing(cell)), _PROBED))
     return sum(map(is_number, texts)) < len(texts) / 2
+
+
+def is_word(cell: str) -> bool:
+    """Say whether a cell holds something, and no number."""
+    return not is_missing(cell) and not is_number(cell)

@@ -1,5 +1,6 @@
 """Tells prices from returns, and turns prices into returns on the days that all series share."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -9,8 +10,8 @@ from bayesgas.errors import DataError, warn
 from bayesgas.io.checks import longest_run, looks_like_prices
 from bayesgas.io.quotes import DIFFERENCE, LOG_PERCENT, Quotes, with_quotes
 from bayesgas.io.returns import describe_label, first_where
-from bayesgas.io.words import letters
-from bayesgas.support.notices import listed
+from bayesgas.io.words import letters, plain
+from bayesgas.support.notices import listed, say
 
 # Returns are negative about half the time; a rare negative price is a fault in the file.
 _LEAST_NEGATIVE_SHARE = 0.05
@@ -19,6 +20,15 @@ _FEW_ROWS, _SMALL_STEP, _NEAR_ONE = 30, 0.1, 0.2
 HOLIDAY_ROWS, _LEAST_COMMON_SHARE = 10, 0.8
 _WIDEST_BAR = 4
 _SPLIT_TOLERANCE, _SPLIT_MOVES = 0.06, 20
+_FEWEST_LAST_ZEROS, _HIGHEST_YIELD = 3, 30
+_WAYS_ON = (
+    ' Take differences (--differences), or leave the day out with missing="drop" (--missing).'
+)
+_YIELD = re.compile(
+    r"(?<![a-z\d])[a-z]{0,4}\d{1,2}[ _-]?(m|mo|months?|y|yr|years?|wk|weeks?)\b|yield|yld|spread"
+    r"|rendite|rendement|zins|[le]u?r?ibor|\b(sofr|sonia|estr|eonia|effr|fedfunds|dff|ytm|oas)\b"
+    r"|\b(dgs|dtb|gs|usgg|gdbr|dfii)\d|t-?bill|\^(tnx|irx|fvx|tyx)|(interest|swap|policy).?rate|%"
+)
 
 
 def tell_kind(numbers: pd.DataFrame, closes: Collection[str]) -> str:
@@ -35,12 +45,14 @@ def tell_kind(numbers: pd.DataFrame, closes: Collection[str]) -> str:
     if "" in examples or not examples:
         raise DataError(
             f"Cannot tell whether column {examples.get('', numbers.columns[0])!r} holds prices or "
-            "returns. Say which with kind (--kind), or leave it out with columns (--columns)."
+            "returns. Say which with kind (--kind), or leave it out with columns (--columns). For "
+            "levels that can be zero or negative, such as yields, use differences (--differences)."
         )
     if len(examples) > 1:
         raise DataError(
             f"Column {examples['prices']!r} looks like prices but {examples['returns']!r} like "
             "returns. Choose with columns (--columns), or say which with kind (--kind)."
+            " For a level that can be negative, use differences (--differences)."
         )
     return next(iter(examples))
 
@@ -81,13 +93,52 @@ def refuse_unnamed_bars(prices: pd.DataFrame) -> None:
         )
 
 
-def returns_of(prices: pd.DataFrame, differenced: list[str], keep_gaps: bool) -> pd.DataFrame:
+def looks_like_yields(words: str, values: pd.Series) -> bool:
+    """Tell by a column's names, or by levels so near zero that one tick is a large move."""
+    levels = values.dropna().to_numpy()
+    if not len(levels) or np.median(levels) > _HIGHEST_YIELD:
+        return bool(len(levels) and "spread" in words.lower())
+    ticks = np.diff(np.unique(levels))
+    is_coarse = len(ticks) > 3 and 0 < levels.min() < 20 * ticks.min() < levels.max()
+    return bool(_YIELD.search(plain(words).replace("_", " ")) or is_coarse)
+
+
+def without_zero_padding(numbers: pd.DataFrame, differenced: list[str]) -> pd.DataFrame:
+    """Blank the zeros that stand for no price, before a listing or after a delisting."""
+    found = numbers.copy()
+    for name, own in numbers.items():
+        values = own.to_numpy()
+        listed_on = np.flatnonzero(np.nan_to_num(values))
+        if name in differenced or len(listed_on) < 3 or not (values == 0).any():
+            continue
+        first, stop = listed_on[0], listed_on[-1] + 1
+        rows = np.arange(len(values))
+        is_padding = (values == 0) & (
+            (rows < first) | ((rows >= stop) & (len(values) - stop >= _FEWEST_LAST_ZEROS))
+        )
+        prices = values[listed_on]
+        if is_padding.any() and prices.min() > 0 and _kind_of(prices) == "prices":
+            span = f"{describe_label(own.index[first])} to {describe_label(own.index[stop - 1])}"
+            say(f"Column {name!r} has prices from {span}. The zeros outside are taken as missing.")
+            found[name] = own.mask(is_padding)
+    return found
+
+
+def returns_of(prices: pd.DataFrame, differenced: list[str], missing: str) -> pd.DataFrame:
     """Give 100 times the log returns, or for some series differences, with the prices attached."""
     logged = [name for name in prices if name not in differenced]
-    require_positive(prices[logged])
+    if missing == "drop" and (unusable := (prices <= 0) & prices.columns.isin(logged)).any(
+        axis=None
+    ):
+        warn(
+            f"The price in {first_where(prices, unusable)} is not positive, and is left out "
+            f"({unusable.sum(axis=None)} in all). That hides its move; differences would keep it."
+        )
+        prices = prices.mask(unusable)
+    require_positive(prices[logged], _WAYS_ON)
     levels = prices.copy()
     levels[logged] = np.log(prices[logged])
-    returns = _with_gaps(levels) if keep_gaps else _on_common_days(levels)
+    returns = _with_gaps(levels) if missing == "keep" else _on_common_days(levels)
     returns = returns * np.where(prices.columns.isin(logged), 100.0, 1.0)
     if splits := describe_splits(returns[logged]):
         warn(f"{splits} If that is a split, use adjusted prices.")
@@ -142,10 +193,12 @@ def describe_splits(returns: pd.DataFrame, last: int | None = None) -> str:
     return f"The price {listed(named, 10)}." if named else ""
 
 
-def require_positive(prices: pd.DataFrame) -> None:
+def require_positive(prices: pd.DataFrame, advice: str = "") -> None:
     """Refuse a price that has no logarithm."""
     if (unusable := (prices <= 0) | np.isinf(prices)).any(axis=None):
-        raise DataError(f"The price in {first_where(prices, unusable)} is not a positive number.")
+        raise DataError(
+            f"The price in {first_where(prices, unusable)} is not a positive number.{advice}"
+        )
 
 
 def _describe_costs(prices: pd.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """Checks realized covariance matrices, and lines them up with the returns."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -100,12 +101,11 @@ def compare_scales(matrices: Array, returns: pd.DataFrame, estimated: bool) -> N
     shares = np.diagonal(matrices, axis1=1, axis2=2) / squares.mean(axis=0)
     share = shares.mean(axis=0)
     if (odd := np.abs(np.log(share)) > np.log(_OTHER_UNITS)).any():
-        size = share[odd.argmax()]
-        units = ("percent", "decimals") if size < 1 else ("decimals", "percent squared")
+        place = int(odd.argmax())
+        advice = _advice(matrices[:, place, place], squares[:, place].mean())
         raise DataError(
-            f"The realized variance of {returns.columns[odd.argmax()]!r} is {size:.2g} times the "
-            f"variance of its returns. If the returns are in {units[0]} and the covariances in "
-            f"{units[1]}, {'multiply' if size < 1 else 'divide'} the covariances by 10000."
+            f"The realized variance of {returns.columns[place]!r} is {share[place]:.2g} times the "
+            f"variance of its returns. {advice}"
         )
     gaps = (squares / squares.mean(axis=0) - shares).mean(axis=1)
     error = gaps.std() / np.sqrt(len(gaps))
@@ -116,3 +116,29 @@ def compare_scales(matrices: Array, returns: pd.DataFrame, estimated: bool) -> N
             "close-to-close returns include the night. VaR will be too low. Use open-to-close "
             "returns, or a model with scale=True, which estimates the ratio."
         )
+
+
+def _advice(realized: Array, variance: float) -> str:
+    """Name the change of units that would bring realized variances to their returns' variance."""
+
+    def misfit(size: float, factor: float) -> float:
+        return abs(math.log(size / variance / factor))
+
+    size, causes = (
+        realized.mean(),
+        {10000: "percent and decimals are mixed", 252: "one is annualised"},
+    )
+    causes[100] = "a variance in decimals was multiplied by 100"
+    is_small = size < variance
+    factor = min(causes, key=lambda each: misfit(size, 1 / each if is_small else each))
+    if (is_small and factor == 252) or misfit(size, 1 / factor if is_small else factor) > math.log(
+        3
+    ):
+        factor = 10 ** round(abs(math.log10(size / variance)))
+    cause, verb = causes.get(factor, "the units differ"), "multiply" if is_small else "divide"
+    advice = f"If {cause}, {verb} the covariances by {factor}."
+    squared = min((1, 10000, 1e-4), key=lambda each: misfit((realized**2).mean(), each))
+    if misfit((realized**2).mean(), squared) < math.log(2):
+        more = "" if squared == 1 else f", and then divide by {squared:g}"
+        advice += f" If they are volatilities, square them instead{more}."
+    return advice

@@ -203,6 +203,8 @@ def append_rows(old: pd.DataFrame, new_rows: Returns, missing: str) -> pd.DataFr
         new.columns, new.index = old.columns, new.index + int(old.index[-1]) + 1
     else:
         new = as_returns(new_rows, False, missing)
+    if getattr(old.index, "tz", None) and getattr(new.index, "tz", None):
+        new = new.tz_convert(old.index.tz)
     if set(new.columns) != set(old.columns):
         raise DataError(
             f"The new rows have columns {list(new.columns)}; the fit has {list(old.columns)}."

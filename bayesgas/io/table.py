@@ -4,31 +4,41 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesgas.errors import DataError
 from bayesgas.io.dates import is_date_name
-from bayesgas.io.grid import padded, read_grid
+from bayesgas.io.fields import is_field
+from bayesgas.io.grid import Grid, padded, read_grid
 from bayesgas.io.hints import Hints
 from bayesgas.io.labels import indexed
 from bayesgas.io.layout import find_layout
 from bayesgas.io.numbers import is_missing, is_number, shown_mark, take_apart, to_float
 from bayesgas.io.returns import describe_label
 from bayesgas.io.words import letters
+from bayesgas.support.notices import listed, say
 
-TICKER_NAMES = {
-    *("ticker", "tickers", "symbol", "symbols", "series", "asset", "stock", "name", "security"),
-    *("instrument", "id", "code", "permno", "gvkey", "isin", "cusip", "ric", "tic", "variable"),
-}
+# The best first. An identifier outlasts a change of ticker.
+IDENTIFIERS = ("permno", "gvkey", "stkcd", "secid", "isin", "cusip", "sedol")
+TICKER_NAMES = (
+    *("ticker", "tickers", "symbol", "symbols", "tckrsymb", "tic", "ric", "tscode", "stockcode"),
+    *("securitycode", "secucode", "scripcode", "localcode", "code", "证券代码", "股票代码", "代码"),
+    *("銘柄コード", "コード", "종목코드", "asset", "stock", "security", "instrument", *IDENTIFIERS),
+    *("name", "id", "variable", "series"),
+)
+
+_BLOOMBERG = re.compile(r".+ (Equity|Index|Comdty|Curncy|Govt|Corp)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
     """Text cells, oldest row first.
 
-    `levels` holds each column's two header cells, where one row alone does not name it.
+    `levels` holds each column's two header cells, where one row alone does not name it. `title` is
+    the sheet's name or the file's, and `repeats` has the lines of each label that has several.
     """
 
     cells: pd.DataFrame
@@ -36,6 +46,8 @@ class Table:
     levels: dict[str, tuple[str, str]]
     decimal: str | None
     skipped: int
+    title: str
+    repeats: dict[Any, list[int]]
 
     def numbers(self, cells: pd.Series, name: str) -> pd.Series:
         """Convert some of the cells, with NaN for the usual marks of a missing value."""
@@ -88,19 +100,34 @@ class Table:
 
 def read_table(path: Path, hints: Hints) -> Table:
     """Read the one table of a file."""
-    grid = read_grid(path, hints)
+    return table_of(read_grid(path, hints), path, hints)
+
+
+def table_of(grid: Grid, path: Path, hints: Hints) -> Table:
+    """Find the table in a grid."""
     layout = find_layout(grid.rows, str(path))
     width = max(map(len, layout.headers))
     rows = padded(layout.records.values(), width)
     cells = pd.DataFrame(np.array(rows, object), list(layout.records), dtype=object)
     names, levels = _names(padded(layout.headers, width), layout.anchor)
     cells.columns = pd.Index(names, dtype=object)
-    cells = indexed(cells, layout, str(path), hints.dayfirst)
+    cells, repeats = indexed(cells, layout, str(path), hints.dayfirst), dict[Any, list[int]]()
     if cells.columns.has_duplicates:
         twice = cells.columns[cells.columns.duplicated()][0]
         raise DataError(f"Two columns of {path} are named {twice!r}.")
-    cells = cells.sort_index(kind="stable")
-    return Table(cells, path, levels, hints.decimal, layout.skipped)
+    if cells.index.has_duplicates:
+        for label, line in zip(cells.index, layout.records, strict=False):
+            repeats.setdefault(label, []).append(line)
+        is_copy = pd.MultiIndex.from_arrays([cells.index, *cells.to_numpy().T]).duplicated()
+        if is_copy.any():
+            lines = listed([str(line) for line in np.array(list(layout.records))[is_copy]], 5)
+            say(f"Line {lines} of {path} repeats an earlier one, so it is left out.")
+            cells = cells[~is_copy]
+    endings = r"(\.(csv|tsv|txt|xlsx?|ods|parquet|gz|zip|bz2|xz))+$"
+    title = grid.sheet or re.sub(endings, "", path.name, flags=re.I)
+    return Table(
+        cells.sort_index(kind="stable"), path, levels, hints.decimal, layout.skipped, title, repeats
+    )
 
 
 def _names(headers: list[list[str]], anchor: int) -> tuple[list[str], dict[str, tuple[str, str]]]:
@@ -116,6 +143,13 @@ def _names(headers: list[list[str]], anchor: int) -> tuple[list[str], dict[str, 
     main = max(reversed(headers), key=merit)
     others = [row for row in headers if row is not main]
     tickers = [row for row in others if letters(row[anchor]) in TICKER_NAMES]
+    if all(map(is_field, values(main))):  # Bloomberg's add-in writes the ticker above its fields
+        above = [
+            row for row in others if values(row) and all(map(_BLOOMBERG.fullmatch, values(row)))
+        ]
+        if above and len(values(main)) == 1:
+            return [cell if n == anchor else above[-1][n] for n, cell in enumerate(main)], {}
+        tickers = tickers or above
     if not others or (len(set(values(main))) == len(values(main)) and not tickers):
         return main, {}
     second = max(reversed(tickers or others), key=merit)

@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PACKERS = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_PACKERS = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
 _UNPACKING_ERRORS = zlib.error, lzma.LZMAError, zipfile.BadZipFile
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 ZIP = b"PK\x03\x04"
@@ -36,7 +36,7 @@ def read_bytes(path: Path, error: type[ValueError]) -> bytes:
     try:
         raw = path.read_bytes()
         for mark, packer in _PACKERS.items():
-            if raw.startswith(mark):
+            if re.match(mark, raw):
                 return bytes(packer.decompress(raw))
         if not raw.startswith(ZIP):
             return raw

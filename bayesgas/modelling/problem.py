@@ -14,7 +14,8 @@ from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.links import realized_rows
-from bayesgas.errors import SpecError
+from bayesgas.errors import SpecError, warn
+from bayesgas.io.calendar import describe_skipped_days
 from bayesgas.io.checks import warn_of_other_units
 from bayesgas.io.realized_matrices import as_realized
 from bayesgas.io.regressors import as_regressors
@@ -173,6 +174,8 @@ class Problem:
             dynamics.check_returns(returns.to_numpy())
         new = returns.iloc[len(self.returns) :]
         warn_of_other_units(self.returns.iloc[: self.nobs], new)
+        if skipped := describe_skipped_days(self.returns.index, new.index):
+            warn(f"{skipped} The filter misses their returns, so the volatility may be off.")
         later = self.regressors_for(regressors, new.index, "the new rows")
         added = np.vstack([self.regressors, later])
         matrices = checked_realized(dynamics, realized, new)

@@ -34,7 +34,8 @@ def headline(sheet: Sheet) -> list[Block]:
     for horizon in sheet.asked.horizons:
         for measure, level in sheet.headline_levels.items():
             row, change = sheet.risk.loc[horizon, level], changes.loc[(horizon, level), measure]
-            notes = [f"95%: {_interval(row, measure, money)}"]
+            bounds = _interval(row, measure, money)
+            notes = [] if bounds == "-" else [f"95%: {bounds}"]
             if sheet.previous and math.isfinite(change):
                 share = change / abs(row[measure] - change)
                 moved = f"{'Up' if change >= 0 else 'Down'} {money(abs(change))} ({share:+.1%})"
@@ -45,7 +46,7 @@ def headline(sheet: Sheet) -> list[Block]:
     totals = ", ".join(f"{name} {money(value)}" for name, value in sheet.exposures.items())
     lines = [
         f"Losses in {sheet.currency or 'the currency of the book'}, with no trading.",
-        "Each has its 95% interval.",
+        "Each has its 95% interval." if sheet.risk["var_lower"].notna().any() else "",
         f"Market values: {totals}." if sheet.exposures["gross"] else "",
         "" if sheet.previous else "There is no earlier run to compare with.",
     ]

@@ -20,7 +20,10 @@ from bayesgas.support.handles import unwrap
 from bayesgas.support.notices import listed
 from bayesgas.support.types import Array, Index
 
-_CASH = re.compile("(usd|eur|gbp)?cash(and)?(cash)?(balance|equivalents|investments|[a-z]{3})?")
+_CASH = re.compile(
+    "([a-z]{3})?cash(and)?(cash)?(balance|equivalents|investments|[a-z]{3})?|pendingactivity"
+    "|[a-z]{3}xx"  # a money market fund
+)
 _LARGEST_DISAGREEMENT = 1.25
 _ASK_FOR_UNITS = (
     "The returns of {names} were not made from prices by read_returns, or were changed since, so "

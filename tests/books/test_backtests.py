@@ -41,3 +41,17 @@ def test_a_checkpoint_knows_its_book(y, tmp_path):
     bg.backtest(bg.model("ewma"), y, weights=BOOK, **options)
     with pytest.raises(bg.DataError, match="differs from this run"):
         bg.backtest(bg.model("ewma"), y, weights=bg.Book({"KO": 1}), **options)
+
+
+def test_a_holiday_of_one_market_does_not_hide_anothers_crash(prices, tmp_path):
+    own = prices[["KO", "SAP"]].copy()
+    own.iloc[-3:, 0] *= 0.7
+    own.iloc[-3, 1] = np.nan
+    own.to_csv(tmp_path / "prices.csv")
+    y, book = (
+        bg.read_returns(tmp_path / "prices.csv", missing="keep"),
+        bg.Book({"KO": 1e6, "SAP": 1}),
+    )
+    test = bg.backtest(bg.model("ewma"), y, window=790, weights=book, missing="keep")
+    assert test.forecasts["violation"].iloc[-3]
+    assert test.summary()["missing"].item() == 0

@@ -114,6 +114,7 @@ def repeated(prices, names, days):
     ("change", "status", "message"),
     [
         (lambda p: p[-30:], 0, "Learnt from 8 new days"),
+        (lambda p: scaled(p[-30:], "KO", 0, np.nan), 0, "Learnt from 8 new days"),
         (lambda p: scaled(p, "SAP", slice(None), 0.99), 0, "Learnt from 8"),
         (lambda p: scaled(p, "KO", 300, 1.05), 0, "history was revised in column 'KO' at"),
         (lambda p: p.drop(p.index[300]), 0, "was removed"),

@@ -66,7 +66,7 @@ def test_a_var_far_outside_the_data_is_flagged(calm):
 
 
 def test_egarch_after_a_crash_is_flagged_in_a_backtest():
-    y = bg.read_returns(Path(__file__).parents[1] / "cases" / "egarch_crash.csv")
+    y = bg.read_returns(Path(__file__).parents[1] / "cases" / "files" / "egarch_crash.csv")
     with pytest.warns(bg.ConvergenceWarning):
         table = bg.backtest(bg.model("egarch", dist="t"), y, window=275, refit_every=25).forecasts
     assert (table["status"] != "ok").any() and (

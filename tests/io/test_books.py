@@ -55,6 +55,17 @@ def rows(positions, columns=("series", "amount", "kind")):
             SHARES,
         ),
         (",KO,IBM\nshares,1500,-200", SHARES),
+        ("#,ticker,shares,side\n1,KO,1500,Buy\n2,IBM,200,Short Sell", SHARES),
+        ("ticker,shares,action\nKO,1500,BUY\nIBM,200,SELL", SHARES),
+        ("ticker,shares,type\nKO,1500,S\nIBM,-200,B", SHARES),
+        ("ticker,shares\nKO,1500\nShort equities (borrowed),\nIBM,200", SHARES),
+        ("ticker,Long Qty,Short Qty\nKO,1500,\nIBM,,200", SHARES),
+        ("ticker,Long Qty,Short Qty,Market value\nKO,1500,0,2e6\nIBM,0,200,1e6", VALUES),
+        ("ticker,quantity,multiplier,market value\nKO,30,50,0\nIBM,-200,1,0", SHARES),
+        ("Kind,Symbol,Value\nSummary,KO,2e6\nLot,KO,1.5e6\nLot,KO,5e5\nSummary,IBM,-1e6", VALUES),
+        ("ticker,value\n,USD millions\nKO,2\nIBM,-1", VALUES),
+        ("Positions (in thousands of USD)\nticker,value\nKO,2000\nIBM,-1000", VALUES),
+        ("ticker,shares,currency\nKO,150000,GBp\nIBM,-200,GBP", SHARES),
         (
             "ticker,shares\n7203,100\nSUM,5\n7203,50",
             [("7203", 100, "shares"), ("SUM", 5, "shares"), ("7203", 50, "shares")],
@@ -100,6 +111,10 @@ def test_what_is_open_is_asked(read, text, message, options, expected):
         ("ticker,weight\nKO,0.6\nIBM,0.4", "has weights"),
         ("ticker,side,shares\nKO,long,-5", "long, yet negative"),
         ("ticker,shares", "no positions"),
+        ("ticker,side,shares\nKO,X,5", "whether 'X' is long or short"),
+        ("ticker,value\nKO,$5\nSAP,€7", "positions in EUR, USD"),
+        ("ticker,shares,fx rate\nKO,5,1\nSAP,7,1.1", "Line 3 .* a number for an exchange rate"),
+        ("ticker,value (USD)\nKO,5\nEUR Cash,7", "positions in EUR"),
     ],
 )
 def test_a_damaged_row_is_refused(read, text, message):
@@ -133,3 +148,21 @@ def test_values_that_disagree_with_the_shares_warn(rates, tmp_path):
     (tmp_path / "book.csv").write_text("ticker,shares,value\nUSD,1000,11.75")
     with pytest.warns(UserWarning, match="shares are worth 1,175"):
         assert bg.read_book(tmp_path / "book.csv").value(rates)["USD"] == 11.75
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ticker,value\nKO,60000\nIBM,17000\nTotal,43000", "43,000, is not the sum"),
+        ("date,ticker,shares\n2024-01-02,KO,5\n2024-02-01,KO,3", "dates of purchase"),
+        ("ticker,shares,fx\nKO,5,USD", "write 1/USD"),
+        ("Symbol,Quantity\nKO,5\nSymbol,Date,Quantity\nKO,2024-01-02,5", "another table"),
+    ],
+)
+def test_doubts_are_raised(read, text, message):
+    with pytest.warns(UserWarning, match=message):
+        read(text)
+
+
+def test_the_value_in_the_books_currency_is_taken(read):
+    assert read("ticker,Value (EUR),Value (USD)\nKO,10,11", currency="USD")["amount"].item() == 11

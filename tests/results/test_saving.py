@@ -4,6 +4,7 @@ import pickle
 import pandas as pd
 import pytest
 import xarray as xr
+from dateutil import tz
 
 import bayesgas as bg
 
@@ -104,3 +105,15 @@ def test_a_fit_does_not_share_its_data_and_survives_pickling(pair):
     params.iloc[:] = 0
     copy = pickle.loads(pickle.dumps(fit))
     assert copy.pointwise_loglik.sum() == pytest.approx(fit.loglik)
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [tz.gettz("Asia/Tokyo"), tz.gettz("America/New_York"), tz.tzoffset("X", -18000), tz.tzutc()],
+    ids=str,
+)
+def test_a_dateutil_zone_keeps_its_dates(pair, tmp_path, zone):
+    y = pair.tz_localize(zone)
+    bg.model("ewma").fit(y[:-1], method="ml").save(tmp_path / "fit.nc")
+    days = bg.load(tmp_path / "fit.nc").update(y[-1:]).data.index
+    assert [day.isoformat() for day in days] == [day.isoformat() for day in y.index]

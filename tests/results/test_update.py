@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesgas as bg
+from bayesgas.io.calendar import describe_skipped_days
 from tests.helpers import gas_values
 from tests.oracles import gas
 
@@ -44,3 +46,23 @@ def test_update_numbers_the_rows_of_arrays(pair):
 def test_update_refuses_rows_that_do_not_follow(rows, message, ml, pair):
     with pytest.raises(bg.DataError, match=message):
         ml.update(rows(pair))
+
+
+def test_one_column_of_prices_and_skipped_days_warn(rates):
+    fit, following = (
+        bg.model("ewma").fit(rates, method="ml"),
+        pd.bdate_range("2026-01-01", periods=9),
+    )
+    with pytest.warns(UserWarning, match="new values of 'JPY' are typically"):
+        fit.update(pd.DataFrame([[1.17, 0.87, 184.0, 0.93]], following[1:2], rates.columns))
+    with pytest.warns(UserWarning, match="skipped between 2025-12-31 and 2026-01-12"):
+        fit.update(pd.DataFrame(0.1, following[7:8], rates.columns))
+    assert len(fit.update(pd.DataFrame(0.1, following[1:2], rates.columns)).data) == 3071
+
+
+def test_real_holidays_are_no_skipped_days(reference):
+    prices = pd.read_csv(reference / "indices6_prices.csv", index_col=0, parse_dates=True)
+    for name in ("DAX", "HSI", "SPX"):
+        days = prices[name].dropna().index
+        late = [n for n in range(3300, len(days)) if (days[n] - days[n - 1]).days > 3]
+        assert not any(describe_skipped_days(days[:n], days[n : n + 1]) for n in late)

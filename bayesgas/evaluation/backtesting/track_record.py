@@ -13,6 +13,7 @@ from bayesgas.errors import SpecError
 from bayesgas.evaluation.backtesting.forecasting import RISK_MEASURES, SIGNS
 from bayesgas.evaluation.backtesting.windows import Design, Job, Outcome
 from bayesgas.io.holdings import Holdings
+from bayesgas.io.prices import HOLIDAY_ROWS
 from bayesgas.io.returns import describe_label, describe_span
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
@@ -180,7 +181,10 @@ def _what_happened(job: Job, horizon: int) -> tuple[Array, Array, Array | float]
             stretch = slice(0 if np.isnan(daily[:day]).all() else day, day + 1)
             daily[stretch] = np.nan_to_num(returns[stretch]) @ book.slopes / book.size
         if len(ahead) == horizon:
-            is_seen = np.isfinite(ahead[[0, -1]][:, book.is_exposed]).all()
+            # A market on holiday stays at its last price, as in a desk's own accounts.
+            recent = returns[max(day + horizon - 1 - HOLIDAY_ROWS, 0) : day + horizon]
+            is_seen = np.isfinite(recent[:, book.is_exposed]).any(axis=0).all()
+            is_seen &= np.isfinite(ahead[:, book.is_exposed]).any()
             gains.append(-book.losses(np.nan_to_num(ahead))[-1] if is_seen else np.nan)
             sizes.append(book.size or np.nan)
     return np.array(gains), daily, np.array(sizes)

@@ -17,7 +17,7 @@ LOSSES = [*_LOSSES, "log_score"]
 # Someone else's record of the outcomes may be rounded, by this share of their usual size.
 _ROUNDING = 0.01
 _ROW_LABELS = {
-    "traffic_light": "traffic_light, last 250",
+    "traffic_light": "traffic_light, at the end",
     "worst_traffic_light": "traffic_light, worst",
 }
 
@@ -131,7 +131,8 @@ def minimum_variance(record: TrackRecord, realized: object) -> pd.DataFrame:
 
 def summary_cells(test: TrackRecord) -> pd.DataFrame:
     """Give the summary as text, with one column a case."""
-    return summarise(test).map(_cell).T.rename(_ROW_LABELS)
+    table = summarise(test)
+    return table.assign(p_kupiec=table["p_kupiec"].round(4)).map(_cell).T.rename(_ROW_LABELS)
 
 
 def describe_backtest(test: TrackRecord) -> str:
