@@ -132,8 +132,8 @@ def _positions(
         if is_total(row, name, is_a_sum):
             if amount and found and not is_a_sum:
                 warn(
-                    f"The total on line {line} of {table.path}, {amount:,.0f}, is not the sum of the "
-                    "positions that were read. Check their signs, repeats and currencies."
+                    f"The total on line {line} of {table.path}, {amount:,.0f}, is not the sum of "
+                    "the positions that were read. Check their signs, repeats and currencies."
                 )
             continue
         if position is None or not name:
