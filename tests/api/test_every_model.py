@@ -21,7 +21,9 @@ NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}
 SINGLE = [name for name in bg.named_models() if "ensemble" not in name and "historical" not in name]
 CAW = pytest.mark.filterwarnings("ignore:caw has no model of the returns")
 SHORT_CHAIN = {"tune": 40, "chains": 1}
-MARKS = {"tg-gas": [LOSSY], "caw": [CAW]}
+# dynamics/gas/test_tails.py checks which models say so.
+NO_MOMENTS = pytest.mark.filterwarnings("ignore:Beyond one day")
+MARKS = {"tg-gas": [LOSSY], "caw": [CAW]} | {f"{d}-gas": [NO_MOMENTS] for d in ("ghst", "vg", "gh")}
 # The full BEKK's default priors are too wide to predict from; see the test of that below.
 TIGHT_BEKK = {
     "A": "Normal(mu=0, sigma=0.2, relative=True)",

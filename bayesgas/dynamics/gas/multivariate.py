@@ -14,6 +14,7 @@ from bayesgas.distributions.interfaces import ScoreFamily
 from bayesgas.distributions.mixing import KINDS
 from bayesgas.dynamics.abilities import HasCompleteData
 from bayesgas.dynamics.core import Dynamics, Targeted, Traits
+from bayesgas.dynamics.gas.tails import has_exponential_moments
 from bayesgas.dynamics.moments import LONG_RUN_VARIANCE
 from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.autoregression import Autoregression
@@ -147,7 +148,18 @@ class ScoreDriven(Dynamics, HasCompleteData):
 
     @property
     def traits(self) -> Traits:
-        return Traits(uses_sample_covariance=self.targeting)
+        return Traits(
+            finite_forecasts=self._has_finite_forecasts, uses_sample_covariance=self.targeting
+        )
+
+    @property
+    def _has_finite_forecasts(self) -> bool:
+        if self.variance == "level" or self.dynamic == "correlation":
+            return True
+        # Unscaled, the variances' score grows without bound as the correlations near singularity.
+        if self.scaling == "identity" and self.dynamic == "both":
+            return False
+        return has_exponential_moments(self.dist, self.score)
 
     def complete_data(self) -> Dynamics | None:
         if self.dist not in KINDS:
