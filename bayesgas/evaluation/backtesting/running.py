@@ -2,13 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import joblib
 
 from bayesgas.dynamics.abilities import margin_of
 from bayesgas.errors import (
@@ -27,11 +23,12 @@ from bayesgas.evaluation.backtesting.windows import Design, Job, MemberFits, Out
 from bayesgas.modelling.specification import Specification
 from bayesgas.risk.measures import require_scenarios, require_tail_paths, tail_probability
 from bayesgas.risk.portfolio import Weights, exposure, is_book, warn_of_amounts
+from bayesgas.support.cluster import connected, run_tasks
 from bayesgas.support.limits import MOST_HORIZON, MOST_PATHS
 from bayesgas.support.progress import bar, status
+from bayesgas.support.threads import available_cores
 
 _FEWEST_PATHS, _TAIL_PATHS = 10_000, 100
-_CONNECTION_SECONDS = 10
 
 
 def checked_design(contestant: Contestant, given: Design, weights: Weights) -> Design:
@@ -79,7 +76,7 @@ def run_backtest(
     require_flag("progress", progress)
     require_count("jobs", 1 if jobs is None else jobs)
     folder = None if checkpoint is None else Checkpoint(Path(checkpoint), job)
-    with _workers(scheduler):
+    with connected(scheduler):
         job = _warmed(job)
         outcomes = _run(job, folder, jobs, progress)
     result = assemble(job, _carry_on(job, outcomes))
@@ -93,24 +90,6 @@ def run_backtest(
     for gap in result.gaps:
         warn(gap, ConvergenceWarning)
     return result
-
-
-@contextmanager
-def _workers(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise SpecError("A scheduler needs Dask: pip install 'bayesgas[dask]'.") from None
-    connect: Any = Client
-    try:
-        client = connect(scheduler, timeout=_CONNECTION_SECONDS)
-    except (OSError, ValueError) as cause:
-        raise SpecError(f"Cannot reach a Dask scheduler at {scheduler}: {cause}") from None
-    with client, joblib.parallel_config("dask"):
-        yield
 
 
 def _warmed(job: Job) -> Job:
@@ -129,16 +108,10 @@ def _warmed(job: Job) -> Job:
 def _run(job: Job, folder: Checkpoint | None, jobs: int | None, progress: bool) -> list[Outcome]:
     saved = [folder.read(number) for number in range(job.count)] if folder else []
     done = {each.number: each for each in saved if each is not None}
-    # The job travels as the function, not as an argument: Dask would scatter an argument to one
-    # worker, and could not recover it if that worker died.
-    tasks = [
-        joblib.delayed(job.__call__)(group) for group in job.groups() if set(group) - set(done)
-    ]
-    parallel = joblib.Parallel(
-        jobs or -1, prefer="threads", return_as="generator_unordered", batch_size=1
-    )
+    tasks = [(group,) for group in job.groups() if set(group) - set(done)]
+    finished = (outcomes for _, outcomes in run_tasks(job, tasks, jobs or available_cores()))
     with status("Backtesting", progress) as show:
-        for outcome in itertools.chain.from_iterable(parallel(tasks)):
+        for outcome in itertools.chain.from_iterable(finished):
             if folder and outcome.number not in done:
                 folder.write(outcome)
             done[outcome.number] = outcome
