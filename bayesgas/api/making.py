@@ -10,7 +10,7 @@ from bayesgas.api.pools import Pool, PoolFit
 from bayesgas.dynamics.families import make_dynamics
 from bayesgas.io.catalogue import read_specification
 from bayesgas.modelling.pool import POOL, pool_from_dict
-from bayesgas.modelling.specification import FLAGS, specify, with_overrides
+from bayesgas.modelling.specification import shared_options, specify, with_overrides
 from bayesgas.pools.record import PoolRecord
 from bayesgas.pools.saving import fit_or_pool_from_tree
 from bayesgas.results.record import FitRecord
@@ -64,9 +64,9 @@ class GAS(Model):
         **options: Any,
     ) -> None:
         chosen = {"dist": dist, "variance": variance, "correlation": correlation, "score": score}
-        flags = [options.pop(flag, False) for flag in FLAGS]
+        shared = shared_options(options)
         dynamics = make_dynamics("gas", chosen | {"mean": mean, "targeting": targeting} | options)
-        super().__init__(specify("GAS", "gas", dynamics, priors, *flags))
+        super().__init__(specify("GAS", "gas", dynamics, priors, **shared))
 
 
 def model(name: str | PathLike[str], **options: Any) -> Model:
@@ -80,6 +80,7 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
         Override the file's options. ``priors={...}`` replaces the priors that it names;
         a name like ``"A[KO]"`` is one series' prior. ``hierarchical=True`` draws the series'
         coefficients towards each other, and ``resample=True`` forecasts from the residuals.
+        ``fixed={"nu": 5}`` holds parameters, or entries like ``"A[KO]"``, at values.
 
     Returns
     -------

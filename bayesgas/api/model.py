@@ -362,8 +362,7 @@ class Model(Handle[Specification]):
 
         problem = Sample.of(self._single, y, realized, regressors, missing).pose(engine)
         require_flag("sample_targets", sample_targets)
-        prior = self._single.prior_for(problem.series)
-        return build_model(problem, prior, variables or {}, name, sample_targets)
+        return build_model(problem, self._single, variables or {}, name, sample_targets)
 
     def from_draws(
         self,

@@ -1,12 +1,14 @@
 """Whether parameter values lie inside a model's bounds and meet its conditions."""
 
+from typing import Any
+
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import SpecError
-from bayesgas.support.types import Array, Tensors, Values
+from bayesgas.support.types import Array, Index, Tensors, Values
 
 # An estimate on a bound that depends on other parameters can be past it by rounding.
 _ROUNDING = 1e-12
@@ -23,6 +25,35 @@ def _bounds(filter_: Filter, par: Values) -> Tensors:
             filled = [pt.zeros_like(entries[0]) + bound for bound in found]
             end[row.name] = pt.stack(filled, axis=-1) if count else filled[0]
     return {name: filter_.parameters.pack_tensors(end) for name, end in ends.items()}
+
+
+def room_in_bounds(filter_: Filter, par: Values) -> Any:
+    """Give how far each packed parameter is above its lower bound, and then below its upper one."""
+    ends, values = _bounds(filter_, par), filter_.parameters.pack_tensors(par)
+    return pt.concatenate([values - ends["lower"], ends["upper"] - values]) + _ROUNDING
+
+
+def walls_of(filter_: Filter, fixed: Array) -> Index:
+    """Pick the entries of `room_in_bounds` that others can use up, and that no transform keeps.
+
+    `fixed` holds packed parameters, with NaN for those that are free.
+    """
+    depends = [
+        filter_.parameters.pack({row.name: callable(getattr(row, end)) for row in filter_.table})
+        for end in ("lower", "upper")
+    ]
+    return np.flatnonzero((np.concatenate(depends) > 0) & np.tile(np.isfinite(fixed), 2))
+
+
+def _rooms(filter_: Filter, par: Values) -> Tensors:
+    conditions = filter_.dynamics.conditions(par, filter_.k)
+    return {"bounds": room_in_bounds(filter_, par)} | conditions
+
+
+def room_left(filter_: Filter, draws: Array, targets: Array, walls: Index) -> Array:
+    """Give, for each row of packed parameters, all that must be positive: walls and conditions."""
+    bounds, *conditions = filter_.evaluate(_rooms, draws, targets, None).values()
+    return np.hstack([bounds[:, walls], *(each.reshape(len(draws), -1) for each in conditions)])
 
 
 def _conditions(filter_: Filter, par: Values) -> Tensors:

@@ -127,7 +127,7 @@ def _likelihood_row(fit: FitRecord, shared: list[str]) -> dict[str, Any]:
     whole = len(shared) == parts.shape[1]
     return {
         "loglik": fit.estimate.loglik if whole else parts[shared].to_numpy().sum(),
-        "parameters": fit.estimate.parameter_count,
+        "parameters": fit.parameter_count,
         "aic": fit.aic if whole else np.nan,
         "bic": fit.bic if whole else np.nan,
         "converged": fit.converged,

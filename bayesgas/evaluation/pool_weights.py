@@ -32,4 +32,4 @@ def _fair_scores(fit: FitRecord) -> Array:
     if fit.estimate.has_draws:
         return np.asarray(daily_criteria(fit, ["returns"])["loo"])
     days = fit.problem.nobs
-    return np.asarray(parts["returns"])[:days] - fit.estimate.parameter_count / days
+    return np.asarray(parts["returns"])[:days] - fit.parameter_count / days

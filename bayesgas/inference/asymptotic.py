@@ -14,6 +14,7 @@ from bayesgas.inference.curvature import positive_inverse
 from bayesgas.inference.density import Density
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.targeting import TargetErrors, few_rows
+from bayesgas.modelling.fixed import Fixed
 from bayesgas.support.types import Array
 
 _MOST_TARGET_DIRECTIONS, _MOST_DIRECTIONS = 48, 128
@@ -90,7 +91,7 @@ def _effects(errors: TargetErrors, deviations: Array, own: Array, is_whitened: b
     if not len(own):
         return np.zeros((len(deviations), own.shape[1]))
     names = frozenset(errors.density.filter.parameters.shapes)
-    likelihood = replace(errors.density, priors=None, held=names)
+    likelihood = replace(errors.density, priors=None, held=names, fixed=Fixed())
 
     def slopes(points: Array, moments: Array) -> Array:
         given = replace(likelihood, given_moments=np.vstack([errors.moments, moments]))

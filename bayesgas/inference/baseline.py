@@ -54,15 +54,15 @@ def advise_simpler(likelihood: Density, maximum: Estimate) -> tuple[str, ...]:
     if (limit := likelihood.filter.dynamics.innovation.simpler_limit) is None:
         return ()
     name, value, advice = limit
+    if not (own := likelihood.marks(lambda row: row.name == name)).any():  # it is fixed
+        return ()
     packing, held = likelihood.filter.parameters, replace(likelihood, held=frozenset([name]))
     at_limit = packing.pack(packing.unpack(maximum.point) | {name: value})
     starts = held.starts(near=at_limit)
-    moving = np.ones(packing.size, bool)
-    moving[packing.slices[name]] = False
     given = replace(held, start=at_limit).given_start(starts[0])
     assert given is not None
-    surface = restricted(held.heights, starts[0], moving)
-    (peak,) = search(surface, np.array([starts[0], given])[None, :, moving])
+    surface = restricted(held.heights, starts[0], ~own)
+    (peak,) = search(surface, np.array([starts[0], given])[None, :, ~own])
     if peak is None:  # the limit gives the data no likelihood at all
         return ()
     return (advice,) if maximum.loglik - peak.loglik < _CRITICAL_DROP else ()

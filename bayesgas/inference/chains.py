@@ -115,7 +115,9 @@ def _judged(ensemble: Ensemble, density: Density, chains: int, draws: int) -> Es
         n: part.astype(kind) for (n, kind), part in zip(_STATISTICS.items(), columns, strict=True)
     }
     values = density.constrain(_by_chain(ensemble.draws(), chains, draws))
-    diagnostics, failures = judge_chains(values, stats["diverging"], density.free_labels)
+    diagnostics, failures = judge_chains(
+        values[..., density.moving], stats["diverging"], density.free_labels
+    )
     return from_draws(
         "mcmc", density, values, sample_stats=stats, diagnostics=diagnostics, failures=failures
     )
@@ -136,7 +138,9 @@ def _moved_without_gradients(points: Array, density: Density, seed: int) -> Esti
     values = density.constrain(population.points.reshape(points.shape))
     heights = density.heights(population.points).values.reshape(points.shape[:2])
     stats = {"diverging": np.zeros(heights.shape, bool), "lp": heights}
-    diagnostics, failures = judge_chains(values, stats["diverging"], density.free_labels)
+    diagnostics, failures = judge_chains(
+        values[..., density.moving], stats["diverging"], density.free_labels
+    )
     return from_draws(
         "mcmc", density, values, sample_stats=stats, diagnostics=diagnostics, failures=failures
     )

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesgas.distributions.parameter import Parameter
-from bayesgas.dynamics.bounds import meet_conditions
+from bayesgas.dynamics.bounds import room_left, walls_of
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.moments import from_whole, to_whole
 from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import Function, Packing
+from bayesgas.inference.feasible import moved_inside
 from bayesgas.inference.surface import Heights
+from bayesgas.modelling.fixed import Fixed
 from bayesgas.modelling.priors import JointPrior
 from bayesgas.support.types import Array, Index
 
@@ -32,6 +34,7 @@ class Density:
     keep their own scale. `start` holds packed parameters from which a search may also begin.
     `barrier` weighs a term that keeps a search away from where the model's conditions fail.
     The targeted moments may be sampled, after the parameters, or be given other values.
+    What is `fixed` has no place in a point.
 
     In a stack, `rows`, `targets` and `start` have a leading axis, which `which` indexes.
     """
@@ -48,6 +51,7 @@ class Density:
     samples_moments: bool = False
     given_moments: Array | None = None
     moment_labels: Sequence[str] = ()
+    fixed: Fixed = field(default_factory=Fixed)
 
     @cached_property
     def _functions(self) -> Any:
@@ -55,10 +59,11 @@ class Density:
 
         moments = "frozen" if self.given_moments is None else "given"
         options = self.held, self.barrier, "sampled" if self.samples_moments else moments
-        return graphs_of(self.filter, self.priors, self.jacobian, *options, has_gaps(self.rows))
+        gaps = has_gaps(self.rows)
+        return graphs_of(self.filter, self.priors, self.jacobian, *options, gaps, self.fixed)
 
     @cached_property
-    def _fixed(self) -> Array:
+    def _known(self) -> Array:
         if self.given_moments is None:
             return self.targets
         shape = (*self.given_moments.shape[:-1], len(self.targets))
@@ -66,11 +71,30 @@ class Density:
 
     @cached_property
     def free(self) -> tuple[list[Parameter], Packing]:
-        """Give the table of the point's entries, and their layout."""
+        """Give the table of the constrained values, and their layout."""
         return self.filter.free(self.samples_moments)
 
+    @cached_property
+    def moving(self) -> NDArray[np.bool_]:
+        """Mark the constrained values that have a place in a point."""
+        return np.isnan(self.fixed.packed(self.free[1]))
+
+    @cached_property
+    def _walls(self) -> Index:
+        return walls_of(self.filter, self.fixed.packed(self.filter.parameters))
+
+    @property
+    def has_conditions(self) -> bool:
+        """Say whether some points are not allowed: by the model, or beside its fixed values."""
+        return self.filter.has_conditions or bool(len(self._walls))
+
+    def marks(self, holds: Callable[[Parameter], bool]) -> NDArray[np.bool_]:
+        """Mark the entries of a point whose rows of the table have some property."""
+        table, packing = self.free
+        return packing.pack({row.name: holds(row) for row in table})[self.moving] > 0
+
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def is_stack(self) -> bool:
@@ -105,6 +129,8 @@ class Density:
 
     def unconstrain(self, values: Array) -> Array:
         """Undo `constrain`."""
+        if self.fixed:
+            values = np.where(self.moving, values, self.fixed.packed(self.free[1]))
         return self._convert(self._functions.unconstrain, values)
 
     def starts(self, near: Array | None = None) -> Array:
@@ -126,14 +152,26 @@ class Density:
                 own[at] = start(its_targets)
         points = self.unconstrain(values)
         # An entry that a prior rules out starts mid-range.
-        return np.where(np.isfinite(points), points, 0.0)
+        points = np.where(np.isfinite(points), points, 0.0)
+        if not (self.fixed and self.has_conditions):
+            return points
+        if not self.is_stack:
+            return moved_inside(self.room, points)
+        return np.array([moved_inside(self.member(n).room, own) for n, own in enumerate(points)])
+
+    def room(self, points: Array) -> Array:
+        """Do as `room_at` for unconstrained points."""
+        return self.room_at(self.whole(self.constrain(points)))
+
+    def room_at(self, draws: Array) -> Array:
+        """Give all that must be positive, for each row of packed parameters or whole draws."""
+        return room_left(self.filter, draws, self.targets, self._walls)
 
     def given_start(self, default: Array) -> Array | None:
         """Give `start` on the unconstrained scale, drawn back from bounds towards the default."""
         if self.start is None:
             return None
-        point, (table, packing) = self.unconstrain(self.start), self.free
-        bounded = packing.pack({row.name: not row.is_unbounded for row in table})
+        point, bounded = self.unconstrain(self.start), self.marks(lambda row: not row.is_unbounded)
         reach = np.where(bounded, _FURTHEST_START, np.inf)
         return np.where(np.isnan(point), default, np.clip(point, default - reach, default + reach))
 
@@ -148,7 +186,7 @@ class Density:
         self, function: Function, points: Array, which: Index | None, wanted: tuple[int, ...]
     ) -> list[Array]:
         return function(
-            points, self._fixed, self.rows, which if self._fixed.ndim == 2 else None, wanted
+            points, self._known, self.rows, which if self._known.ndim == 2 else None, wanted
         )
 
     def _convert(self, function: Function, points: Array) -> Array:
@@ -156,12 +194,13 @@ class Density:
         which = (
             np.arange(len(points)).repeat(math.prod(points.shape[1:-1])) if self.is_stack else None
         )
-        return self._call(function, flat, which, (0,))[0].reshape(points.shape)
+        found = self._call(function, flat, which, (0,))[0]
+        return found.reshape(*points.shape[:-1], found.shape[-1])
 
     @property
     def free_labels(self) -> list[str]:
         """Label the point's entries."""
-        return [*self.labels, *self.moment_labels] if self.samples_moments else self.labels
+        return list(itertools.compress([*self.labels, *self.moment_labels], self.moving))
 
     def prior_terms(self, points: Array) -> Array:
         """Give the log prior at each row, with a column for each row of the table."""
@@ -169,7 +208,7 @@ class Density:
 
     def allows(self, points: Array) -> NDArray[np.bool_]:
         """Mark the rows that meet the model's joint conditions."""
-        return meet_conditions(self.filter, self.whole(self.constrain(points)), self.targets)
+        return np.asarray((self.room(points) > 0).all(axis=1))
 
     def whole(self, values: Array) -> Array:
         """Turn constrained values into whole draws, unless the moments are frozen."""

@@ -30,7 +30,8 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
     full = density.filter
     given_weights = full.of(complete_data_of(full.dynamics))
     innovation: Any = full.dynamics.innovation
-    shapes = [row for row in full.table if row.name not in given_weights.parameters.shapes]
+    held = {*given_weights.parameters.shapes, *(name for name, _, _ in density.fixed.entries)}
+    shapes = [row for row in full.table if row.name not in held]
     starts = density.starts()
     par = full.parameters.unpack(density.constrain(starts[density.heights(starts).values.argmax()]))
 
@@ -45,12 +46,13 @@ def run_em(density: Density, show: Callable[[str], None], polish: bool = False) 
     while not settled and np.isfinite(loglik) and len(trace) < _MOST_ITERATIONS:
         weights = innovation.frozen_weights(z, par)
         targets = given_weights.targets.pack(given_weights.dynamics.targets(density.rows, weights))
-        first = Density(given_weights, np.hstack([density.rows, weights]), targets, [])
+        rows = np.hstack([density.rows, weights])
+        first = Density(given_weights, rows, targets, [], fixed=density.fixed)
         point, only = first.unconstrain(given_weights.parameters.pack(par))[None], np.zeros(1, int)
         inverse = guess_inverse(first.heights, point, only) if inverse is None else inverse
         (point,), _, _ = ascend(first.heights, point, only, inverse)
         par |= given_weights.parameters.unpack(first.constrain(np.clip(point, -25, 25)))
-        par |= _maximise_mixing(innovation, shapes, par, filtered()[0])
+        par |= _maximise_mixing(innovation, shapes, par, filtered()[0]) if shapes else {}
         z, latest = filtered()
         settled, loglik = abs(latest - loglik) < _SETTLED, latest
         trace.append(loglik)
@@ -84,7 +86,7 @@ def _maximise_mixing(
         return {row.name: np.array(value) for row, value in zip(rows, values, strict=True)}
 
     found = scipy.optimize.minimize(
-        lambda values: -innovation.mixing_loglik(expected, named(values)),
+        lambda values: -innovation.mixing_loglik(expected, par | named(values)),
         [par[row.name] for row in rows],
         method="Nelder-Mead",
         bounds=[(row.lower + 1e-6, row.ceiling or row.upper) for row in rows],

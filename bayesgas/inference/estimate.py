@@ -65,7 +65,7 @@ class Estimate:
 
     @property
     def parameter_count(self) -> int:
-        """Count the parameters, as information criteria do."""
+        """Count the parameters that the estimate uses, those that the model fixes too."""
         return len(self.point) - self.uncounted
 
     @property
@@ -126,5 +126,7 @@ def summarised(method: str, draws: Array, **evidence: Any) -> Estimate:
     """Summarise posterior draws."""
     flat = draws.reshape(-1, draws.shape[-1])
     small = flat.shape[1] <= _LARGEST_MATRIX
-    covariance = np.atleast_2d(np.cov(flat, rowvar=False)) if small else flat.var(axis=0, ddof=1)
-    return Estimate(method, flat.mean(axis=0), np.nan, {"posterior": covariance}, draws, **evidence)
+    steps = flat - flat[0]  # exactly zero for a fixed parameter
+    covariance = np.atleast_2d(np.cov(steps, rowvar=False)) if small else steps.var(axis=0, ddof=1)
+    mean = flat[0] + steps.mean(axis=0)
+    return Estimate(method, mean, np.nan, {"posterior": covariance}, draws, **evidence)

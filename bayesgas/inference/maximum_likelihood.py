@@ -1,5 +1,6 @@
 """ML and MAP estimates with their covariances, carried to the parameters by the delta method."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -24,15 +25,22 @@ class Optimum(NamedTuple):
     slopes: Array
 
 
+def marks_of(peak: Peak, density: Density) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Give a peak's `free` and `pushed` for each parameter. A fixed one counts as free."""
+    free, pushed = np.ones_like(density.moving), np.zeros_like(density.moving)
+    free[density.moving], pushed[density.moving] = peak.free, peak.pushed
+    return free, pushed
+
+
 def maximise(density: Density, method: str) -> Estimate:
     """Estimate by ML or MAP, for one data set."""
-    return as_estimate(reached(find_optima(density)[0]), density.labels, method)
+    return as_estimate(reached(find_optima(density)[0]), density, method)
 
 
-def as_estimate(optimum: Optimum, labels: list[str], method: str) -> Estimate:
+def as_estimate(optimum: Optimum, density: Density, method: str) -> Estimate:
     """Add Hessian, outer-product and sandwich covariances, and say what is amiss."""
-    (peak, values, slopes), free = optimum, optimum.peak.free
-    scores = peak.scores[free]
+    (peak, values, slopes), (free, pushed) = optimum, marks_of(optimum.peak, density)
+    scores = peak.scores[peak.free]
     outer_product, bread = scores @ scores.T, _inverse_information(peak)
     unconstrained = {
         "hessian": bread,
@@ -40,7 +48,7 @@ def as_estimate(optimum: Optimum, labels: list[str], method: str) -> Estimate:
         "sandwich": bread @ outer_product @ bread,
     }
     held = np.where(np.outer(free, free), 0.0, np.nan)
-    notes = describe_held(labels, free, peak.pushed)
+    notes = describe_held(density.labels, free, pushed)
     if peak.on_edge:
         held[:] = np.nan
         notes = (
@@ -67,7 +75,7 @@ def as_estimate(optimum: Optimum, labels: list[str], method: str) -> Estimate:
 
 def find_optima(density: Density) -> list[Optimum | None]:
     """Search each data set. The result is None where no start is valid."""
-    peaks, size = find_peaks(density), density.filter.parameters.size
+    peaks, size = find_peaks(density), int(density.moving.sum())
     points = np.array([peak.point if peak else np.zeros(size) for peak in peaks])
     places = np.concatenate([points[:, None], stencil(points, np.eye(size), _DIFFERENCE)], axis=1)
     found = density.constrain(places)
@@ -80,7 +88,11 @@ def find_optima(density: Density) -> list[Optimum | None]:
 
 def find_each_optimum(densities: Sequence[Density]) -> list[Optimum | None]:
     """Search densities of one model and one length, in stacks that fill the lanes and cores."""
-    stacks = [stacked(group) for group in in_groups(densities, densities[0].rows.size)]
+    stacks = [
+        stacked(group)
+        for _, alike in itertools.groupby(densities, lambda density: density.fixed)
+        for group in in_groups(list(alike), densities[0].rows.size)
+    ]
     return [optimum for found in thread_map(find_optima, stacks) for optimum in found]
 
 

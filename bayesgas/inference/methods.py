@@ -197,7 +197,8 @@ def density_for(problem: Problem, model: Specification, start: Array | None = No
     """Give the posterior density of a problem, with its moments frozen."""
     data = problem.filter, problem.rows[: problem.nobs], problem.targets, problem.labels
     labels = problem.moment_labels if problem.filter.moments.size <= MOST_SAMPLED else ()
-    return Density(*data, model.prior_for(problem.series), start=start, moment_labels=labels)
+    prior, fixed = model.prior_for(problem.series), model.fixed_for(problem)
+    return Density(*data, prior, start=start, moment_labels=labels, fixed=fixed)
 
 
 def _procedure(dynamics: Dynamics, method: str) -> Procedure:

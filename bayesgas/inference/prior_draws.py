@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesgas.dynamics.bounds import meet_conditions
 from bayesgas.errors import SpecError
 from bayesgas.inference.density import Density
 from bayesgas.inference.particles import ISLANDS, Population, mean_of_logs
@@ -30,26 +29,29 @@ def draw_prior(density: Density, draws: int, seed: int) -> Array:
     a population of particles explores the prior instead.
     """
     filter_, (table, packing) = density.filter, density.free
-    if not packing.size:
-        return np.empty((draws, 0))
+    fixed = density.fixed.packed(packing)
+    if not density.moving.any():
+        return np.tile(fixed, (draws, 1))
     assert density.priors is not None
     targets = filter_.targets.unpack(density.targets)
     with pm.Model(model=None):
         known = {name: pt.as_tensor(value) for name, value in targets.items()}
-        variables, _ = add_variables(filter_, table, density.priors, known)
+        variables, _ = add_variables(filter_, table, density.priors, known, packing.unpack(fixed))
     packed, kept = packing.pack_tensors(variables), []
     for attempt in range(0 if density.priors.hierarchical else _MOST_ROUNDS):
         generator = np.random.default_rng([seed, attempt])
         found = pm.draw(packed, draws=draws, random_seed=generator, mode="FAST_COMPILE")
         found = density.whole(np.reshape(found, (draws, -1)))
-        kept += list(found[meet_conditions(filter_, found, density.targets)])
+        kept += list(found[(density.room_at(found) > 0).all(axis=1)])
         if len(kept) >= draws:
             return np.array(kept[:draws])
         if len(kept) * _MOST_ROUNDS < draws * (attempt + 1):
             break
     density, generator = replace(density, jacobian=True), np.random.default_rng(seed)
     count = ISLANDS * math.ceil(max(draws, _PARTICLES) / ISLANDS)
-    points = density.starts()[0] + _FIRST_SPREAD * generator.standard_normal((count, packing.size))
+    points = density.starts()[0] + _FIRST_SPREAD * generator.standard_normal(
+        (count, density.moving.sum())
+    )
     return density.whole(density.constrain(_spread_over_prior(density, points, generator)[:draws]))
 
 
@@ -57,7 +59,7 @@ def log_prior_mass(
     density: Density, inside: Array, generator: np.random.Generator
 ) -> tuple[float, float]:
     """Give the log prior probability of the conditions and its error, from points inside."""
-    if not density.filter.has_conditions:
+    if not density.has_conditions:
         return 0.0, 0.0
     points = _spread_over_prior(density, inside.copy(), generator)
     base = Proposal.fitted(points, Warp.fitted(points), degrees=5)
@@ -72,11 +74,7 @@ def log_prior_mass(
 
 def _log_prior(density: Density, points: Array) -> Array:
     values = density.log_prior(points, jacobian=True)
-    return (
-        np.where(density.allows(points), values, -np.inf)
-        if density.filter.has_conditions
-        else values
-    )
+    return np.where(density.allows(points), values, -np.inf) if density.has_conditions else values
 
 
 def _spread_over_prior(density: Density, points: Array, generator: np.random.Generator) -> Array:

@@ -62,7 +62,7 @@ def by_ml_each(densities: Sequence[Density], request: Request) -> list[Estimate 
     with status("Maximising", request.progress):
         likelihoods = [replace(_from_margins(density), priors=None) for density in densities]
         return [
-            _vetted(own, as_estimate(optimum, own.labels, "ml")) if optimum else None
+            _vetted(own, as_estimate(optimum, own, "ml")) if optimum else None
             for own, optimum in zip(likelihoods, find_each_optimum(likelihoods), strict=True)
         ]
 
@@ -125,9 +125,9 @@ def posterior(draw: Sampler, density: Density, request: Request) -> Estimate:
         likelihood = replace(density, priors=None)
         maximum = against_constant(density, maximise(likelihood, "ml"))
         notes = advise_simpler(likelihood, maximum)
-    if not maximum.point.size:
+    if not density.moving.any():
         return replace(
-            maximum, notes=("The model has no parameters, so there is nothing to draw.",)
+            maximum, notes=("The model has no free parameters, so there is nothing to draw.",)
         )
     if maximum.failures:
         doubt = "The likelihood's maximum was not reached, so loglik, AIC and BIC are approximate."

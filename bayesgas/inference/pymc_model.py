@@ -7,22 +7,28 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesgas.dynamics.bounds import room_in_bounds, walls_of
 from bayesgas.dynamics.moments import to_whole
 from bayesgas.engine.op import teach_numba
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.inference.given_draws import STAND_IN
 from bayesgas.inference.variables import add_variables
-from bayesgas.modelling.priors import JointPrior
 from bayesgas.modelling.problem import Problem
+from bayesgas.modelling.specification import Specification
 from bayesgas.support.types import Array, Values
 
 
 def build_model(
-    problem: Problem, prior: JointPrior, given: Values, name: str | None, sample_targets: bool
+    problem: Problem,
+    specification: Specification,
+    given: Values,
+    name: str | None,
+    sample_targets: bool,
 ) -> Any:
     """Add parameters and observations to the PyMC model in context, or to a new one."""
     teach_numba()
     filter_ = problem.filter
+    prior, fixed = specification.prior_for(problem.series), specification.fixed_for(problem)
     table, packing = filter_.free(sample_targets)
     for parameter in given:
         require_choice("parameter", parameter, packing.shapes)
@@ -32,7 +38,12 @@ def build_model(
     with outer, _scope(outer, name) as model:
         axes = _add_axes(model, {**problem.coordinates, "time": problem.returns.index})
         own = {n: pt.broadcast_to(value, packing.shapes[n]) for n, value in given.items()}
-        variables, _ = add_variables(filter_, table, prior, known | own, axes)
+        variables, _ = add_variables(
+            filter_, table, prior, known | own, packing.unpack(fixed.packed(packing)), axes
+        )
+        if len(walls := walls_of(filter_, fixed.packed(filter_.parameters))):
+            room = room_in_bounds(filter_, variables)[walls]
+            pm.Potential("bounds_of_fixed", pt.switch(pt.all(room > 0), 0.0, -np.inf))
         for row in table:
             if row.name in given:
                 _record(

@@ -100,12 +100,11 @@ def find_peaks(density: Density, negligible_gain: float | None = None) -> list[P
     peaks = search(
         density.heights, starts, filter_.dynamics.location.may_cancel, Pace(newton, negligible_gain)
     )
-    table, packing = density.free
-    in_mean = packing.pack({row.name: row.in_mean for row in table}) > 0
+    in_mean = density.marks(lambda row: row.in_mean)
     if in_mean.any():
         peaks = _with_kinks_smoothed(density.heights, peaks, in_mean)
     for number, peak in enumerate(peaks):
-        if peak and filter_.has_conditions and not np.isfinite(peak.information).all():
+        if peak and density.has_conditions and not np.isfinite(peak.information).all():
             peaks[number] = _follow_barrier(density.member(number), peak)
     return peaks
 

@@ -61,14 +61,14 @@ def learn(
             change = _log_volume(density, points) - _log_volume(old, earlier)
             return _log_posterior(old, earlier) + change
 
-    if len(whole) < max(_FEWEST_DRAWS, 8 * density.free[1].size):
+    if len(whole) < max(_FEWEST_DRAWS, 8 * int(density.moving.sum())):
         return None
     target = partial(_log_posterior, density)
     population = Population(density.points_of(whole), base, target, generator)
     if not population.anneal(show, _MOST_LEARNING_STAGES):
         return None
     # Joint conditions cut a different share off a prior whose units have changed.
-    known = {} if density.filter.has_conditions else before.diagnostics
+    known = {} if density.has_conditions else before.diagnostics
     evidence = known.get("log_evidence", np.nan), known.get("log_evidence_error", np.nan)
     found = _finished(density, population, *evidence)
     return None if found.failures else found
@@ -98,8 +98,8 @@ def _judged(
     density: Density, population: Population, offset: float, offset_error: float
 ) -> Estimate:
     """Check the islands as chains: relatives sit side by side, like successive draws."""
-    values = density.constrain(population.points).reshape(ISLANDS, -1, population.points.shape[1])
-    diagnostics, failures = judge_islands(values, density.free_labels)
+    values = density.constrain(population.points).reshape(ISLANDS, -1, len(density.moving))
+    diagnostics, failures = judge_islands(values[..., density.moving], density.free_labels)
     ratio, error = mean_of_logs(population.log_ratios)
     diagnostics |= {
         "memory": population.memory,

@@ -12,6 +12,7 @@ from bayesgas.inference.maximum_likelihood import (
     describe_held,
     find_each_optimum,
     influence,
+    marks_of,
     slopes_of,
 )
 from bayesgas.inference.search import reached, search
@@ -34,31 +35,41 @@ def estimate_in_two_steps(density: Density) -> Estimate:
     free, pushed, second = np.ones(size, bool), np.zeros(size, bool), np.ones(size, bool)
     failed = []
 
-    alone = [margin_density(margin, density.rows, joint.k, series) for series in range(joint.k)]
+    alone = [
+        replace(
+            margin_density(margin, density.rows, joint.k, series),
+            fixed=density.fixed.part(joint.parameters, names, series),
+        )
+        for series in range(joint.k)
+    ]
     own = margin.parameters.unpack(np.arange(margin.parameters.size))
     for series, (peak, values, slopes) in enumerate(map(reached, find_each_optimum(alone))):
+        is_free, is_pushed = marks_of(peak, alone[series])
         effects = slopes @ influence(peak, peak.scores)
         for name, in_joint in names.items():
             here, there = places[in_joint][series].ravel(), own[name].ravel()
             point[here], influences[here], second[here] = values[there], effects[there], False
-            free[here], pushed[here] = peak.free[there], peak.pushed[there]
+            free[here], pushed[here] = is_free[there], is_pushed[there]
         if not peak.converged:
             failed.append(f"the margin of column {series + 1}")
 
     stage = replace(density, priors=None, held=frozenset(names.values()))
+    # The second step's points lack what is fixed.
+    moving, first = density.moving, point
+    point, own_entries, second = point[moving], second[moving], second & moving
     if second.any():
-        starts = stage.starts(near=point)[None, :, second]
-        peak = reached(search(restricted(stage.heights, point, second), starts)[0])
-        point[second], free[second], pushed[second] = peak.point, peak.free, peak.pushed
+        starts = stage.starts(near=first)[None, :, own_entries]
+        peak = reached(search(restricted(stage.heights, point, own_entries), starts)[0])
+        point[own_entries], free[second], pushed[second] = peak.point, peak.free, peak.pushed
         # The first step's errors move the second step's scores through the cross derivatives.
         cross = central_differences(
             lambda places: stage.heights(places, gradient=True).gradients,
             point,
-            np.eye(size)[second],
+            np.eye(len(point))[own_entries],
             _DIFFERENCE,
         )
-        scores = peak.scores + cross[:, ~second] @ influences[~second]
-        slopes = slopes_of(stage, point, np.flatnonzero(second)[peak.free])[second]
+        scores = peak.scores + cross[:, ~own_entries] @ influences[moving & ~second]
+        slopes = slopes_of(stage, point, np.flatnonzero(own_entries)[peak.free])[second]
         influences[second] = slopes @ influence(peak, scores)
         failed += [] if peak.converged else ["the correlations"]
 

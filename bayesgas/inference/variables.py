@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
@@ -15,7 +16,7 @@ from bayesgas.distributions.prior import has_location, has_scale_last, prior_ran
 from bayesgas.dynamics.filter import Filter
 from bayesgas.inference.pooling import log_pooling
 from bayesgas.modelling.priors import JointPrior
-from bayesgas.support.types import Values
+from bayesgas.support.types import Array, Index, Values
 
 # A mean's standard error is a few hundredths of the data's spread, so this is its natural step.
 _LOCATION_STEP = 0.05
@@ -74,36 +75,53 @@ class _OnDemand(dict[str, Any]):
         return self[name]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
-    """A free variable: a whole parameter, or its part for one lag, one series or both."""
+    """A free variable: a whole parameter, or what is not fixed of it for one lag or series."""
 
     variable: Any
     row: Parameter
-    lag: int | None
-    series: int | None
+    # Its flat indices in the parameter, in its own shape, and the parameter's shape.
+    entries: Index
+    whole_shape: tuple[int, ...]
     # Whether it has no transform, because the row's guide takes that place.
     is_guided: bool = False
 
+    @property
+    def is_whole(self) -> bool:
+        """Say whether it is all of its parameter."""
+        return self.entries.shape == self.whole_shape
+
     def of(self, values: Values) -> Any:
         """Pick its part of the parameters."""
-        part = values[self.row.name] if self.lag is None else values[self.row.name][..., self.lag]
-        return part if self.series is None else part[self.series]
+        whole = values[self.row.name]
+        return whole if self.is_whole else _picked(whole, self.whole_shape, self.entries)
 
 
-def join_pieces(pieces: list[Piece], values: list[Any]) -> dict[str, Any]:
-    """Put one value for each piece together, as parameters."""
-    grouped: dict[str, dict[int | None, dict[int | None, Any]]] = {}
-    for piece, value in zip(pieces, values, strict=True):
-        grouped.setdefault(piece.row.name, {}).setdefault(piece.lag, {})[piece.series] = value
+def _picked(term: Any, shape: tuple[int, ...], entries: Index) -> Any:
+    return pt.broadcast_to(term, shape).ravel()[entries.ravel()].reshape(entries.shape)
 
-    def joined(parts: dict[int | None, Any]) -> Any:
-        return parts[None] if None in parts else pt.stack(list(parts.values()), axis=-1)
 
-    return {
-        name: joined({lag: joined(parts) for lag, parts in lags.items()})
-        for name, lags in grouped.items()
-    }
+def filled(template: Array, entries: Index, values: Any) -> Any:
+    """Give a tensor like `template`, with a vector of values at some of its flat indices."""
+    order = np.arange(template.size)
+    order[entries] = template.size + np.arange(len(entries))
+    return pt.concatenate([np.nan_to_num(template).ravel(), values])[order].reshape(template.shape)
+
+
+def join_pieces(pieces: list[Piece], values: list[Any], fixed: Values) -> dict[str, Any]:
+    """Put one value for each piece together with the fixed values, as parameters."""
+    pairs, found = list(zip(pieces, values, strict=True)), {}
+    for name, template in fixed.items():
+        own = [(piece, value) for piece, value in pairs if piece.row.name == name]
+        if not own:
+            found[name] = pt.as_tensor(template)
+        elif own[0][0].is_whole:
+            found[name] = own[0][1]
+        else:
+            entries = np.concatenate([piece.entries.ravel() for piece, _ in own])
+            found[name] = filled(template, entries, pt.concatenate([v.ravel() for _, v in own]))
+    return found
 
 
 def add_variables(
@@ -111,15 +129,17 @@ def add_variables(
     table: Sequence[Parameter],
     prior: JointPrior | None,
     known: Values,
+    fixed: Values,
     axes: Mapping[str, str] | None = None,
     plain: Collection[str] = (),
     guided: bool = False,
 ) -> tuple[dict[str, Any], list[Piece]]:
     """Add the parameters that `known` lacks to the model in context; give all, and the pieces.
 
-    `known` holds at least the targets. Without a prior the variables only lend their transforms,
-    and those named in `plain` have none. `axes` gives the model's name for each dimension, if the
-    variables are to be labelled. With `guided`, the caller applies the rows' guides.
+    `known` holds at least the targets, and `fixed` each parameter, with NaN where it is free.
+    Without a prior the variables only lend their transforms, and those named in `plain` have none.
+    `axes` gives the model's name for each dimension, if the variables are to be labelled. With
+    `guided`, the caller applies the rows' guides.
     """
     rows = {row.name: row for row in table}
     pieces: list[Piece] = []
@@ -128,8 +148,18 @@ def add_variables(
         label = row.name if lag is None else f"{row.name}_{lag + 1}"
         label += "" if series is None else f"_series{series + 1}"
         dims = row.dims[: -1 if row.is_lagged else None] if series is None else ()
-        options: dict[str, Any] = {"shape": filter_.shape(dims)}
-        if axes and dims:
+        whole_shape = fixed[row.name].shape
+        entries = np.arange(math.prod(whole_shape)).reshape(whole_shape)
+        entries = entries if lag is None else entries[..., lag]
+        entries = np.asarray(entries if series is None else entries[series])
+        given = np.asarray(fixed[row.name].ravel()[entries])
+        free = np.flatnonzero(np.isnan(given))
+        if is_partial := len(free) < given.size:
+            if not len(free):
+                return pt.as_tensor(given)
+            label, entries = f"{label}_free", entries.ravel()[free]
+        options: dict[str, Any] = {"shape": entries.shape}
+        if axes and dims and not is_partial:
             options["dims"] = tuple(axes[dim] for dim in dims)
         own = prior.of(row, series) if prior else None
         is_guided = bool(guided and row.guide and own and _allows_all_positive(own))
@@ -139,25 +169,28 @@ def add_variables(
         terms.append(resolve(row.origin or 0.0, values))
         if series is not None:
             terms = [term[series] if getattr(term, "ndim", 0) else term for term in terms]
+        if is_partial:
+            terms = [_picked(t, given.shape, free) if getattr(t, "ndim", 0) else t for t in terms]
         variable = (
             pm.Flat(label, **options)
             if row.name in plain
             else _variable(label, row, own, terms, options)
         )
-        pieces.append(Piece(variable, row, lag, series, is_guided))
-        return variable
+        pieces.append(Piece(variable, row, entries, whole_shape, is_guided))
+        return filled(given, free, variable) if is_partial else variable
 
     def build(name: str) -> Any:
         row, by_lag = rows[name], list[Any]()
         apart = prior is not None and prior.differs_by_series(row)
+        has_fixed = not np.isnan(fixed[name]).all()
         for lag in range(filter_.shape(row.dims)[-1]) if row.is_lagged else [None]:
             each = range(filter_.k) if apart else [None]
             parts = [add_piece(row, lag, series, list(by_lag)) for series in each]
             by_lag.append(pt.stack(parts) if apart else parts[0])
-            if prior and prior.pools(row) and filter_.k > 1:
+            if prior and prior.pools(row) and filter_.k > 1 and not has_fixed:
                 pm.Potential(f"{name}_pooling_{len(by_lag)}", log_pooling(parts, filter_.k))
         whole = pt.stack(by_lag, axis=-1) if row.is_lagged else by_lag[0]
-        if axes and (row.is_lagged or apart):
+        if axes and (row.is_lagged or apart or has_fixed):
             return pm.Deterministic(name, whole, dims=tuple(axes[dim] for dim in row.dims))
         return whole
 

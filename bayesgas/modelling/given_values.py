@@ -61,11 +61,12 @@ def pack_given(given: Given, filter_: Filter, coordinates: Coordinates) -> Array
     if missing := [name for name in names if name not in values]:
         hint = ' For no mean, make the model with mean="zero".' if "mu" in missing else ""
         raise SpecError(f"No value is given for {', '.join(missing)}.{hint}")
-    arrays = {row.name: _as_array(row, values[row.name], coordinates) for row in filter_.table}
+    arrays = {row.name: as_array(row, values[row.name], coordinates) for row in filter_.table}
     return filter_.parameters.pack(arrays)
 
 
-def _as_array(row: Parameter, value: Any, coordinates: Coordinates) -> Array:
+def as_array(row: Parameter, value: Any, coordinates: Coordinates) -> Array:
+    """Read the value of one parameter: a number, an array, or its entries by label."""
     shape = tuple(len(coordinates[dim]) for dim in row.dims)
     in_full = entry_labels(row.name, row.dims, coordinates)
     labels = [label[len(row.name) + 1 : -1] for label in in_full]

@@ -1,7 +1,7 @@
 """A model as plain data: made from a model file's contents, and turned back into them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
@@ -11,7 +11,9 @@ from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.families import FAMILIES, make_dynamics
 from bayesgas.dynamics.moments import moment_table
 from bayesgas.errors import SpecError, require_flag, unknown
+from bayesgas.modelling.fixed import Fixed, checked_fixed, fixed_entries
 from bayesgas.modelling.priors import JointPrior, can_be_pooled, joint_prior, split_label
+from bayesgas.modelling.problem import Problem
 
 # The options that every family takes.
 FLAGS = ("hierarchical", "resample")
@@ -28,10 +30,18 @@ class Specification:
     hierarchical: bool = False
     # Whether forecasts resample the residuals, in place of the model's own distribution.
     resample: bool = False
+    # Values by name or by label, which are not estimated.
+    fixed: dict[str, Any] = field(default_factory=dict)
 
     def prior_for(self, series: Sequence[str]) -> JointPrior:
         """Settle the priors for a data set's series."""
         return joint_prior(self.priors, series, self.hierarchical)
+
+    def fixed_for(self, problem: Problem) -> Fixed:
+        """Settle the fixed values for a data set's series."""
+        if not self.fixed:
+            return Fixed()
+        return fixed_entries(self.fixed, problem.filter.table, problem.coordinates)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -39,6 +49,7 @@ class Specification:
         dynamics: Any = self.dynamics
         chosen = {each.name: getattr(dynamics, each.name) for each in fields(dynamics) if each.repr}
         chosen |= {flag: getattr(self, flag) or None for flag in FLAGS}
+        chosen["fixed"] = dict(self.fixed) or None
         return {key: value for key, value in chosen.items() if value is not None and value != ()}
 
     @property
@@ -77,6 +88,7 @@ def specify(
     priors: object,
     hierarchical: Any = False,
     resample: Any = False,
+    fixed: object = None,
 ) -> Specification:
     """Check the priors that were given, and take the defaults for the rest."""
     require_flag("hierarchical", hierarchical)
@@ -85,6 +97,10 @@ def specify(
     table = {row.name: row for row in dynamics.parameters(size)}
     if hierarchical and not any(map(can_be_pooled, table.values())):
         raise SpecError(f"{name} has no coefficients by series for hierarchical=True to pool.")
+    held = checked_fixed(fixed, list(table.values()))
+    for parameter, entry in map(split_label, held):
+        if hierarchical and entry is not None and can_be_pooled(table[parameter]):
+            raise SpecError(f"hierarchical=True pools {parameter}, so fix all of it or none.")
     chosen = {parameter: row.prior for parameter, row in table.items()}
     table |= {row.name: row for row in moment_table(dynamics.targeted, size)}
     for label, given in _as_mapping(priors).items():
@@ -96,7 +112,7 @@ def specify(
             raise SpecError(f"{parameter} does not have one value for each series, as in {label}.")
         chosen[label] = as_prior(given)
         row.check_prior(chosen[label])
-    return Specification(name, family, dynamics, chosen, hierarchical, resample)
+    return Specification(name, family, dynamics, chosen, hierarchical, resample, held)
 
 
 def from_dict(contents: Mapping[str, Any]) -> Specification:
@@ -106,8 +122,13 @@ def from_dict(contents: Mapping[str, Any]) -> Specification:
     name, priors = str(options.pop("name")), options.pop("priors", None)
     if (family := options.pop("family", None)) is None:
         raise SpecError(f'The model file of {name} needs a line like: family = "gas"')
-    flags = [options.pop(flag, False) for flag in FLAGS]
-    return specify(name, family, make_dynamics(family, options), priors, *flags)
+    shared = shared_options(options)
+    return specify(name, family, make_dynamics(family, options), priors, **shared)
+
+
+def shared_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the options that every family has out of the rest."""
+    return {name: options.pop(name) for name in (*FLAGS, "fixed") if name in options}
 
 
 def with_overrides(contents: dict[str, Any], options: dict[str, Any]) -> Specification:

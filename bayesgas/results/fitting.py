@@ -21,6 +21,7 @@ from bayesgas.inference.given_draws import given_draws, read_draws
 from bayesgas.inference.methods import METHODS, run_method, run_on_each, run_sampler
 from bayesgas.inference.procedures import Request, learnt_draws
 from bayesgas.io.returns import MISSING_RULES, Returns, as_frame, column_names
+from bayesgas.modelling.fixed import with_fixed
 from bayesgas.modelling.given_values import Given, by_name, pack_given
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.sample import Sample
@@ -79,7 +80,10 @@ def _with_notes(problem: Problem, found: Estimate) -> Estimate:
 def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
     """Filter at given parameter values."""
     problem = sample.pose(engine, given=by_name(given))
-    point = pack_given(given, problem.filter, problem.coordinates)
+    values = with_fixed(
+        given, sample.specification.fixed, problem.filter.table, problem.coordinates
+    )
+    point = pack_given(values, problem.filter, problem.coordinates)
     check_bounds(problem.filter, point, problem.targets, problem.labels)
     pointwise = problem.pointwise_loglik(point[None])[0]
     failures = problem.describe_invalid_path(pointwise)

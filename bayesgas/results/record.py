@@ -40,6 +40,8 @@ class FitRecord:
         """Give failed checks and other cautions."""
         traits = self.problem.filter.dynamics.traits
         standing = [traits.assumption, "" if self.estimate.method == "fixed" else traits.caveat]
+        if fixed := list(self.specification.fixed):
+            standing.append(f"Fixed, and not counted in AIC or BIC: {listed(fixed)}.")
         return [
             *self.estimate.failures,
             *self.estimate.notes,
@@ -48,16 +50,19 @@ class FitRecord:
         ]
 
     @property
+    def parameter_count(self) -> int:
+        """Count the parameters that are not fixed, as information criteria do."""
+        return self.estimate.parameter_count - len(self.specification.fixed_for(self.problem))
+
+    @property
     def aic(self) -> float:
         """Give Akaike's criterion."""
-        return 2 * self.estimate.parameter_count - 2 * self.estimate.loglik
+        return 2 * self.parameter_count - 2 * self.estimate.loglik
 
     @property
     def bic(self) -> float:
         """Give Schwarz's criterion."""
-        return (
-            math.log(self.problem.nobs) * self.estimate.parameter_count - 2 * self.estimate.loglik
-        )
+        return math.log(self.problem.nobs) * self.parameter_count - 2 * self.estimate.loglik
 
     @cached_property
     def first_point(self) -> Array:

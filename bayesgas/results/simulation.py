@@ -12,6 +12,7 @@ from bayesgas.dynamics.simulator import Simulator, simulate_returns
 from bayesgas.errors import SpecError, require_count, require_flag, warn
 from bayesgas.io.realized_matrices import labelled_matrices
 from bayesgas.io.returns import Returns
+from bayesgas.modelling.fixed import with_fixed
 from bayesgas.modelling.given_values import Given, by_name, implied_series, pack_given
 from bayesgas.modelling.problem import Problem, checked_regressors, parameter_labels
 from bayesgas.modelling.specification import Specification
@@ -63,7 +64,8 @@ def simulate_given(
     model.dynamics.check_size(len(series))
     dynamics = arrange(model.dynamics, series, None, by_name(given))
     filter_, coordinates = filter_for(dynamics, len(series), "fast"), dynamics.coordinates(series)
-    point = pack_given(given, filter_, coordinates)
+    values = with_fixed(given, model.fixed, filter_.table, coordinates)
+    point = pack_given(values, filter_, coordinates)
     extra = checked_regressors(dynamics, regressors, pd.RangeIndex(days), "the simulated days")
     targets, guessed = assumed_targets(filter_, point, matrix, extra)
     if guessed and isinstance(given, pd.Series):
