@@ -38,7 +38,7 @@ class GAS(Model):
     priors : dict, optional
         Replacements for default priors: `Prior` objects, their printed form, or PyMC ``.dist()``.
     **options
-        `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic` and `leverage`: see
+        `form`, `p`, `q`, `scaling`, `coefficients`, `dynamic`, `leverage` and `forecast`: see
         docs/models/score-driven.md.
 
     Examples

@@ -14,7 +14,7 @@ from scipy import special
 
 from bayesgas.distributions.bessel import BESSEL, INVERSE_MEAN, LOG_INTEGRAL, LOG_MEAN, MEAN
 from bayesgas.distributions.interfaces import Law, ScoreFamily
-from bayesgas.distributions.mixing import Mixing, mixing_of, mixing_parameters
+from bayesgas.distributions.mixing import KINDS, Mixing, mixing_of, mixing_parameters
 from bayesgas.distributions.parameter import Parameter
 from bayesgas.distributions.prior import Prior
 from bayesgas.support.types import Array, Values
@@ -53,7 +53,8 @@ class Hyperbolic(_NormalMixture):
     @property
     def simpler_limit(self) -> tuple[str, float, str] | None:
         advice = (
-            "kappa is not distinguishable from zero, where this is the skewed t: ghst-gas suffices."
+            'kappa is not distinguishable from zero, where this is the skewed t: dist="ghst" '
+            "suffices."
         )
         return ("kappa", 1e-6, advice) if self.kind == "gh" else None
 
@@ -148,6 +149,9 @@ class Hyperbolic(_NormalMixture):
         variance = np.reshape(mixing.variance if self.standardised else 0.0, (-1, 1, 1))
         spread = np.eye(gamma.shape[1]) + variance * gamma[:, :, None] * gamma[:, None, :]
         return np.linalg.inv(np.linalg.cholesky(spread))
+
+
+HYPERBOLIC = {kind: Hyperbolic(kind) for kind in KINDS}
 
 
 @dataclass(frozen=True)

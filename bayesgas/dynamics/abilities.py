@@ -17,7 +17,7 @@ class Expects:
 
     @property
     def expected(self) -> str | None:
-        """Say what `expect` gives: the exact "covariance", a rough "correlation", or nothing."""
+        """Say what `expect` gives: the "covariance" to report, a rough "correlation" or nothing."""
         return "covariance"
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:

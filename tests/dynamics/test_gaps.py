@@ -16,6 +16,7 @@ MODELS = [
     ("t-gas-hl", {}),
     ("t-gas-deco", {}),
     ("t-gas-factor", {}),
+    ("t-gas-factor", {"shared_loadings": "scalar"}),
     ("dcc", {"dist": "t", "volatility": "tarch"}),
     ("adcc", {}),
     ("robust-ewma", {}),

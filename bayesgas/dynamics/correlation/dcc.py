@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import scipy.linalg
 
 from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Parameter, Prior
-from bayesgas.distributions.hyperbolic import Hyperbolic
+from bayesgas.distributions.hyperbolic import HYPERBOLIC
 from bayesgas.dynamics.abilities import Expects, HasMargins
 from bayesgas.dynamics.core import Average, Dynamics, Targeted
 from bayesgas.dynamics.parts import links
@@ -26,6 +26,7 @@ from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
 from bayesgas.support.types import Array, Derived, Tensors, Values
 
+_DISTRIBUTIONS = ELLIPTICAL | HYPERBOLIC
 _REACTION = Prior("Beta", alpha=1.5, beta=40)
 _PROXY_WEIGHT = 0.06
 # Margins that need nothing of the distribution but its variance.
@@ -58,9 +59,9 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         Q_bar and N_bar are the sample means of z z' and n n' at the current parameters; or follow
         from the returns' correlations; or from the parameters ``long_run_pcorr``. The default is
         "returns" if the margins are targeted, else "residuals".
-    dist : {"normal", "t", "ghst"}
-        The joint distribution. "ghst" is for ccc and dcc, over the margins garch, igarch,
-        riskmetrics or figarch.
+    dist : {"normal", "t", "ghst", "vg", "nig", "gh"}
+        The joint distribution. The last four, which are generalized hyperbolic, are for ccc and
+        dcc, over the margins garch, igarch, riskmetrics or figarch.
     volatility, mean, p, q, ...
         The margins' options, as in `Univariate`.
 
@@ -75,6 +76,9 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
 
     Cappiello, Engle and Sheppard (2006). Asymmetric dynamics in the correlations of global equity
     and bond returns. Journal of Financial Econometrics 4.
+
+    Zhang, Creal, Koopman and Lucas (2011). Modeling dynamic volatilities and correlations under
+    skewness and fat tails. Tinbergen Institute Discussion Paper 11-078/2.
     """
 
     limit = SeriesLimit(300, HUNDREDS)
@@ -84,10 +88,12 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
     long_run: str | None = None
 
     def __post_init__(self) -> None:
-        self.settle(("normal", "t", "ghst"))
+        self.settle(_DISTRIBUTIONS)
         self.each_series  # noqa: B018
-        if self.dist == "ghst" and (self.volatility not in _PLAIN or self._asymmetric):
-            raise SpecError(f'dist="ghst" is for ccc and dcc with the margins {", ".join(_PLAIN)}.')
+        if self.dist in HYPERBOLIC and (self.volatility not in _PLAIN or self._asymmetric):
+            raise SpecError(
+                f'dist="{self.dist}" is for ccc and dcc with the margins {", ".join(_PLAIN)}.'
+            )
         require_choice("correlation", self.correlation, ("ccc", "dcc", "adcc"))
         if self.long_run is None:
             object.__setattr__(self, "long_run", "returns" if self.targeting else "residuals")
@@ -99,7 +105,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
 
     @property
     def innovation(self) -> Innovation:
-        return Hyperbolic("ghst") if self.dist == "ghst" else ELLIPTICAL[self.dist]
+        return _DISTRIBUTIONS[self.dist]
 
     @cached_property
     def each_series(self) -> Margins:
@@ -239,4 +245,4 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
 
     @property
     def takes_gaps(self) -> bool:
-        return self.dist != "ghst"
+        return self.dist in ELLIPTICAL

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions import Conditional, Parameter
 from bayesgas.distributions.interfaces import log_product
 from bayesgas.dynamics.core import Targeted
+from bayesgas.dynamics.gas.zero_score import ZeroScore
 from bayesgas.dynamics.normal_or_t import NormalOrT
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.links import correlation_of
@@ -66,7 +67,7 @@ class _Equicorrelated(Conditional):
 
 
 @dataclass(frozen=True)
-class Equicorrelation(NormalOrT):
+class Equicorrelation(NormalOrT, ZeroScore):
     """A score-driven log variance for each of k series, and one correlation for all pairs.
 
         R[t] = (1 - rho[t]) I + rho[t] 1 1'
@@ -86,6 +87,8 @@ class Equicorrelation(NormalOrT):
         "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
     coefficients : {"series", "block"}
         Whether each series has its own A and B, or all share them.
+    forecast : {"simulated", "zero-score"}, optional
+        As in `ScoreDriven`.
 
     References
     ----------
@@ -99,10 +102,15 @@ class Equicorrelation(NormalOrT):
     limit = SeriesLimit(is_linear=True)
 
     coefficients: str = "series"
+    forecast: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("coefficients", self.coefficients, ("series", "block"))
+        self.check_forecast()
+
+    def processes(self, k: int) -> list[Autoregression]:
+        return [self._variance, _CORRELATION]
 
     @property
     def _variance(self) -> Autoregression:

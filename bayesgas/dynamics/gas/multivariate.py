@@ -1,20 +1,20 @@
 """The multivariate GAS model of Creal, Koopman and Lucas (2010), and its GH extension."""
 
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter, Prior
+from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.distributions.elliptical import Normal
-from bayesgas.distributions.hyperbolic import FrozenMixture, Hyperbolic
 from bayesgas.distributions.interfaces import ScoreFamily
 from bayesgas.distributions.mixing import KINDS
-from bayesgas.dynamics.abilities import HasCompleteData
 from bayesgas.dynamics.core import Dynamics, Targeted, Traits
+from bayesgas.dynamics.gas.mixtures import GivenWeights, NormalMixtures
 from bayesgas.dynamics.gas.tails import has_exponential_moments
+from bayesgas.dynamics.gas.zero_score import ZeroScore
 from bayesgas.dynamics.moments import LONG_RUN_VARIANCE
 from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.autoregression import Autoregression
@@ -35,7 +35,7 @@ _MOST_SERIES_WITH_FULL_INFORMATION = 10
 
 
 @dataclass(frozen=True)
-class ScoreDriven(Dynamics, HasCompleteData):
+class ScoreDriven(NormalMixtures, ZeroScore):
     """Variances and correlations that follow the scaled score of the day's log-density.
 
         f[t] = f_bar + sum_{j=1..p} A_j s[t-j] + sum_{j=1..q} B_j (f[t-j] - f_bar)
@@ -81,6 +81,9 @@ class ScoreDriven(Dynamics, HasCompleteData):
         Whether the next day's log variance of series i gains -leverage w z_i |z_i|, where z_i is
         its standardised error and, for the t, w = (nu + k + 2) / (nu - 2 + m). A variance in
         levels gains that multiple of itself.
+    forecast : {"simulated", "zero-score"}, optional
+        Whether forecasts of covariances average simulated paths, as by default, or follow the one
+        path whose future scores are zero. Risk and returns are simulated either way.
 
     References
     ----------
@@ -106,13 +109,14 @@ class ScoreDriven(Dynamics, HasCompleteData):
     coefficients: str = "series"
     dynamic: str = "both"
     leverage: bool = False
+    forecast: str | None = None
 
     def __post_init__(self) -> None:
-        require_choice("dist", self.dist, [*ELLIPTICAL, *KINDS])
+        self.check_distribution()
+        self.check_forecast()
         require_choice("variance", self.variance, links.VARIANCE_LINKS)
         require_choice("correlation", self.correlation, links.CORRELATION_LINKS)
         require_choice("score", self.score, ("own", "normal"))
-        require_choice("form", self.form, ("covariance", "scale"))
         require_choice("scaling", self.scaling, SCALINGS)
         require_choice("coefficients", self.coefficients, ("series", "scalar", "block", "factor"))
         require_choice("dynamic", self.dynamic, ("both", "variance", "correlation"))
@@ -124,8 +128,6 @@ class ScoreDriven(Dynamics, HasCompleteData):
         self._check_combination()
 
     def _check_combination(self) -> None:
-        if self.form == "scale" and self.dist not in KINDS:
-            raise SpecError(f'form="scale" is for the distributions {", ".join(KINDS)}.')
         if self.leverage and self.dynamic == "correlation":
             raise SpecError(
                 'leverage acts on the variances, which dynamic="correlation" holds fixed.'
@@ -141,10 +143,6 @@ class ScoreDriven(Dynamics, HasCompleteData):
                 raise SpecError(
                     f'With {option}, variances in levels can turn negative. Use variance="log".'
                 )
-
-    @cached_property
-    def innovation(self) -> ScoreFamily:
-        return ELLIPTICAL.get(self.dist) or Hyperbolic(self.dist, self.form == "covariance")
 
     @property
     def traits(self) -> Traits:
@@ -162,14 +160,10 @@ class ScoreDriven(Dynamics, HasCompleteData):
         return has_exponential_moments(self.dist, self.score)
 
     def complete_data(self) -> Dynamics | None:
-        if self.dist not in KINDS:
-            return None
-        if self.form != "scale" or self.score != "own":
-            raise SpecError(
-                "EM is defined on the scale-matrix form with its own score. Make the model with "
-                'form="scale", or use method="ml".'
-            )
-        return _GivenWeights(**asdict(self))
+        return self.given_weights(_GivenWeights, self.score == "own")
+
+    def processes(self, k: int) -> Iterable[Autoregression]:
+        return self._autoregressions(k).values()
 
     @property
     def targeted(self) -> Targeted:
@@ -356,19 +350,7 @@ class ScoreDriven(Dynamics, HasCompleteData):
             return links.correlation_of(par["covariance"], pt)
         return links.from_partial_correlations(par["long_run_pcorr"], k)
 
-    @property
-    def takes_gaps(self) -> bool:
-        return self.dist in ELLIPTICAL
-
 
 @dataclass(frozen=True)
-class _GivenWeights(ScoreDriven):
-    """The objective of EM's first M-step: equations A17 to A19 of Zhang et al. (2011)."""
-
-    @cached_property
-    def innovation(self) -> ScoreFamily:
-        return FrozenMixture()
-
-    @property
-    def regressors(self) -> tuple[str, ...]:
-        return ("inverse_mixing", "mixing", "inverse_degrees")
+class _GivenWeights(GivenWeights, ScoreDriven):
+    pass

@@ -4,6 +4,7 @@ from multiarch._kernels import dcc_loglik_obs, garch_filter
 
 import bayesgas as bg
 from tests.cases.dcc import DCC, MARGINS
+from tests.cases.hyperbolic import SHAPES
 from tests.helpers import record
 from tests.oracles.hyperbolic import literal_log_density
 
@@ -24,6 +25,28 @@ def test_dcc_with_skewed_t_errors(pair):
     ]
     np.testing.assert_allclose(fit.pointwise_loglik, logs, atol=1e-8)
     assert fit.loglik > bg.model("dcc", dist="t").fit(pair, method="ml").loglik
+
+
+@pytest.mark.parametrize("dist", ["vg", "nig", "gh"])
+def test_hyperbolic_errors_change_the_density_and_not_the_recursion(dist, y):
+    y, shape = y[:200], SHAPES[dist] | {"gamma": np.array([0.3, -0.2, 0.1])}
+    matrices = bg.model("dcc").fix(y, MARGINS | DCC).covariance().values
+    logs = list(map(literal_log_density(dist, shape), (y - MARGINS["mu"]).values, matrices))
+    fit = bg.model("dcc", dist=dist).fix(y, MARGINS | DCC | shape)
+    np.testing.assert_allclose(fit.pointwise_loglik, logs, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["ml", "two-step"])
+def test_dcc_recovers_general_hyperbolic_errors(method, tmp_path):
+    model = bg.model("dcc", dist="gh", mean="zero")
+    truth = DCC | {"omega": 0.05, "alpha": 0.07, "beta": 0.88, "gamma": [-0.3, 0.1]}
+    truth |= {"lam": -0.5, "kappa": 1.0}
+    y = model.simulate(truth, 4000, seed=1, covariance=np.eye(2) + 0.6)
+    fit = model.fit(y, method=method, seed=1)
+    assert (abs(fit.params - model.fix(y, truth).params) < 3.5 * fit.std_errors).all()
+    fit.save(tmp_path / "fit.nc")
+    risk = fit.forecast(3, paths=4000).risk(0.05)
+    assert bg.load(tmp_path / "fit.nc").forecast(3, paths=4000).risk(0.05).equals(risk)
 
 
 @pytest.mark.parametrize("nu", [0.0, 7.0])

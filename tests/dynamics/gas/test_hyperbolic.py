@@ -71,7 +71,7 @@ def test_the_papers_stocks(reference):
     assert general.loglik > skewed.loglik - 1e-4 > gamma.loglik
     assert general.params["lam"] == pytest.approx(-skewed.params["nu"] / 2, abs=0.01)
     assert general.std_errors["lam"] == pytest.approx(skewed.std_errors["nu"] / 2, rel=0.05)
-    assert "ghst-gas suffices" in " ".join(repr(general).split())
+    assert 'dist="ghst" suffices' in " ".join(repr(general).split())
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,8 @@ def test_gradient_equals_finite_differences(name, options):
         ("t-gas-copula", {"margins": "uniform", "volatility": "gjr"}, "no option volatility"),
         ("t-gas-factor", {"variance_loadings": [[1, 2], [2, 4]]}, "independent column"),
         ("adcc", {"dist": "ghst"}, "ccc and dcc"),
+        ("dcc", {"dist": "gh", "volatility": "gjr"}, 'dist="gh" is for'),
+        ("t-gas-deco", {"forecast": "zero"}, "zero-score"),
     ],
 )
 def test_combinations_that_make_no_sense_are_refused(name, options, message):
