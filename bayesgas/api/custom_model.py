@@ -10,6 +10,7 @@ from bayesgas.distributions.prior import as_prior, prior_range
 from bayesgas.dynamics.covariance.user_step import Custom
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.errors import SpecError, require_choice, require_flag
+from bayesgas.modelling.priors import split_label
 from bayesgas.modelling.specification import specify
 
 _RESERVED = {"centre", "variance", "covariance", "sample_covariance", "days", "returns", "own"}
@@ -33,7 +34,7 @@ def custom(
 
     It is compiled, fitted, forecast, compared and backtested like any other. It cannot be saved,
     because files never hold code. In each function ``p`` maps names to tensors: your parameters,
-    ``"nu"`` under a Student t, and ``"sample_covariance"``.
+    those of `dist`, such as ``"nu"``, and ``"sample_covariance"``.
 
     Parameters
     ----------
@@ -42,19 +43,20 @@ def custom(
         returns less their mean.
     priors : dict
         A prior for each of your parameters, whose range is also that of ML. It may also replace
-        the priors of ``mu`` and ``nu``.
+        the priors of the mean and of `dist`.
     start : dict
         For each of your parameters, a plausible value from which searches begin.
     by_series : list of str
         The parameters that have one entry for each series. The others are scalars.
     first : callable, optional
-        ``first(p)`` gives the first day's state: one tensor of any shape, by default the sample
-        covariance.
+        ``first(p)`` gives the first day's state: one tensor of any shape, or a dict of named
+        tensors, which `step` then takes and returns. By default it is the sample covariance.
     covariance : callable, optional
-        ``covariance(state, p)`` gives the day's covariance matrix; by default the state itself.
-        Where it is not positive definite, the likelihood is zero.
-    dist : {"normal", "t"}
-        The distribution of the returns.
+        ``covariance(state, p)`` gives the day's covariance matrix; by default the state itself,
+        which must then be one tensor. Where it is not positive definite, the likelihood is zero.
+    dist : str
+        The distribution of the returns: "normal", "t", or the generalized hyperbolic "ghst", "vg",
+        "nig" or "gh". One series may also have any other of the univariate models', like "skew-t".
     mean : str
         As in `GAS`.
     name : str
@@ -85,18 +87,19 @@ def custom(
     by_series = [by_series] if isinstance(by_series, str) else by_series
     for parameter in by_series:
         require_choice("parameter in by_series", parameter, start)
-    if unstarted := sorted(set(priors) - set(start) - _RESERVED):
-        raise SpecError(f"start needs a value for {', '.join(unstarted)}.")
     table = tuple(_row(each, priors, value, each in by_series) for each, value in start.items())
     dynamics = Custom(
-        dist,
-        mean,
+        dist=dist,
+        mean=mean,
         table=table,
         step=step,
         first=first,
         covariance=covariance,
         targeting=targeting or None,
     )
+    known = _RESERVED | {row.name for row in dynamics.parameters(1)}
+    if unstarted := sorted({split_label(label)[0] for label in priors} - known):
+        raise SpecError(f"start needs a value for {', '.join(unstarted)}.")
     return Model(specify(name, "custom", dynamics, priors))
 
 

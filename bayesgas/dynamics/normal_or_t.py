@@ -33,5 +33,10 @@ class NormalOrT(Dynamics):
         self, triangle: Any, state: Tensors, row: Values, par: Values, k: int
     ) -> Conditional:
         """Give the day's distribution, from the lower triangle of its covariance matrix."""
-        mean, matrix = self.location.predict(state, row, par, k), symmetric(triangle, k)
-        return Conditional(mean, pt.as_tensor(np.ones(k)), matrix, pt.linalg.cholesky(matrix))
+        return from_covariance(self.location.predict(state, row, par, k), triangle, k)
+
+
+def from_covariance(mean: Any, triangle: Any, k: int) -> Conditional:
+    """Give the distribution with a mean, and the lower triangle of a covariance matrix."""
+    matrix = symmetric(triangle, k)
+    return Conditional(mean, pt.as_tensor(np.ones(k)), matrix, pt.linalg.cholesky(matrix))

@@ -1,26 +1,39 @@
 """A recursion whose step the user writes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions import Conditional, Parameter
-from bayesgas.dynamics.core import Targeted
-from bayesgas.dynamics.normal_or_t import NormalOrT
-from bayesgas.errors import SpecError, unknown
-from bayesgas.support.types import Array, Tensors, Values
+from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Parameter
+from bayesgas.distributions.hyperbolic import HYPERBOLIC
+from bayesgas.dynamics.core import Dynamics, Targeted
+from bayesgas.dynamics.normal_or_t import from_covariance
+from bayesgas.dynamics.univariate.options import INNOVATIONS
+from bayesgas.errors import DataError, SpecError, require_choice, unknown
+from bayesgas.support.types import Array, Derived, Tensors, Values
+
+_JOINT = ELLIPTICAL | HYPERBOLIC
+_DISTRIBUTIONS: dict[str, Innovation] = {**_JOINT, **INNOVATIONS}
+# The filter's name for a state of one tensor, and how it begins the names of a dict's parts.
+_WHOLE, _PART = "own", "own "
 
 
 class _Named(dict[str, Any]):
+    what = "name in p"
+
     def __missing__(self, name: str) -> Any:
-        raise SpecError(unknown("name in p", name, self))
+        raise SpecError(unknown(self.what, name, self))
+
+
+class _Parts(_Named):
+    what = "part of the state"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Custom(NormalOrT):
+class Custom(Dynamics):
     """The user's own recursion, which `bayesgas.custom` checks and builds.
 
         state[1] = first(p)
@@ -28,12 +41,13 @@ class Custom(NormalOrT):
         state[t+1] = step(state[t], e[t], p)
 
     H is the covariance matrix of the errors e. The user's functions call their mapping ``p``: it is
-    the part of `par` that holds their parameters and ``nu``, with ``sample_covariance``.
+    the part of `par` that holds their parameters and the distribution's, with
+    ``sample_covariance``. Their state is one tensor, or a dict of them.
 
     Parameters
     ----------
-    dist : {"t", "normal"}
-        The distribution of the returns.
+    dist : str
+        The distribution of the returns: that of any other model.
     mean : str
         "constant", "zero", or an ARMA order for each series, like "arma(1,1)".
     table : tuple of Parameter
@@ -46,12 +60,29 @@ class Custom(NormalOrT):
         Gives H. Without it, the state is H.
     """
 
+    dist: str
+    mean: str
     table: tuple[Parameter, ...] = field(repr=False)
     step: Callable[[Any, Any, Values], Any] = field(repr=False)
     first: Callable[[Values], Any] | None = field(repr=False)
     covariance: Callable[[Any, Values], Any] | None = field(repr=False)
 
     targeting: bool | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("dist", self.dist, _DISTRIBUTIONS)
+        self.location  # noqa: B018
+        shapes = {row.name for row in self.innovation.parameters()}
+        for row in self.table:
+            if row.name in shapes or (self.dist in HYPERBOLIC and row.name.startswith("mixing_")):
+                raise SpecError(
+                    f"{row.name!r} belongs to dist={self.dist!r}. Choose another name for your "
+                    "own parameter."
+                )
+
+    @property
+    def innovation(self) -> Innovation:
+        return _DISTRIBUTIONS[self.dist]
 
     @property
     def targeted(self) -> Targeted:
@@ -62,22 +93,29 @@ class Custom(NormalOrT):
 
     def check_size(self, k: int) -> None:
         """Try the user's functions on made-up numbers, where a mistake is still easy to name."""
+        if k > 1 and self.dist not in _JOINT:
+            raise DataError(
+                f"dist={self.dist!r} is for one series, and there are {k}. Choose a column, or "
+                f"one of {', '.join(_JOINT)}."
+            )
         generator = np.random.default_rng(0)
-        sample = np.cov(generator.standard_normal((k, 20 * k))).reshape(k, k)
-        values = {"nu": np.array(8.0), "covariance": sample}
-        for row in self.table:
+        values = {"covariance": np.cov(generator.standard_normal((k, 20 * k))).reshape(k, k)}
+        for row in (*self.table, *self.innovation.parameters()):
             start: Any = row.starts[0]
             room = min(start - row.lower, row.upper - start, 1)
             values[row.name] = start + room * generator.uniform(0, 0.1, (k,) * len(row.dims))
-        par = {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
-        state = _tried("first", lambda: self._first(par), k)
-        error, visible = pt.as_tensor(generator.standard_normal(k)), self._visible(par)
-        following = _tried("step", lambda: self.step(pt.as_tensor(state), error, visible), k)
-        if following.shape != state.shape:
+        par, error = _constants(values), pt.as_tensor(generator.standard_normal(k))
+        state = _tried("first", lambda: self.start(par, k), k)
+        if _WHOLE not in state and self.covariance is None:
+            raise SpecError("A state of named parts needs covariance, to make the matrix of them.")
+        following = _tried("step", lambda: self._next(_constants(state), error, par), k)
+        if _layout(following) != _layout(state):
             raise SpecError(
-                f"step must return the state's shape, {state.shape}, not {following.shape}."
+                f"step must return the state's shape, {_layout(state)}, not {_layout(following)}."
             )
-        matrix = _tried("covariance", lambda: self._matrix(pt.as_tensor(following), par), k)
+        matrix = _tried("covariance", lambda: {"H": self._matrix(_constants(following), par)}, k)[
+            "H"
+        ]
         if matrix.shape != (k, k) and not k == matrix.size == 1:
             raise SpecError(f"The covariance must have the shape {(k, k)}, not {matrix.shape}.")
         if not np.allclose(matrix, matrix.T, equal_nan=True):
@@ -87,14 +125,18 @@ class Custom(NormalOrT):
             )
 
     def start(self, par: Values, k: int) -> Tensors:
-        return {"own": self._first(par)}
+        own = par["covariance"] if self.first is None else self.first(self._visible(par))
+        return _to_filter("first", own)
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
-        triangle = self._matrix(state["own"], par).reshape((k, k))[np.tril_indices(k)]
-        return self.with_covariance(triangle, state, row, par, k)
+        triangle = self._matrix(state, par).reshape((k, k))[np.tril_indices(k)]
+        return from_covariance(self.location.predict(state, row, par, k), triangle, k)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return {"own": self.step(state["own"], row["returns"] - now.mean, self._visible(par))}
+        return self._next(state, row["returns"] - now.mean, par)
+
+    def derived(self, par: Values, k: int) -> Derived:
+        return {name: ((), value) for name, value in self.innovation.derived(par).items()}
 
     def _visible(self, par: Values) -> Tensors:
         """Give only what is promised to the user's functions."""
@@ -102,22 +144,54 @@ class Custom(NormalOrT):
         own = {row.name: par[row.name] for row in rows}
         return _Named(own, sample_covariance=par["covariance"])
 
-    def _first(self, par: Values) -> Any:
-        own = par["covariance"] if self.first is None else self.first(self._visible(par))
-        return own if isinstance(own, tuple | dict) else pt.as_tensor(own).astype("float64")
+    def _next(self, state: Tensors, error: Any, par: Values) -> Tensors:
+        return _to_filter("step", self.step(_to_user(state), error, self._visible(par)))
 
-    def _matrix(self, own: Any, par: Values) -> Any:
-        return own if self.covariance is None else self.covariance(own, self._visible(par))
+    def _matrix(self, state: Tensors, par: Values) -> Any:
+        if self.covariance is None:
+            return state[_WHOLE]
+        return _tensor("covariance", self.covariance(_to_user(state), self._visible(par)))
 
 
-def _tried(what: str, call: Callable[[], Any], k: int) -> Array:
+def _to_user(state: Values) -> Any:
+    """Pick the user's state out of the filter's, which also holds the mean's."""
+    if _WHOLE in state:
+        return state[_WHOLE]
+    return _Parts({n.removeprefix(_PART): part for n, part in state.items() if n.startswith(_PART)})
+
+
+def _to_filter(what: str, own: Any) -> Tensors:
+    """Undo `_to_user`, for what the function `what` returned."""
+    if not isinstance(own, Mapping):
+        return {_WHOLE: _tensor(what, own)}
+    if not own or not all(isinstance(name, str) for name in own):
+        raise SpecError(
+            f"{what} must name the parts of the state by strings, and have one or more."
+        )
+    return {_PART + name: _tensor(f"{what}, for {name!r},", part) for name, part in own.items()}
+
+
+def _tensor(what: str, value: Any) -> Any:
+    if value is None or isinstance(value, tuple | Mapping):
+        raise SpecError(
+            f"{what} must return one PyTensor expression, not a {type(value).__name__}. Put the "
+            "parts of a state in a flat dict, or join them with pt.stack."
+        )
+    return pt.as_tensor(value).astype("float64")
+
+
+def _constants(values: Mapping[str, Array]) -> Tensors:
+    return {name: pt.as_tensor(value).astype("float64") for name, value in values.items()}
+
+
+def _layout(state: Mapping[str, Array]) -> Any:
+    """Give the state's shape, or that of each part."""
+    return _to_user({name: part.shape for name, part in state.items()})
+
+
+def _tried(what: str, call: Callable[[], Tensors], k: int) -> dict[str, Array]:
     try:
-        if not isinstance(found := call(), pt.TensorVariable):
-            raise SpecError(
-                f"{what} must return one PyTensor expression, not a {type(found).__name__}. "
-                "Join the parts of a state with pt.stack or pt.concatenate."
-            )
-        return np.asarray(found.eval(mode="FAST_COMPILE"), float)
+        return {n: np.asarray(part.eval(mode="FAST_COMPILE"), float) for n, part in call().items()}
     except SpecError:
         raise
     except (TypeError, ValueError, IndexError, AssertionError, NotImplementedError) as cause:
