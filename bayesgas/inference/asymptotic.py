@@ -12,7 +12,7 @@ import numpy as np
 from bayesgas.dynamics.abilities import HasMargins
 from bayesgas.inference.curvature import positive_inverse
 from bayesgas.inference.density import Density
-from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.estimate import LOCAL, Estimate
 from bayesgas.inference.targeting import TargetErrors, few_rows
 from bayesgas.modelling.fixed import Fixed
 from bayesgas.support.types import Array
@@ -54,6 +54,7 @@ class Asymptotic:
 def asymptotic(density: Density, estimate: Estimate) -> Asymptotic | None:
     """Give a point estimate's distribution; None if it has no covariance matrix."""
     covariance, point = next(iter(estimate.covariances.values()), None), estimate.point
+    covariance = estimate.covariances.get(LOCAL, covariance)
     if estimate.has_draws or covariance is None or covariance.ndim == 1 or estimate.failures:
         return None
     if point.size and np.isnan(covariance).all():

@@ -10,6 +10,9 @@ from bayesgas.inference.density import Density
 from bayesgas.support.types import Array
 
 _LARGEST_MATRIX = 2000
+# The kind of covariance that goes with slopes at the estimate, where the others were widened to
+# reach rival peaks. It serves for what those peaks share, such as forecasts, and is not reported.
+LOCAL = "local"
 
 
 @dataclass(frozen=True)

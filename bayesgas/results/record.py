@@ -12,7 +12,7 @@ from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count
 from bayesgas.inference.asymptotic import Asymptotic, asymptotic
 from bayesgas.inference.density import Density
-from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.estimate import LOCAL, Estimate
 from bayesgas.inference.methods import density_for
 from bayesgas.io.returns import describe_label
 from bayesgas.modelling.problem import Problem
@@ -39,7 +39,9 @@ class FitRecord:
     def messages(self) -> list[str]:
         """Give failed checks and other cautions."""
         traits = self.problem.filter.dynamics.traits
-        standing = [traits.assumption, "" if self.estimate.method == "fixed" else traits.caveat]
+        # A fit made pair by pair has its own notes on what it leaves open.
+        is_exempt = self.estimate.method == "fixed" or self.estimate.statuses
+        standing = [traits.assumption, "" if is_exempt else traits.caveat]
         if fixed := list(self.specification.fixed):
             standing.append(f"Fixed, and not counted in AIC or BIC: {listed(fixed)}.")
         return [
@@ -151,6 +153,9 @@ class FitRecord:
     def reported(self) -> Estimate:
         """Give the estimate, with covariances that carry the error of the targeted moments."""
         found = self.estimate
+        if LOCAL in found.covariances:
+            shown = {kind: own for kind, own in found.covariances.items() if kind != LOCAL}
+            return replace(found, covariances=shown)
         if not (found.ignores_targets and self.problem.filter.moments.size and found.point.size):
             return found
         if self.asymptotic is None:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -130,7 +131,7 @@ def fit_from_tree(tree: xr.DataTree) -> FitRecord:
         {str(name): values.values for name, values in stats.items()},
         details["diagnostics"],
         tuple(details["problems"]),
-        tuple(details["notes"]),
+        tuple(details["notes"]) + _outdated(tree, model.options, details),
         np.asarray(tree["em"]["loglik"]) if "em" in tree else None,
         tuple(details.get("statuses", ())),
         details.get("uncounted", 0),
@@ -139,6 +140,19 @@ def fit_from_tree(tree: xr.DataTree) -> FitRecord:
         details.get("ignores_targets", False),
     )
     return FitRecord(model, problem, estimate, details["seed"])
+
+
+def _outdated(
+    tree: xr.DataTree, options: dict[str, Any], details: dict[str, Any]
+) -> tuple[str, ...]:
+    """Keep the first release's warning on the pair errors that it saved."""
+    if tree.attrs["bayesgas_version"] != "0.1.0" or not details.get("statuses"):
+        return ()
+    warning = (
+        "A pair's delta and alpha are hard to tell apart, and its standard errors are too "
+        "small: in simulations, 5% tests rejected the truth 11% to 33% of the time."
+    )
+    return (warning,) if options["pair"] == "acc" else ()
 
 
 def _packed(packing: Packing, tree: xr.DataTree, group: str) -> Array:

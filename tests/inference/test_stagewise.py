@@ -36,7 +36,8 @@ def test_omega_is_targeted_and_each_pair_is_at_its_maximum(fitted):
 
         omega, *rest = np.hstack(of(i, j))
         assert omega == pytest.approx(targeted(rest)[0], abs=1e-9)
-        if fitted.std_errors.filter(like=f"[{j}:{i}]").notna().all():
+        delta, theta, beta, alpha = rest
+        if min(delta, theta, theta + beta, 1 - delta - theta, alpha - 0.05, 1 - alpha) > 1e-5:
             assert np.abs(central_difference(lambda x: targeted(x)[1], np.array(rest))).max() < 0.1
 
 
@@ -79,7 +80,7 @@ def test_sic_keeps_only_the_dynamics_that_are_there():
 
 
 def test_a_pair_without_a_maximum_is_left_constant_and_counted(sample, monkeypatch):
-    monkeypatch.setattr(pair_fit, "find_peaks", lambda density, gain: [None] * len(density.rows))
+    monkeypatch.setattr(pair_fit, "highest_peaks", lambda density: [None] * len(density.rows))
     fit = SYMMETRIC.fit(sample, method="ml")
     assert set(fit.pair_status) == {"fallback"}
     assert "3 left constant" in repr(fit)
@@ -95,6 +96,8 @@ def test_many_series_keep_conditional_errors_and_save(sample, fitted, monkeypatc
     fit = bg.model("scc", stationary=False, **PLAIN).fit(sample, method="ml")
     assert "se_conditional" in fit.summary()
     np.testing.assert_allclose(fit.std_errors[:9], fitted.std_errors[:9], rtol=0.01)
+    assert fit.std_errors[9:].isna().all()
+    assert "Dynamic pairs have none" in " ".join(fit.messages)
     with pytest.raises(bg.SpecError, match="only the variances"):
         fit.param_covariance()
     fit.save(tmp_path / "fit.nc")
@@ -129,20 +132,38 @@ def test_stagewise_draws_agree_with_the_joint_posterior():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-def test_workers_do_not_change_the_result(sample):
-    from distributed import Client
+def test_workers_do_not_change_the_result_even_if_one_is_lost(sample, tmp_path):
+    from distributed import Client, LocalCluster
 
     def draws(**options):
-        fit = bg.model("scc", pair="gas", **PLAIN).fit(
-            sample, method="stagewise", seed=1, **options
-        )
-        return fit.params
+        model = bg.model("scc", pair="gas", **PLAIN)
+        return model.fit(sample, method="stagewise", seed=1, **options).params
+
+    def die_in_the_first_pair(mark=str(tmp_path / "died")):
+        """Run on each worker. Whichever first fits a pair ends, with the task in hand."""
+        import os
+
+        from bayesgas.inference.stagewise.pair_fit import PairTask
+
+        def fit(*given, fit=PairTask.fit):
+            if not os.path.exists(mark):  # noqa: PTH110
+                os.mkdir(mark)  # noqa: PTH102
+                os._exit(1)
+            return fit(*given)
+
+        PairTask.fit = fit
 
     serial = draws(cores=1)
     pd.testing.assert_series_equal(draws(cores=2), serial, check_exact=True)
-    cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    with Client(**cluster, dashboard_address="127.0.0.1:0"), joblib.parallel_config("dask"):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config("dask"),
+    ):
+        client.run(die_in_the_first_pair)
         pd.testing.assert_series_equal(draws(), serial, check_exact=True)
+    assert (tmp_path / "died").exists()
 
 
 def test_stagewise_degrees_of_freedom_stay_above_two():

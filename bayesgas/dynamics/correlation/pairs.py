@@ -337,4 +337,6 @@ class Pair(Dynamics):
         return self.recursion.update(state, shocks[:1], shocks[1:], self._with_intercept(par))
 
     def derived(self, par: Values, k: int) -> Derived:
-        return {"omega": (BY_PAIR, self._with_intercept(par)["omega"])}
+        omega = self._with_intercept(par)["omega"]
+        persistence = self.recursion.persistence(par) + pt.zeros_like(par["first"])
+        return {"omega": (BY_PAIR, omega), "persistence": (BY_PAIR, persistence)}

@@ -35,8 +35,8 @@ from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 _ACC_DEFAULTS = {"pair_p": 1, "pair_q": 1, "asymmetric": True}
 _ACC_CAVEAT = (
-    "A pair's delta and alpha are hard to tell apart, and its standard errors are too "
-    "small: in simulations, 5% tests rejected the truth 11% to 33% of the time."
+    "A pair's delta and alpha can nearly change places, and a joint method may find only one of "
+    'the two peaks. For intervals of the pairs\' parameters, use method="ml" or "stagewise".'
 )
 _PAIR_NAMES = frozenset(("omega", "delta", "theta", "beta", "alpha"))
 

@@ -7,14 +7,12 @@ import numpy as np
 
 from bayesgas.dynamics.filter import Filter
 from bayesgas.inference.density import Density
-from bayesgas.inference.search import find_peaks
 from bayesgas.inference.stagewise.stage_fit import StageFit, filtered_at
+from bayesgas.inference.stagewise.twins import highest_peaks
 from bayesgas.support.differences import slopes_from, stencil
 from bayesgas.support.types import Array, Index, Tensors, Values
 
 _DIFFERENCE = 1e-4
-# A thousandth of a standard error. Below it some pair always creeps along a ridge, and all wait.
-_NEGLIGIBLE_GAIN = 1e-6
 # A constant pair is a dynamic one with zero coefficients, and this smoothing without any effect.
 _IDLE_SMOOTHING = 0.9
 
@@ -78,10 +76,7 @@ class PairTask:
     def _search(self, density: Density) -> tuple[Array, Array, Array, Array]:
         """Give the maxima, NaN if none; their parameters; which are free; and their slopes."""
         size = self.searched.parameters.size
-        peaks = [
-            peak if peak and peak.converged else None
-            for peak in find_peaks(density, _NEGLIGIBLE_GAIN)
-        ]
+        peaks = highest_peaks(density)
         logliks = np.array([peak.loglik if peak else np.nan for peak in peaks])
         points = np.array([peak.point if peak else np.zeros(size) for peak in peaks])
         free = np.array([peak.free if peak else np.zeros(size) for peak in peaks], float)

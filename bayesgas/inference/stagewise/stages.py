@@ -4,19 +4,22 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bayesgas.dynamics.parts.links import pair_number
 from bayesgas.inference import laplace
 from bayesgas.inference.density import Density
-from bayesgas.inference.estimate import Estimate, summarised
+from bayesgas.inference.estimate import LOCAL, Estimate, summarised
 from bayesgas.inference.stagewise.degrees_of_freedom import fit_degrees, spread_degrees
 from bayesgas.inference.stagewise.pair_fit import PairTask
+from bayesgas.inference.stagewise.pair_uncertainty import Rivals, posterior_draws, rivals_of
 from bayesgas.inference.stagewise.plan import Plan
 from bayesgas.inference.stagewise.sandwich import sandwich
 from bayesgas.inference.stagewise.stage_fit import StageFit, fit_margins
 from bayesgas.modelling.priors import JointPrior
+from bayesgas.support.cluster import run_tasks
 from bayesgas.support.progress import bar
 from bayesgas.support.threads import in_groups, limited_to, usable_cores
 from bayesgas.support.types import Array
@@ -33,6 +36,8 @@ class _Result:
     errors: Array
     draws: Array | None = None
     pareto_k: float | None = None
+    # What a dynamic pair's covariance must allow for.
+    rivals: Rivals | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,9 @@ class _Finish:
         result = _Result(
             fitted if self.keep_moments else replace(fitted, moments=errors[:0]), errors
         )
+        is_dynamic = fitted.status == "dynamic"
+        if self.keep_moments and is_dynamic and density is not None:
+            return replace(result, rivals=rivals_of(density, fitted.values))
         if not self.draws or not fitted.values.size:
             return result
         generator = np.random.default_rng(self.seed)
@@ -58,6 +66,9 @@ class _Finish:
             drawn = spread_degrees(fitted, noise) if self.is_degrees else fitted.values + noise
             return replace(result, draws=drawn)
         posterior = replace(density, priors=self.priors, jacobian=True, start=fitted.values)
+        if is_dynamic:
+            drawn, pareto_k = posterior_draws(posterior, fitted.values, generator, self.draws)
+            return replace(result, draws=drawn, pareto_k=pareto_k)
         found = laplace.sample(posterior, int(generator.integers(2**62)), self.draws)
         return replace(result, draws=found.flat_draws, pareto_k=found.diagnostics["pareto_k"])
 
@@ -82,8 +93,6 @@ def _pairs(
 
 def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
     """Give each fit's result as it comes."""
-    from joblib import Parallel, delayed  # slow to load
-
     k, prior = plan.k, plan.density.priors or JointPrior(())
     of_pair = prior.part({name: name for name in plan.full.parameters.shapes})
     outer = {
@@ -94,27 +103,31 @@ def _run(plan: Plan, seed: int, draws: int) -> Iterator[_Result]:
         return _Finish(k <= MOST_FOR_SANDWICH and not draws, own, draws, (seed, number))
 
     shocks = np.empty((k, len(plan.density.rows)))
-    with Parallel(usable_cores(), prefer="threads") as parallel:
-        jobs = [
-            delayed(_margins)(
-                [plan.margin_density(n) for n in group],
-                [finish(prior.part(outer, plan.dynamics.order[n]), n) for n in group],
-            )
-            for group in in_groups(range(k), shocks[0].size)
-        ]
-        for stage in range(k):
-            results, lefts = zip(*parallel(jobs), strict=True)
-            shocks[stage:] = np.vstack(lefts)
-            yield from itertools.chain(*results)
-            jobs = [
-                delayed(_pairs)(
+    work: Callable[..., tuple[list[_Result], Array]] = _margins
+    jobs: list[tuple[Any, ...]] = [
+        (
+            [plan.margin_density(n) for n in group],
+            [finish(prior.part(outer, plan.dynamics.order[n]), n) for n in group],
+        )
+        for group in in_groups(range(k), shocks[0].size)
+    ]
+    for stage in range(k):
+        done = dict(run_tasks(work, jobs, usable_cores()))
+        results, lefts = zip(*(done[n] for n in range(len(jobs))), strict=True)
+        shocks[stage:] = np.vstack(lefts)
+        yield from itertools.chain(*results)
+        work, jobs = (
+            _pairs,
+            [
+                (
                     plan.task(stage, group),
                     shocks[stage].copy(),
                     shocks[list(group)],
                     [finish(of_pair, k + pair_number(stage, later)) for later in group],
                 )
                 for group in in_groups(range(stage + 1, k), shocks[0].size)
-            ]
+            ],
+        )
     if plan.has_degrees:
         yield replace(finish(prior, k * k), is_degrees=True)(fit_degrees(shocks), None)
 
@@ -161,15 +174,38 @@ def estimate_in_stages(
             found, gathered(parts), [r.pareto_k for r in results if r.pareto_k is not None]
         )
     if k <= MOST_FOR_SANDWICH:
-        covariances = {"sandwich": sandwich(plan, fits) * np.outer(known, known)}
+        local = sandwich(plan, fits) * np.outer(known, known)
+        covariances = {"sandwich": _widened(local, plan, results), LOCAL: local}
         meaning = "Standard errors carry the errors of all earlier steps."
+        if "dynamic" in statuses:
+            meaning += (
+                " A dynamic pair's are widened, so that its intervals reach the other values that "
+                "fit about as well."
+            )
     else:
-        covariances = {"conditional": (gathered([r.errors for r in results]) * known) ** 2}
+        errors = [r.errors * (np.nan if r.fitted.status == "dynamic" else 1) for r in results]
+        covariances = {"conditional": (gathered(errors) * known) ** 2}
         meaning = "Standard errors are conditional: each takes the earlier steps as exact."
+        if "dynamic" in statuses:
+            meaning += (
+                " Dynamic pairs have none, because the curvature at their maxima understates them: "
+                f'use method="stagewise", or at most {MOST_FOR_SANDWICH} series.'
+            )
     if np.isnan(known).any():
-        meaning += " There are none for what is constant, on a bound or without effect."
+        meaning += " There are none for what is constant, on a margin's bound or without effect."
     note = f"Margins and pairs are estimated in sequence. {meaning}"
     return replace(found, covariances=covariances, notes=(*found.notes, note))
+
+
+def _widened(local: Array, plan: Plan, results: list[_Result]) -> Array:
+    """Widen each dynamic pair's block. That gives an error to what lies on a bound, too."""
+    covariance, known = np.nan_to_num(local), ~np.isnan(local.diagonal())
+    for result, places in zip(results, plan.places, strict=True):
+        if result.rivals is not None:
+            block = np.ix_(places, places)
+            covariance[block] = result.rivals.widen(covariance[block])
+            known[places] = covariance[block].diagonal() > 0
+    return np.where(np.outer(known, known), covariance, np.nan)
 
 
 def _count_statuses(statuses: tuple[str, ...]) -> str:
