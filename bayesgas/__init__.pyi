@@ -10,7 +10,8 @@ from .api.pools import pool
 from .distributions.prior import Prior
 from .errors import ConvergenceWarning, DataError, SlowPathWarning, SpecError
 from .evaluation.correlation_forecasts import correlation_errors
-from .evaluation.criteria import compare, likelihood_ratio
+from .evaluation.criteria import compare
+from .evaluation.ratio_test import likelihood_ratio
 from .evaluation.cross_validation import leave_future_out
 from .io.catalogue import named_models
 from .io.files import read_returns

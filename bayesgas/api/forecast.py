@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayesgas.books import questions
 from bayesgas.pools.predictive import PoolPredictive
@@ -191,6 +192,73 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         {'var': -0.2, 'es': -0.2}
         """
         return questions.trade(self._record, trade, level, weights, horizon, interval)
+
+    def quantile(
+        self,
+        probability: float | Sequence[float],
+        weights: Weights = None,
+        *,
+        cumulative: bool = True,
+    ) -> pd.DataFrame:
+        """Give quantiles of a portfolio's return, or of a book's profit.
+
+        Parameters
+        ----------
+        probability : float or list of float
+            The probability of a lower return. At 0.01 the quantile is minus the 99% VaR.
+        weights, cumulative
+            As in `risk`.
+
+        Returns
+        -------
+        DataFrame
+            By horizon and probability, of the posterior predictive distribution.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch", mean="zero").fit(y, method="ml")
+        >>> low, high = fit.forecast().quantile([0.05, 0.95]).loc[1]
+        >>> round(high / low, 6)
+        -1.0
+        """
+        return questions.quantiles(self._record, probability, weights, cumulative)
+
+    def density(
+        self,
+        values: ArrayLike,
+        weights: Weights = None,
+        *,
+        horizon: int | None = None,
+        cumulative: bool = True,
+    ) -> pd.Series:
+        """Give the predictive density of a portfolio's return.
+
+        Parameters
+        ----------
+        values : float or array
+            The returns at which to take it.
+        weights, cumulative
+            As in `risk`, but not a book.
+        horizon : int, optional
+            The day ahead; by default the forecast's last.
+
+        Returns
+        -------
+        Series
+            By value. It is exact where `risk` is, and otherwise a kernel estimate from the
+            simulated paths or resampled days. A pool's is that before any recalibration.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch", dist="t").fit(y, method="ml")
+        >>> float(fit.forecast().density([-2, 0, 2]).idxmax())
+        0.0
+        """
+        return questions.density(self._record, values, weights, horizon, cumulative)
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead.

@@ -68,7 +68,7 @@ class Outlook:
             if pool.specification.recalibrate:
                 factors = recalibration(list(named.values()), levels, len(pool.returns))[:, 0]
         for member in members:
-            warn_of_assumption(member.ahead.simulator.filter)
+            warn_of_assumption(member.ahead.simulator.filter, ahead.horizon)
         found = cls(book, members, dict(zip(levels, factors, strict=True)))
         found.joint[0].ahead.check_paths(level)
         return found
@@ -118,7 +118,7 @@ class Outlook:
             past = self.joint[0].ahead.past
             assert past is not None
             linear = marked_returns(past.to_numpy(), self.book.slopes)
-            warn_if_implausible(found[0, 0, 0], linear, levels[0])
+            warn_if_implausible(*found[0].T, linear, levels[0])
             _warn_of_one_path(losses[:, -1], levels[0], found[0, -1, 1])
         return found
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesgas.books.attribution import Attribution, attribute
@@ -44,6 +45,32 @@ def risk(
 def by_horizon_and_level(tables: dict[float, pd.DataFrame]) -> pd.DataFrame:
     """Stack the tables of several levels."""
     return pd.concat(tables, names=["level"]).swaplevel().sort_index()
+
+
+def quantiles(ahead: Ahead, given: Any, weights: Weights, cumulative: bool) -> pd.DataFrame:
+    """Give quantiles by horizon. Each is a VaR: of a long position below the median, else short."""
+    found = {}
+    for each in several("probability", given):
+        require_probability("A quantile's probability", each)
+        side, sign = ("long", -1) if each <= 1 / 2 else ("short", 1)
+        found[float(each)] = sign * risk(ahead, each, weights, side, cumulative, 0.95, None)["var"]
+    return pd.DataFrame(found).rename_axis(columns="probability")
+
+
+def density(
+    ahead: Ahead, given: Any, weights: Weights, horizon: int | None, cumulative: bool
+) -> pd.Series:
+    """Give the density of a portfolio's return at some values."""
+    horizon = ahead.horizon if horizon is None else horizon
+    require_count("horizon", horizon, most=ahead.horizon)
+    require_flag("cumulative", cumulative)
+    try:
+        values = np.ravel(np.asarray_chkfinite(given, dtype=float)).tolist()
+    except (TypeError, ValueError):
+        raise SpecError(f"A density is taken at finite numbers, not at {given!r}.") from None
+    warn_of_amounts(weights, ahead.series)
+    found = ahead.density(values, weights, horizon, cumulative)
+    return pd.Series(found, pd.Index(values, name="return"), name="density")
 
 
 def attribution(

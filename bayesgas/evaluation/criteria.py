@@ -1,12 +1,13 @@
 """Compares fits to the same data by their predictive densities and their likelihoods."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
 from bayesgas.evaluation.loo import daily_criteria, stacking_weights
 from bayesgas.io.returns import describe_label
@@ -49,7 +50,7 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     {'t': 757.0, 'normal': 764.0}
     """
     records = comparable(fits)
-    shared = _shared_components(records, component)
+    shared = shared_components(records, component)
     table = pd.DataFrame([_likelihood_row(fit, shared) for fit in records.values()], list(fits))
     posteriors = {name: fit for name, fit in records.items() if fit.estimate.has_draws}
     table = _posterior_table(posteriors, shared).reindex(table.index).join(table)
@@ -66,8 +67,24 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
             "much for importance sampling (see pareto_k), so elpd_loo and WAIC are optimistic.",
             ConvergenceWarning,
         )
+    _warn_if_targets_decide(table, next(iter(records.values())).problem.nobs)
     key = next(name for name in ("elpd_loo", "bic", "loglik") if table[name].notna().all())
     return table.sort_values(key, ascending=key == "bic", kind="stable").rename_axis("model")
+
+
+def count_with_targets(fit: FitRecord) -> int:
+    """Count all that a fit took from the data: its free parameters, and its targeted moments."""
+    filter_, dynamics = fit.problem.filter, fit.problem.filter.dynamics
+    by_pair = isinstance(dynamics, PairByPair) and dynamics.pair_targeting
+    return fit.parameter_count + filter_.moments.size + by_pair * math.comb(filter_.k, 2)
+
+
+def _warn_if_targets_decide(table: pd.DataFrame, days: int) -> None:
+    bic = table["bic"].dropna().sort_values(kind="stable")
+    fuller = bic + math.log(days) * (table["with_targets"] - table["parameters"])[bic.index]
+    if not fuller.is_monotonic_increasing:
+        order = ", ".join(f"{name} ({value:.1f})" for name, value in fuller.sort_values().items())
+        warn(f"BIC leaves out targeted moments. With them counted, the order is: {order}.")
 
 
 def comparable(fits: Mapping[str, Held[FitRecord]]) -> dict[str, FitRecord]:
@@ -101,7 +118,7 @@ def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
     return "the values of their returns"
 
 
-def _shared_components(fits: Mapping[str, FitRecord], wanted: str | None) -> list[str]:
+def shared_components(fits: Mapping[str, FitRecord], wanted: str | None) -> list[str]:
     """Name the kinds of observation that all the models describe."""
     owned = [list(component_loglik(fit)) for fit in fits.values()]
     shared = [name for name in owned[0] if all(name in each for each in owned)]
@@ -128,6 +145,7 @@ def _likelihood_row(fit: FitRecord, shared: list[str]) -> dict[str, Any]:
     return {
         "loglik": fit.estimate.loglik if whole else parts[shared].to_numpy().sum(),
         "parameters": fit.parameter_count,
+        "with_targets": count_with_targets(fit),
         "aic": fit.aic if whole else np.nan,
         "bic": fit.bic if whole else np.nan,
         "converged": fit.converged,
@@ -156,45 +174,3 @@ def _posterior_table(fits: Mapping[str, FitRecord], shared: list[str]) -> pd.Dat
     table = table.assign(se=root * loo.std(ddof=0), dse=root * gaps.std(ddof=0))
     table["weight"] = stacking_weights(loo.to_numpy())
     return table.assign(elpd_diff=table["elpd_loo"] - table["elpd_loo"].max())[_POSTERIOR_COLUMNS]
-
-
-def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> pd.Series:
-    """Test a model against one that nests it.
-
-    The p-value is the usual chi-square one. It is only a guide where the restriction leaves
-    parameters without effect, as constant correlations do, or where a fit was made in steps.
-
-    Parameters
-    ----------
-    restricted, general : Fit
-        Fits to the same data. That one nests the other is not checked.
-
-    Returns
-    -------
-    Series
-        ``statistic``, ``df`` and ``p_value``.
-
-    Examples
-    --------
-    >>> import bayesgas as bg
-    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
-    >>> zero = bg.model("garch", mean="zero").fit(y, method="ml")
-    >>> constant = bg.model("garch").fit(y, method="ml")
-    >>> bg.likelihood_ratio(zero, constant).round(2).to_dict()
-    {'statistic': 4.92, 'df': 1.0, 'p_value': 0.03}
-    """
-    fits = comparable({"restricted": restricted, "general": general})
-    small, large = (fit.estimate for fit in fits.values())
-    shared = _shared_components(fits, None)
-    if any(component_loglik(fit).shape[1] > len(shared) for fit in fits.values()):
-        raise DataError("One likelihood covers returns or realized matrices that the other lacks.")
-    degrees = large.parameter_count - small.parameter_count
-    if degrees < 1:
-        raise SpecError("The second fit must have more parameters than the first.")
-    statistic = 2 * (large.loglik - small.loglik)
-    found = {
-        "statistic": statistic,
-        "df": degrees,
-        "p_value": scipy.stats.chi2.sf(statistic, degrees),
-    }
-    return pd.Series(found, name="likelihood_ratio")

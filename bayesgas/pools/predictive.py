@@ -1,6 +1,6 @@
 """A pool's forecasts."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayesgas.results.bands import check_interval
 from bayesgas.risk.daily import Part, blended_losses, daily_measures, recalibration
 from bayesgas.risk.in_sample import daily_table
 from bayesgas.risk.measures import (
+    MEASURES,
     RISK_COLUMNS,
     Blend,
     measure_losses,
@@ -76,7 +77,7 @@ class PoolPredictive:
         check_scenarios(named, level, len(self.pool.returns))
         ahead = [self.of_member(name, part) for name, part in named.items()]
         for part in parts:
-            warn_of_assumption(part.fit.problem.filter)
+            warn_of_assumption(part.fit.problem.filter, self.horizon)
         pairs = list(zip(parts, ahead, strict=True))
         predictive = self._measures(pairs, level, cumulative, plugin=False)
         has_draws = any(each.has_draws for each in ahead)
@@ -88,8 +89,21 @@ class PoolPredictive:
                 table, recalibration(parts, [level], len(self.pool.returns))[0], interval
             )
         held = exposure(weights, side, self.series)
-        warn_if_implausible(table[0, 0], marked_returns(self.pool.returns.to_numpy(), held), level)
+        warn_if_implausible(
+            *table[:, MEASURES].T, marked_returns(self.pool.returns.to_numpy(), held), level
+        )
         return pd.DataFrame(table, pd.RangeIndex(1, self.horizon + 1, name="horizon"), RISK_COLUMNS)
+
+    def density(
+        self, values: Sequence[float], weights: Weights, horizon: int, cumulative: bool
+    ) -> Array:
+        """Give the mixture's density of a portfolio's return, before any recalibration."""
+        parts = self.pool.parts(weights, "long")
+        each = [
+            self.of_member(name, part).density(values, part.held, horizon, cumulative)
+            for name, part in parts.items()
+        ]
+        return np.asarray(np.array([part.weight for part in parts.values()]) @ each)
 
     def of_member(self, name: str, part: Part) -> Predictive:
         """Give a member's own forecast."""
@@ -224,9 +238,8 @@ def _with_bounds(predictive: Array, plugin: Array, tables: list[Array], parts: l
 
     The members have seen the same days, so their errors are taken to move together.
     """
-    measures = np.array([RISK_COLUMNS.index("var"), RISK_COLUMNS.index("es")])
     reaches = np.array(
-        [[own[:, measures + n] - own[:, measures] for n in (1, 2)] for own in tables]
+        [[own[:, MEASURES + n] - own[:, MEASURES] for n in (1, 2)] for own in tables]
     )
     shares = np.array([part.weight for part in parts])[:, None, None, None] * np.isfinite(reaches)
     with np.errstate(invalid="ignore"):

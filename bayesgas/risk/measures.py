@@ -11,10 +11,11 @@ from scipy.special import ndtri
 from bayesgas.distributions.interfaces import Law
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.simulator import warn_of_lost_paths
-from bayesgas.errors import DataError, SpecError, require_probability, warn
+from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_probability, warn
 from bayesgas.support.types import Array, Index
 
 RISK_COLUMNS = ["var", "var_lower", "var_upper", "es", "es_lower", "es_upper", "var_plugin"]
+MEASURES = np.array([RISK_COLUMNS.index("var"), RISK_COLUMNS.index("es")])
 _TOLERANCE = 1e-10
 _FEWEST_TAIL_PATHS = 100
 
@@ -42,10 +43,18 @@ def require_scenarios(days: float, level: float) -> None:
         raise SpecError(f"{days} past days are too few to resample a tail of {level:g}.")
 
 
-def warn_of_assumption(filter_: Filter) -> None:
-    """Say what risk figures assume, for a model that does not describe the returns."""
-    if filter_.dynamics.traits.assumption:
-        warn(filter_.dynamics.traits.assumption)
+def warn_of_assumption(filter_: Filter, horizon: int = 1) -> None:
+    """Say what risk figures assume beyond the model, and if some do not exist that far ahead."""
+    traits = filter_.dynamics.traits
+    if traits.assumption:
+        warn(traits.assumption)
+    if horizon > 1 and not traits.finite_forecasts:
+        warn(
+            "Beyond one day this model's expected variance and shortfall are infinite: fat-tailed "
+            "shocks enter an exponent. es is an average of simulated paths, which one path can "
+            "dominate. VaR exists; beta-t-egarch and t-gas-l have no such flaw.",
+            ConvergenceWarning,
+        )
 
 
 @dataclass(frozen=True)
@@ -210,7 +219,7 @@ def portfolio_scenarios(day: dict[str, Array], held: Array, residuals: Array) ->
 def widened(table: Array, relative_error: Any, interval: float) -> Array:
     """Add an independent error to the bounds of a risk table. A bound that is NaN had none."""
     found, reach = table.copy(), ndtri((1 + interval) / 2) * relative_error
-    for column in (RISK_COLUMNS.index("var"), RISK_COLUMNS.index("es")):
+    for column in MEASURES:
         value = table[..., column]
         for place, sign in ((column + 1, -1), (column + 2, 1)):
             found[..., place] = value + sign * np.hypot(

@@ -10,6 +10,7 @@ from bayesgas.support.types import Array
 # A VaR is too high above this multiple of the largest move so far, and too low below this share
 # of the typical recent one. Above the level, a VaR may well be near zero.
 _HIGH, _LOW, _RECENT_DAYS, _HIGHEST_LEVEL = 3.0, 0.1, 250, 0.1
+_HIGH_SHORTFALL = 10.0
 
 
 def implausible(var: Array, returns: Array, level: float, horizon: int = 1) -> NDArray[np.bool_]:
@@ -21,12 +22,17 @@ def implausible(var: Array, returns: Array, level: float, horizon: int = 1) -> N
     return np.asarray((var > _HIGH * horizon * largest) | is_low)
 
 
-def warn_if_implausible(var: float, returns: Array, level: float) -> None:
-    """Warn of such a VaR for the next day."""
-    if implausible(np.array([var]), returns, level)[0]:
-        warn(
-            f"A one-day VaR of {var:.3g} is far outside the range of the data, in which the "
-            f"portfolio's largest move is {np.nanmax(np.abs(returns)):.3g}. Do not rely on it: "
-            "compare it with t-gas-market or ensemble.",
-            ConvergenceWarning,
-        )
+def warn_if_implausible(var: Array, es: Array, returns: Array, level: float) -> None:
+    """Warn of such a VaR for the next day, or of a far higher shortfall. Both are by horizon."""
+    largest = np.fmax.reduce(np.abs(returns))
+    if implausible(var[:1], returns, level)[0]:
+        figure = f"A one-day VaR of {var[0]:.3g}"
+    elif (is_high := es > _HIGH_SHORTFALL * np.arange(1, len(es) + 1) * largest).any():
+        figure = f"A {is_high.argmax() + 1}-day shortfall of {es[is_high.argmax()]:.3g}"
+    else:
+        return
+    warn(
+        f"{figure} is far outside the range of the data, in which the portfolio's largest move is "
+        f"{largest:.3g}. Do not rely on it: compare it with t-gas-market or ensemble.",
+        ConvergenceWarning,
+    )

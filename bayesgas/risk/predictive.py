@@ -1,6 +1,6 @@
 """The distribution of the days after a fit's last."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -25,8 +25,10 @@ from bayesgas.io.returns import Returns
 from bayesgas.results.bands import band, check_interval, from_triangle, labelled
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.delta_method import Nearby, nearby_at_end, normal_bounds
+from bayesgas.risk.densities import next_day_density, smoothed_density
 from bayesgas.risk.drift import warn_of_drift
 from bayesgas.risk.measures import (
+    MEASURES,
     RISK_COLUMNS,
     Mixture,
     Scenarios,
@@ -107,12 +109,14 @@ class Predictive:
         level, held = tail_probability(level), exposure(weights, side, self.series)
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
-        warn_of_assumption(self._filter)
+        warn_of_assumption(self._filter, self.horizon)
         if self.simulator.residuals is not None:
             require_scenarios(len(self.simulator.residuals), level)
         table = self.table(level, held, cumulative, interval)
         if self.past is not None:
-            warn_if_implausible(table[0, 0], marked_returns(self.past.to_numpy(), held), level)
+            warn_if_implausible(
+                *table[:, MEASURES].T, marked_returns(self.past.to_numpy(), held), level
+            )
         return pd.DataFrame(table, self._index, RISK_COLUMNS)
 
     def table(self, level: float, held: Array, cumulative: bool, interval: float) -> Array:
@@ -126,6 +130,20 @@ class Predictive:
         if self.simulator.residuals is None:
             return table
         return widened(table, self.resampling_error(level, held), interval)
+
+    def density(
+        self, values: Sequence[float], weights: Weights, horizon: int, cumulative: bool
+    ) -> Array:
+        """Give the density of a portfolio's return at one horizon."""
+        held = exposure(weights, "long", self.series)
+        warn_of_assumption(self._filter)
+        if horizon == 1 and self._filter.dynamics.traits.closed_form:
+            long, short = (self.next_law(self.draws, own) for own in (held, -held))
+            return next_day_density(long, short, values)
+        check_simulation_size(self.paths, horizon, self._filter.k, kept_per_day=1)
+        simulator = self.shortened(horizon).simulator
+        losses = simulator.losses(self.draws, self.paths, Portfolio(held, cumulative))
+        return smoothed_density(-losses[:, -1], values, self.paths)
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead, by horizon and series."""

@@ -1,0 +1,104 @@
+"""The likelihood ratio test."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from bayesgas.dynamics.abilities import PairByPair
+from bayesgas.dynamics.simulator import simulate_returns
+from bayesgas.errors import ConvergenceWarning, DataError, SpecError, warn
+from bayesgas.evaluation.criteria import comparable, count_with_targets, shared_components
+from bayesgas.evaluation.nesting import require_nested
+from bayesgas.inference.methods import run_method
+from bayesgas.inference.procedures import Request
+from bayesgas.modelling.sample import Sample
+from bayesgas.results.likelihood import component_loglik
+from bayesgas.results.record import FitRecord
+from bayesgas.support.handles import Held
+from bayesgas.support.types import Array
+
+# A sum over many pairs is nearly normal, and needs few samples.
+_FEWEST_SAMPLES, _PAIRS_IN_ALL = 10, 100
+
+
+def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> pd.Series:
+    """Test a model against one that nests it.
+
+    The p-value is the chi-square one, and targeted moments count as parameters. Most of the pair
+    parameters of ``scc`` have no effect under constant correlations. So there both models are
+    fitted again to 10 to 100 samples from the restricted one, and ``df`` is their mean statistic.
+
+    Parameters
+    ----------
+    restricted, general : Fit
+        Fits to the same data. Models that are not nested are refused.
+
+    Returns
+    -------
+    Series
+        ``statistic``, ``df`` and ``p_value``.
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+    >>> zero = bg.model("garch", mean="zero").fit(y, method="ml")
+    >>> constant = bg.model("garch").fit(y, method="ml")
+    >>> bg.likelihood_ratio(zero, constant).round(2).to_dict()
+    {'statistic': 4.92, 'df': 1.0, 'p_value': 0.03}
+    """
+    fits = comparable({"restricted": restricted, "general": general})
+    (small, large), shared = fits.values(), shared_components(fits, None)
+    if any(component_loglik(fit).shape[1] > len(shared) for fit in fits.values()):
+        raise DataError("One likelihood covers returns or realized matrices that the other lacks.")
+    degrees: float = count_with_targets(large) - count_with_targets(small)
+    if degrees < 1:
+        raise SpecError(
+            "The second fit must have more parameters than the first, counting targeted moments."
+        )
+    require_nested(small, large)
+    if any(not fit.converged and not fit.estimate.has_draws for fit in fits.values()):
+        warn("A search did not converge, so the test is in doubt.", ConvergenceWarning)
+    statistic = 2 * (large.estimate.loglik - small.estimate.loglik)
+    if _fits_every_pair(large) and not _selects_pairs(small):
+        null = _null_statistics(small, large)
+        degrees, p_value = null.mean(), _tail_beyond(null, statistic)
+    else:
+        p_value = scipy.stats.chi2.sf(statistic, degrees)
+    found = {"statistic": statistic, "df": degrees, "p_value": p_value}
+    return pd.Series(found, name="likelihood_ratio")
+
+
+def _selects_pairs(fit: FitRecord) -> bool:
+    dynamics = fit.problem.filter.dynamics
+    return isinstance(dynamics, PairByPair) and dynamics.selection != "none"
+
+
+def _fits_every_pair(fit: FitRecord) -> bool:
+    return isinstance(fit.problem.filter.dynamics, PairByPair) and not _selects_pairs(fit)
+
+
+def _null_statistics(restricted: FitRecord, general: FitRecord) -> Array:
+    """Give the statistic of each of some samples from the restricted fit."""
+    problem = restricted.problem
+    count = max(_FEWEST_SAMPLES, _PAIRS_IN_ALL // math.comb(problem.filter.k, 2))
+    simulator = restricted.simulator(problem.regressors[: problem.nobs], seed=0)
+
+    def maximum(fit: FitRecord, returns: Array) -> float:
+        model, frame = fit.specification, pd.DataFrame(returns, columns=problem.series)
+        regressors = fit.problem.regressors[: problem.nobs]
+        again = Sample(model, frame[fit.problem.series], regressors, None).pose("fast")
+        method = "two-step" if fit.estimate.method == "two-step" else "ml"
+        return run_method(again, model, Request(method, 0, False, {})).loglik
+
+    samples = simulate_returns(simulator, restricted.first_point, count)
+    return 2 * np.array([maximum(general, each) - maximum(restricted, each) for each in samples])
+
+
+def _tail_beyond(null: Array, statistic: float) -> float:
+    """Give the chance of a larger new value. A chi-square's cube root is nearly normal."""
+    roots, count = np.cbrt(null), len(null)
+    distance = (np.cbrt(statistic) - roots.mean()) / (roots.std(ddof=1) * np.sqrt(1 + 1 / count))
+    return float(scipy.stats.t.sf(distance, count - 1))
