@@ -17,7 +17,7 @@ from bayesgas.dynamics.parts.gaps import has_gaps, with_seen
 from bayesgas.dynamics.passes import Pass, void_if
 from bayesgas.dynamics.safeguard import RESCUED, Safeguard
 from bayesgas.engine import Function, Packing, Recursion
-from bayesgas.engine.once import COMPILING
+from bayesgas.engine.once import compiling
 from bayesgas.engine.recursion import static_shapes
 from bayesgas.support.types import Array, Index, Tensors, Values
 
@@ -139,7 +139,7 @@ class Filter:
         """
         is_whole = draws.shape[1] > self.parameters.size
         gaps = bool(self._first_passes) and has_gaps(sample)
-        with COMPILING:
+        with compiling():
             if (key := (formulas, sample is None, is_whole, gaps)) not in self._functions:
                 packing = self.whole if is_whole else self.parameters
                 draw, fixed = pt.dvector(shape=(packing.size,)), self.symbolic_targets()
@@ -315,7 +315,7 @@ class Filter:
 
     def _compiled(self, kind: Pass, moves_targets: bool = False) -> Recursion:
         """Compile a pass. With `moves_targets`, the gradient is also in the targeted moments."""
-        with COMPILING:
+        with compiling():
             if (key := (kind, moves_targets)) not in self._compiled_passes:
                 carried, known, fixed = self._layouts(kind, moves_targets)
                 step, row = (
@@ -365,4 +365,5 @@ def _blank_rows(row: Packing, regressors: Array) -> Array:
 @lru_cache(maxsize=64)
 def filter_for(dynamics: Dynamics, k: int, engine: str) -> Filter:
     """Give the one compiled filter for these options."""
-    return Filter(dynamics, k, engine)
+    with compiling():
+        return Filter(dynamics, k, engine)

@@ -12,7 +12,7 @@ from scipy.linalg import cython_blas, cython_lapack
 from scipy.special import cython_special
 
 from bayesgas.engine.code_cache import fetch, keep
-from bayesgas.engine.once import COMPILING
+from bayesgas.engine.once import compiling
 from bayesgas.engine.scalar import CannotLowerError
 
 _ADDRESS = re.compile(r"inttoptr \(i64 ([1-9]\d*) to ptr\)")
@@ -35,7 +35,7 @@ class Native:
     def __init__(self, source: str, optimise: bool = False) -> None:
         self._wrappers: dict[str, Any] = {}
         source, addresses = _with_symbols(source)
-        with COMPILING:
+        with compiling():
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
             triple, cpu = (
@@ -59,7 +59,7 @@ class Native:
 
     def address(self, name: str) -> int:
         """Give a function's address."""
-        with COMPILING:
+        with compiling():
             return int(self._engine.get_function_address(name))
 
     def function(self, name: str, signature: dict[str, str]) -> Any:

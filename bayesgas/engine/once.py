@@ -1,19 +1,44 @@
 """Compiling on first use, when several threads may be the first."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any
 
+import pytensor
+
+from bayesgas.errors import SpecError
+
 # Neither PyTensor's graph building nor LLVM may run in two threads at once.
-COMPILING = threading.RLock()
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Build graphs or code: alone, and in double precision whatever PyTensor's default is.
+
+    PyMC changes PyTensor's settings and puts them back. Two threads at once would leave them wrong.
+    """
+    with _LOCK, ExitStack() as stack:
+        if pytensor.config.floatX != "float64":
+            stack.enter_context(pytensor.config.change_flags(floatX="float64"))
+        try:
+            yield
+        except ValueError as cause:
+            if "compiledir" not in str(cause):
+                raise
+            raise SpecError(
+                f"PyTensor needs a folder that it can write to. {cause} Name another in the "
+                "environment, like PYTENSOR_FLAGS=base_compiledir=/tmp/pytensor."
+            ) from None
 
 
 class compiled_once[T](cached_property[T]):
     """A cached property that one thread computes while the others wait."""
 
     def __get__(self, instance: Any, owner: Any = None) -> T:  # type: ignore[override]
-        with COMPILING:
+        with compiling():
             return super().__get__(instance, owner)
 
 
@@ -23,7 +48,7 @@ def once[**P, R](compile_: Callable[P, R]) -> Callable[P, R]:
 
     def cached(*arguments: P.args, **unused: P.kwargs) -> R:
         if arguments not in results:
-            with COMPILING:
+            with compiling():
                 if arguments not in results:
                     results[arguments] = compile_(*arguments, **unused)
         return results[arguments]

@@ -16,6 +16,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.moments import from_whole, to_whole
 from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import Function, Packing
+from bayesgas.engine.once import compiling
 from bayesgas.inference.feasible import moved_inside
 from bayesgas.inference.surface import Heights
 from bayesgas.modelling.fixed import Fixed
@@ -60,7 +61,8 @@ class Density:
         moments = "frozen" if self.given_moments is None else "given"
         options = self.held, self.barrier, "sampled" if self.samples_moments else moments
         gaps = has_gaps(self.rows)
-        return graphs_of(self.filter, self.priors, self.jacobian, *options, gaps, self.fixed)
+        with compiling():
+            return graphs_of(self.filter, self.priors, self.jacobian, *options, gaps, self.fixed)
 
     @cached_property
     def _known(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesgas.engine.once import compiling
 from bayesgas.errors import SpecError
 from bayesgas.inference.density import Density
 from bayesgas.inference.particles import ISLANDS, Population, mean_of_logs
@@ -22,6 +23,7 @@ _PARTICLES, _FIRST_SPREAD = 2000, 0.02
 _LEAST_GROWTH, _ROUNDS_AT_ONCE, _MOST_SPREADINGS = 1.1, 5, 60
 
 
+@compiling()
 def draw_prior(density: Density, draws: int, seed: int) -> Array:
     """Draw packed parameters, or whole draws if the density samples the moments.
 

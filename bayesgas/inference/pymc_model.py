@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from bayesgas.dynamics.bounds import room_in_bounds, walls_of
 from bayesgas.dynamics.moments import to_whole
+from bayesgas.engine.once import compiling
 from bayesgas.engine.op import teach_numba
 from bayesgas.errors import SpecError, require_choice
 from bayesgas.inference.given_draws import STAND_IN
@@ -18,6 +19,7 @@ from bayesgas.modelling.specification import Specification
 from bayesgas.support.types import Array, Values
 
 
+@compiling()
 def build_model(
     problem: Problem,
     specification: Specification,
