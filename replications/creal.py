@@ -11,8 +11,8 @@ DAYS, HORIZON = 1000, 5
 # A moving average that does not move holds DCC's variances at the sample's, as the GAS models' are.
 STILL = {"volatility": "riskmetrics", "decay": 1 - 1e-12}
 TRACKERS = {
-    "t-gas": {"dynamic": "correlation"},
-    "t-gas-h": {"dynamic": "correlation"},
+    "t-gas": {"dynamic": "correlation", "forecast": "zero-score"},
+    "t-gas-h": {"dynamic": "correlation", "forecast": "zero-score"},
     "dcc": {"dist": "t", **STILL},
 }
 AVERAGES = ("ewma", "robust-ewma")
@@ -23,12 +23,13 @@ def tracking_errors(pattern: str, seed: int) -> dict[tuple[str, str], float]:
     rng = np.random.default_rng(seed)
     rho = correlation_path(pattern, DAYS + HORIZON, rng)
     y, found = draw_pair(rho[:DAYS], rng, nu=5), {}
-    for name in (*TRACKERS, *AVERAGES):
+    for name in (*TRACKERS, *AVERAGES, "constant"):
         if name in TRACKERS:
             fit = bg.model(name, mean="zero", **TRACKERS[name]).fit(y, method="ml", seed=seed)
             ahead = fit.projected_correlation(HORIZON).values[:, 0, 1]
         else:
-            fit = bg.model(name, mean="zero", decay=0.96).fix(y, {})
+            average, decay = ("ewma", STILL["decay"]) if name == "constant" else (name, 0.96)
+            fit = bg.model(average, mean="zero", decay=decay).fix(y, {})
             ahead = np.full(HORIZON, fit.forecast(paths=1).correlation().values[0, 0, 1])
         errors = np.r_[fit.correlation().values[:, 0, 1], ahead] - rho
         for when, gaps in {"": errors[:DAYS], "(1)": errors[DAYS], "(5)": errors[-1]}.items():
@@ -59,6 +60,27 @@ def tables12(run: Run) -> None:
     show("Fits that did not converge, which are kept", pd.DataFrame(counts).astype(int))
 
 
+def persistent_errors(seed: int) -> dict[tuple[str, str], float]:
+    """Track the fast sine with the persistence free, and held at a usual value."""
+    rng = np.random.default_rng(seed)
+    rho = correlation_path("fast sine", DAYS, rng)
+    y, found = draw_pair(rho, rng, nu=5), {}
+    for name, fixed in {"free": {}, "held": {"B_corr": 0.98}}.items():
+        model = bg.model("t-gas", mean="zero", dynamic="correlation", fixed=fixed)
+        fit = model.fit(y, method="ml", seed=seed)
+        errors = fit.correlation().values[:, 0, 1] - rho
+        found |= {(name, "MAE"): np.abs(errors).mean(), (name, "MSE"): np.mean(errors**2)}
+        found |= {(name, "A_corr"): fit.params["A_corr"], (name, "loglik"): fit.loglik}
+        found[name, "B_corr"] = fixed.get("B_corr") or fit.params["B_corr"]
+    return found
+
+
+def persistent(run: Run) -> None:
+    """Show what a search that stays at a high persistence makes of the fast sine."""
+    rows = run.repeat(persistent_errors, case=PATTERNS.index("fast sine"))
+    show(f"Means of {run.repetitions} repetitions", mean_with_error(rows, 4).unstack())
+
+
 def index_fit(name: str) -> tuple[pd.Series, pd.Series]:
     """Fit the six indices; give the estimates under the paper's names, and their errors."""
     y = reference_returns("indices6_returns.csv")
@@ -83,4 +105,4 @@ def table3(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {tables12: 500, table3: 0})
+    main(__doc__, {tables12: 500, persistent: 100, table3: 0})

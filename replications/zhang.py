@@ -3,6 +3,7 @@
 import itertools
 from functools import partial
 
+import negative_degrees
 import numpy as np
 import pandas as pd
 from harness import Run, main, mean_with_error, reference_returns, show
@@ -60,6 +61,8 @@ def stock_fit(y: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
     y, dist, totals = y - y.mean(), name.removesuffix("-dcc"), {}
     if name.endswith("-dcc"):
         model = bg.model("dcc", dist=dist, mean="zero", targeting=True)
+    elif name == "vg-negative":
+        model = negative_degrees.model()
     else:
         model = bg.model(name, mean="zero")
         em = bg.model(name, mean="zero", form="scale").fit(y, method="em")
@@ -74,9 +77,9 @@ def stock_fit(y: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
 
 
 def table3(run: Run) -> None:
-    """Fit five models to four stocks, in log returns and in simple ones."""
+    """Fit six models to four stocks, in log returns and in simple ones."""
     logs = reference_returns("ko_ibm_mrk_jpm_returns.csv")
-    names = ["normal-dcc", "ghst-dcc", "ghst-gas", "vg-gas", "gh-gas"]
+    names = ["normal-dcc", "ghst-dcc", "ghst-gas", "vg-gas", "vg-negative", "gh-gas"]
     for kind, y in {"Log": logs, "Simple": 100 * np.expm1(logs / 100)}.items():
         show(f"{kind} returns", y.agg(["mean", "std", "skew", "min", "max"]).round(4))
         estimates, errors = zip(*run.map(partial(stock_fit, y), names), strict=True)

@@ -15,6 +15,7 @@ import janus
 import palandri
 import root_hjk
 import tied_acc
+import zhang
 from harness import Run
 from patterns import correlation_path, draw_pair
 
@@ -43,6 +44,14 @@ def test_the_error_of_a_ratio_is_paired():
     losses = pd.DataFrame({"base": [1.0, 3.0], "double": [2.0, 6.0], "flat": [1.0, 1.0]})
     found = creal.relative_to(losses, "base").to_dict()
     assert found == {"double": "2.000 (0.000)", "flat": "0.500 (0.250)"}
+
+
+def test_negative_degrees_give_the_published_variance_gamma_estimates(reference):
+    logs = bg.read_returns(reference / "ko_ibm_mrk_jpm_returns.csv")
+    found, _ = zhang.stock_fit(100 * np.expm1(logs / 100), "vg-negative")
+    # Table 3 of Zhang et al., to within one of its standard errors.
+    assert found["lam"] == pytest.approx(3.738, abs=0.128)
+    assert found.filter(like="A[").tolist() == pytest.approx([0.119, 0.109, 0.11, 0.174], abs=0.016)
 
 
 def test_matrix_f_draws_have_their_mean_and_f_margins():
