@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pytensor
 import xarray as xr
 
 from bayesgas.api.fit import Fit
 from bayesgas.api.fits import Fits, gather_fits
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
-from bayesgas.errors import require_count, require_flag
+from bayesgas.errors import require_count, require_flag, warn
 from bayesgas.inference.methods import checked_options, density_for
 from bayesgas.inference.procedures import Request
 from bayesgas.io.returns import Returns
@@ -362,6 +363,8 @@ class Model(Handle[Specification]):
 
         problem = Sample.of(self._single, y, realized, regressors, missing).pose(engine)
         require_flag("sample_targets", sample_targets)
+        if pytensor.config.floatX != "float64":
+            warn("The model is in double precision: PyMC samples it only with floatX=float64.")
         return build_model(problem, self._single, variables or {}, name, sample_targets)
 
     def from_draws(

@@ -25,11 +25,11 @@ def compiling() -> Iterator[None]:
             stack.enter_context(pytensor.config.change_flags(floatX="float64"))
         try:
             yield
-        except ValueError as cause:
-            if "compiledir" not in str(cause):
+        except (ValueError, OSError) as cause:
+            if str(pytensor.config.base_compiledir) not in str(cause):
                 raise
             raise SpecError(
-                f"PyTensor needs a folder that it can write to. {cause} Name another in the "
+                f"PyTensor needs a folder that it can write to ({cause}). Name another in the "
                 "environment, like PYTENSOR_FLAGS=base_compiledir=/tmp/pytensor."
             ) from None
 

@@ -16,6 +16,7 @@ from bayesgas.support.types import Array, Index
 
 DQ_LAGS = 4
 _RUNS, _FEWEST_RUNS, _MOST_VALUES = 4999, 199, 20_000_000
+_RIDGE = 1e-12
 _NEWTON_STEPS, _LARGEST_SHAPE = 12, 10.0
 
 
@@ -90,8 +91,10 @@ class Violations:
                 products[:, lag, longer] = (counted & follows[longer - lag]).sum(axis=1)
         products = np.triu(products) + np.triu(products, 1).swapaxes(1, 2)
         moments = products[:, 0, 1:] - level * products[:, -2, 1:]
-        inverse = np.linalg.pinv(products[:, 1:, 1:], rcond=1e-10, hermitian=True)
-        return np.einsum("ri,rij,rj->r", moments, inverse, moments) / (level * (1 - level))
+        # A run with no violations, or a constant VaR, makes the matrix singular.
+        matrices = products[:, 1:, 1:] * (1 + _RIDGE * np.eye(len(lags) + 1))
+        slopes = np.linalg.solve(matrices + _RIDGE * np.eye(len(lags) + 1), moments[..., None])
+        return np.vecdot(moments, slopes[..., 0]) / (level * (1 - level))
 
     def memory(self) -> Array:
         """Give Christoffersen and Pelletier's (2004) ratio of Weibull to exponential waits.

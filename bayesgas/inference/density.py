@@ -56,12 +56,12 @@ class Density:
 
     @cached_property
     def _functions(self) -> Any:
-        from bayesgas.inference.graphs import graphs_of  # PyMC is slow to load
-
         moments = "frozen" if self.given_moments is None else "given"
         options = self.held, self.barrier, "sampled" if self.samples_moments else moments
         gaps = has_gaps(self.rows)
         with compiling():
+            from bayesgas.inference.graphs import graphs_of  # PyMC is slow to load
+
             return graphs_of(self.filter, self.priors, self.jacobian, *options, gaps, self.fixed)
 
     @cached_property
