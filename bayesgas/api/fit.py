@@ -172,7 +172,7 @@ class Fit(Handle[FitRecord]):
 
     @property
     def pair_status(self) -> pd.Series:
-        """How each pair of a sequential fit ended: ``dynamic``, ``constant`` or ``fallback``."""
+        """How each pair of a sequential fit ended, such as ``dynamic`` or ``constant``."""
         if not (statuses := self._record.estimate.statuses):
             raise SpecError('Only scc and scc-sic, by "ml" or "stagewise", have a status by pair.')
         return pd.Series(statuses, self._record.problem.coordinates["pair"], name="status")

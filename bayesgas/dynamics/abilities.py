@@ -96,13 +96,20 @@ class PairByPair(HasMargins):
 
     # Column numbers, once `arranged`.
     order: Any
-    # Whether each pair's intercept is targeted, and "sic" if a pair may be left constant.
+    # Whether each pair's intercept is targeted, and "none" unless the SIC chooses its model.
     pair_targeting: bool
     selection: str
 
     @abstractmethod
-    def pair_model(self, targeting: bool) -> Dynamics:
-        """Give the model of two series' shocks. If it targets, it derives ``omega``."""
+    def pair_models(self, number: int, targeting: bool) -> dict[str, Dynamics]:
+        """Give the models that one pair's shocks may get, by status. The first nests the others.
+
+        Each derives the ``persistence``, and those parameters of the first that it lacks.
+        """
+
+    @abstractmethod
+    def pair_entries(self, number: int) -> dict[str, tuple[str, int]]:
+        """Give the joint model's name and row for each of a pair's parameters, omega first."""
 
     @abstractmethod
     def arranged(

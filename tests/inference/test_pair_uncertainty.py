@@ -66,6 +66,7 @@ def test_an_interval_holds_the_profile_likelihoods():
     assert fit.summary().loc["alpha[1:0]", "lower"] < 0.6 < 0.9 < fit.params["alpha[1:0]"]
 
 
+@pytest.mark.slow
 def test_a_well_determined_pair_keeps_nearly_its_sandwich():
     model = bg.model("scc", pair="gas", **PLAIN)
     true = {"omega": 0.02, "delta": 0.95, "theta": 0.05}

@@ -31,14 +31,25 @@ def literal_acc(u, v, first, omega, delta, theta, beta, alpha):
     return np.array([chi, psi, d])[:, 2:]
 
 
-def literal_stages(fit, values_of):
+def literal_score(u, v, first, omega, delta, theta):
+    """The score of the bivariate normal in chi, over its information and capped. Give chi."""
+    chi = [omega + delta * np.arctanh(first)]
+    for a, b in zip(u, v, strict=True):
+        rho = np.tanh(chi[-1])
+        score = rho + a * b - rho * (a * a - 2 * rho * a * b + b * b) / (1 - rho**2)
+        step = score / (1 + rho**2)
+        chi.append(omega + delta * chi[-1] + theta * step / np.hypot(1, step / 10))
+    return np.array([chi[:-1]])
+
+
+def literal_stages(fit, values_of, recursion_of=lambda i, j: literal_acc):
     """Section 3, for a fit in the given order. Give each pair's paths and inputs."""
     shocks, k = fit.standardized_residuals().to_numpy().copy(), fit.data.shape[1]
     precision, found = lambda at: np.linalg.inv((fit.data.T @ fit.data).iloc[at, at]), {}
     for i, j in itertools.combinations(range(k), 2):
         p = precision([*range(i + 1), j])
         first = -p[-1, -2] / np.sqrt(p[-1, -1] * p[-2, -2])
-        paths = literal_acc(shocks[:, i], shocks[:, j], first, *values_of(i, j))
+        paths = recursion_of(i, j)(shocks[:, i], shocks[:, j], first, *values_of(i, j))
         found[i, j] = *paths, shocks[:, i].copy(), shocks[:, j].copy(), first
         rho = np.tanh(paths[0])
         shocks[:, j] = (shocks[:, j] - rho * shocks[:, i]) / np.sqrt(1 - rho**2)

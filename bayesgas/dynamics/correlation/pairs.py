@@ -3,6 +3,7 @@
 They work elementwise, so the same code runs one pair alone and all pairs together.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -19,7 +20,7 @@ from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 BY_PAIR = ("pair",)
 _SMALL = Prior("Normal", mu=0, sigma=0.1)
 # With less smoothing, the realized correlation is within rounding of plus or minus one.
-_LEAST_SMOOTHING = 0.05
+LEAST_SMOOTHING = 0.05
 # A normal score is unbounded, and one outlier could send the correlation to one for good.
 _LARGEST_SCORE = 10
 
@@ -51,7 +52,25 @@ class ConstantPair:
     Econometrics 153.
     """
 
-    intercept_unit: ClassVar[float] = 1.0
+    def of_pair(self, number: int) -> "ConstantPair":
+        """Give the recursion of one pair alone."""
+        return self
+
+    def entry(self, name: str, number: int) -> tuple[str, int]:
+        """Give the name and the row that one pair's parameter has among those of all pairs."""
+        return name, number
+
+    def restricted(self) -> dict[str, "ConstantPair"]:
+        """Give the simpler dynamic recursions that this one nests, by name."""
+        return {}
+
+    def implied(self, par: Values) -> Tensors:
+        """Give the values of the parameters that a restriction has taken away."""
+        return {}
+
+    def intercept_unit(self) -> Any:
+        """Give omega's natural scale."""
+        return 1.0
 
     def intercept(self) -> Parameter:
         """Describe omega, measured from the value that keeps chi where it starts."""
@@ -60,10 +79,10 @@ class ConstantPair:
             for start in self.start_persistences()
         )
         prior = Prior("Normal", mu=0, sigma=1, relative=True)
-        row = Parameter("omega", prior, starts, BY_PAIR, unit=lambda par: self.intercept_unit)
+        row = Parameter("omega", prior, starts, BY_PAIR, unit=lambda par: self.intercept_unit())
         return replace(row, origin=lambda par: (1 - self.persistence(par)) * par["first"])
 
-    def start_persistences(self) -> list[float]:
+    def start_persistences(self) -> list[Any]:
         """Give the persistence at each start of a search."""
         return [0.0]
 
@@ -71,8 +90,8 @@ class ConstantPair:
         """List the parameters other than omega."""
         return []
 
-    def coordinates(self) -> Coordinates:
-        """Label the lag axes."""
+    def coordinates(self, pairs: Sequence[str]) -> Coordinates:
+        """Label the axes other than that of all `pairs`."""
         return {}
 
     def persistence(self, par: Values) -> Any:
@@ -116,8 +135,10 @@ class ScorePair(ConstantPair):
     volatilities and correlations. Tinbergen Institute Discussion Paper 2010-032/2.
     """
 
-    intercept_unit = 0.1
     deltas: ClassVar[tuple[float, ...]] = (0.98, 0.85)
+
+    def intercept_unit(self) -> float:
+        return 0.1
 
     def start_persistences(self) -> list[float]:
         return list(self.deltas)
@@ -164,6 +185,8 @@ class Acc(ConstantPair):
         The lags of chi and of psi.
     asymmetric : bool
         Whether there is a beta.
+    smoothing : float or "tied", optional
+        alpha, if it is not estimated: a number, or delta summed over its lags but at least 0.05.
 
     References
     ----------
@@ -172,7 +195,6 @@ class Acc(ConstantPair):
     Section 5.1 and appendix B.
     """
 
-    intercept_unit = 0.1
     # Each start's delta, theta and alpha.
     starts: ClassVar[tuple[tuple[float, float, float], ...]] = (
         (0.9, 0.05, 0.95),
@@ -183,6 +205,24 @@ class Acc(ConstantPair):
     p: int
     q: int
     asymmetric: bool
+    smoothing: float | str | None = None
+
+    def restricted(self) -> dict[str, ConstantPair]:
+        found: dict[str, ConstantPair] = {}
+        if self.asymmetric:
+            found["symmetric"] = replace(self, asymmetric=False)
+        if self.smoothing is None:
+            found["tied"] = replace(self, smoothing="tied")
+        if len(found) == 2:
+            found["symmetric-tied"] = replace(self, asymmetric=False, smoothing="tied")
+        return found
+
+    def implied(self, par: Values) -> Tensors:
+        found = {} if self.asymmetric else {"beta": pt.zeros_like(par["theta"])}
+        return found | {"alpha": self._alpha(par)} if self.smoothing == "tied" else found
+
+    def intercept_unit(self) -> float:
+        return 0.1
 
     def start_persistences(self) -> list[float]:
         return [delta + theta for delta, theta, _ in self.starts]
@@ -211,10 +251,11 @@ class Acc(ConstantPair):
         theta = Parameter("theta", _SMALL, thetas, news, 0, theta_room)
         beta = Parameter("beta", _SMALL, (0.0,), news, beta_floor, beta_room)
         smoothing = Prior("Beta", alpha=6, beta=1.5)
-        alpha = Parameter("alpha", smoothing, alphas, BY_PAIR, _LEAST_SMOOTHING, 1)
-        return [delta, theta, beta, alpha] if self.asymmetric else [delta, theta, alpha]
+        alpha = Parameter("alpha", smoothing, alphas, BY_PAIR, LEAST_SMOOTHING, 1)
+        rows = [delta, theta, beta] if self.asymmetric else [delta, theta]
+        return [*rows, alpha] if self.smoothing is None else rows
 
-    def coordinates(self) -> Coordinates:
+    def coordinates(self, pairs: Sequence[str]) -> Coordinates:
         return lags.axis_labels(pair_p=self.p, pair_q=self.q)
 
     def persistence(self, par: Values) -> Any:
@@ -252,6 +293,11 @@ class Acc(ConstantPair):
         intercept = (1 - self.persistence(par)) * par["resting"]
         return lags.next_carry("chi", state, lags.add_by_lag([intercept], terms))
 
+    def _alpha(self, par: Values) -> Any:
+        if self.smoothing == "tied":
+            return pt.maximum(sum(lags.by_lag(par, "delta", self.p)), LEAST_SMOOTHING)
+        return par["alpha"] if self.smoothing is None else np.float64(self.smoothing)
+
     def _betas(self, par: Values) -> list[Any]:
         return lags.by_lag(par, "beta", self.q) if self.asymmetric else []
 
@@ -271,7 +317,8 @@ class Acc(ConstantPair):
     ) -> tuple[Tensors, Any, Any]:
         """Give the smoothed moments with today's shocks, their psi, and whether both fell."""
         today = {"earlier": earlier**2, "later": later**2, "product": earlier * later}
-        moments = {name: new + par["alpha"] * (state[name] - new) for name, new in today.items()}
+        alpha = self._alpha(par)
+        moments = {name: new + alpha * (state[name] - new) for name, new in today.items()}
         root, product = pt.sqrt(moments["earlier"] * moments["later"]), moments["product"]
         fell = pt.switch(pt.maximum(earlier, later) < 0, 1.0, 0.0)
         return moments, pt.log((root + product) / (root - product)) / 2, fell
@@ -312,7 +359,8 @@ class Pair(Dynamics):
         return intercept + self.recursion.coefficients()
 
     def coordinates(self, series: Any) -> Coordinates:
-        return super().coordinates(series) | self.recursion.coordinates()
+        found = super().coordinates(series)
+        return found | self.recursion.coordinates(found["pair"])
 
     def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
         correlation = correlation_of(returns.T @ returns, np)[1, :1]
@@ -337,6 +385,8 @@ class Pair(Dynamics):
         return self.recursion.update(state, shocks[:1], shocks[1:], self._with_intercept(par))
 
     def derived(self, par: Values, k: int) -> Derived:
-        omega = self._with_intercept(par)["omega"]
-        persistence = self.recursion.persistence(par) + pt.zeros_like(par["first"])
-        return {"omega": (BY_PAIR, omega), "persistence": (BY_PAIR, persistence)}
+        found = self.recursion.implied(par) | {
+            "omega": self._with_intercept(par)["omega"],
+            "persistence": self.recursion.persistence(par) + pt.zeros_like(par["first"]),
+        }
+        return {name: (BY_PAIR, value) for name, value in found.items()}

@@ -6,7 +6,7 @@ partial correlation of series i and j, times the sines of j's earlier partial co
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,8 +15,10 @@ import pytensor.tensor as pt
 from bayesgas.distributions import ELLIPTICAL, Conditional, Innovation, Parameter
 from bayesgas.dynamics.abilities import Expects, PairByPair
 from bayesgas.dynamics.core import Dynamics, Traits
+from bayesgas.dynamics.correlation.mixed_pairs import KINDS, ByNumber, MixedPairs, checked_choices
 from bayesgas.dynamics.correlation.pairs import (
     BY_PAIR,
+    LEAST_SMOOTHING,
     Acc,
     ConstantPair,
     Pair,
@@ -33,12 +35,17 @@ from bayesgas.errors import DataError, SpecError, require_choice, require_count,
 from bayesgas.support.limits import THOUSANDS, SeriesLimit
 from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
-_ACC_DEFAULTS = {"pair_p": 1, "pair_q": 1, "asymmetric": True}
+_ACC_DEFAULTS = {"pair_p": 1, "pair_q": 1, "asymmetric": True, "smoothing": None}
 _ACC_CAVEAT = (
     "A pair's delta and alpha can nearly change places, and a joint method may find only one of "
     'the two peaks. For intervals of the pairs\' parameters, use method="ml" or "stagewise".'
 )
 _PAIR_NAMES = frozenset(("omega", "delta", "theta", "beta", "alpha"))
+
+
+@cache
+def _names_of(recursion: ConstantPair) -> tuple[str, ...]:
+    return "omega", *(row.name for row in recursion.coefficients())
 
 
 @dataclass(frozen=True)
@@ -81,16 +88,20 @@ class Sequential(WithMargins, PairByPair, Expects):
 
     Parameters
     ----------
-    pair : {"acc", "gas", "constant"}
-        The recursion of chi: `Acc`, `ScorePair` or `ConstantPair`.
+    pair : {"acc", "gas", "constant"} or mapping
+        The recursion of chi: `Acc`, `ScorePair` or `ConstantPair`. A mapping chooses by pair, as in
+        ``{"KO:IBM": "gas", "other": "constant"}``; without ``"other"`` the rest have the ACC.
     pair_p, pair_q : int, optional
         The ACC's lags of chi and of psi; one each by default.
     asymmetric : bool, optional
         Whether the ACC has beta, as it has by default.
+    smoothing : float or "tied", optional
+        The ACC's alpha, if it is not to be estimated: a number, or equal to the pair's delta.
     pair_targeting : bool
         Whether ML in steps sets each omega from the pair's sample correlation, or estimates it.
-    selection : {"none", "sic"}
+    selection : {"none", "sic", "sic-nested"}
         With "sic", a pair stays constant unless Schwarz's criterion prefers its dynamics.
+        "sic-nested" also offers it the ACC without beta, with alpha tied, and with both.
     order : {"correlation", "given"} or sequence
         By decreasing sum of squared correlations; as the columns come; or the series' names or
         column numbers. A filter needs the numbers, which `arranged` finds.
@@ -110,31 +121,20 @@ class Sequential(WithMargins, PairByPair, Expects):
     expected = "correlation"
     anchors: ClassVar[dict[str, str]] = {"resting": "chi1"}
 
-    pair: str = "acc"
+    pair: Any = "acc"
     pair_p: int | None = None
     pair_q: int | None = None
     asymmetric: bool | None = None
     pair_targeting: bool = True
     selection: str = "none"
     order: Any = "correlation"
+    smoothing: float | str | None = None
 
     def __post_init__(self) -> None:
         self.settle(("normal", "t"))
         self.each_series  # noqa: B018
-        require_choice("pair", self.pair, ("acc", "gas", "constant"))
-        require_choice("selection", self.selection, ("none", "sic"))
         require_flag("pair_targeting", self.pair_targeting)
-        for option, default in _ACC_DEFAULTS.items():
-            if self.pair != "acc" and getattr(self, option) is not None:
-                raise SpecError(f'{option} is for pair="acc".')
-            if self.pair == "acc" and getattr(self, option) is None:
-                object.__setattr__(self, option, default)
-        if self.pair == "acc":
-            require_count("pair_p", self.pair_p, 1, MOST_LAGS)
-            require_count("pair_q", self.pair_q, 1, MOST_LAGS)
-            require_flag("asymmetric", self.asymmetric)
-        if self.pair == "constant" and self.selection == "sic":
-            raise SpecError('selection="sic" needs a dynamic pair model to choose against.')
+        self._settle_pairs()
         if isinstance(self.order, str) or not isinstance(self.order, Collection):
             if self.order not in ("correlation", "given"):
                 raise SpecError(
@@ -145,12 +145,50 @@ class Sequential(WithMargins, PairByPair, Expects):
             entries = (each.item() if isinstance(each, np.generic) else each for each in self.order)
             object.__setattr__(self, "order", tuple(entries))
 
+    def _settle_pairs(self) -> None:
+        if isinstance(self.pair, str):
+            require_choice("pair", self.pair, KINDS)
+        elif not self._by_number:
+            object.__setattr__(self, "pair", checked_choices(self.pair))
+        require_choice("selection", self.selection, ("none", "sic", "sic-nested"))
+        if self.pair == "constant" and self.selection != "none":
+            raise SpecError(
+                f'selection="{self.selection}" needs a dynamic pair model to choose against.'
+            )
+        if self.pair == "gas" and self.selection == "sic-nested":
+            raise SpecError('selection="sic-nested" is for pair="acc". Use "sic".')
+        is_acc = self.pair not in ("gas", "constant")
+        for option, default in _ACC_DEFAULTS.items():
+            if not is_acc and getattr(self, option) is not None:
+                raise SpecError(f'{option} is for pair="acc".')
+            if is_acc and getattr(self, option) is None:
+                object.__setattr__(self, option, default)
+        if is_acc:
+            require_count("pair_p", self.pair_p, 1, MOST_LAGS)
+            require_count("pair_q", self.pair_q, 1, MOST_LAGS)
+            require_flag("asymmetric", self.asymmetric)
+        given = self.smoothing
+        is_number = isinstance(given, float) and LEAST_SMOOTHING <= given < 1
+        if not (is_number or given is None or (isinstance(given, str) and given == "tied")):
+            raise SpecError(
+                f'smoothing must be "tied" or a number from {LEAST_SMOOTHING} to below 1, not '
+                f"{given!r}."
+            )
+
+    @property
+    def _by_number(self) -> bool:
+        """Say whether `pair` lists a recursion for each pair, as `arranged` leaves it."""
+        return isinstance(self.pair, ByNumber)
+
     @cached_property
     def pairs(self) -> ConstantPair:
-        """Give the recursion of each partial correlation."""
-        if self.pair_p and self.pair_q:
-            return Acc(self.pair_p, self.pair_q, bool(self.asymmetric))
-        return ScorePair() if self.pair == "gas" else ConstantPair()
+        """Give the recursion of the partial correlations."""
+        acc = Acc(self.pair_p or 1, self.pair_q or 1, bool(self.asymmetric), self.smoothing)
+        recursions = (acc, ScorePair(), ConstantPair())
+        if isinstance(self.pair, str):
+            return recursions[KINDS.index(self.pair)]
+        # Until the series are known, the table must have the parameters of every kind.
+        return MixedPairs(recursions, self.pair.kinds if self._by_number else KINDS)
 
     @cached_property
     def each_series(self) -> Margins:
@@ -172,11 +210,19 @@ class Sequential(WithMargins, PairByPair, Expects):
 
     @property
     def traits(self) -> Traits:
-        caveat = _ACC_CAVEAT if self.pair == "acc" else ""
-        return replace(super().traits, caveat=caveat, jumps=bool(self.asymmetric))
+        names = {row.name for row in self.pairs.coefficients()}
+        caveat = _ACC_CAVEAT if "alpha" in names else ""
+        return replace(super().traits, caveat=caveat, jumps="beta" in names)
 
-    def pair_model(self, targeting: bool) -> Dynamics:
-        return Pair(self.pairs, targeting)
+    def pair_models(self, number: int, targeting: bool) -> dict[str, Dynamics]:
+        own = self.pairs.of_pair(number)
+        forms = {"dynamic" if _names_of(own)[1:] else "constant": own}
+        forms |= own.restricted() if self.selection == "sic-nested" else {}
+        return {status: Pair(recursion, targeting) for status, recursion in forms.items()}
+
+    def pair_entries(self, number: int) -> dict[str, tuple[str, int]]:
+        names = _names_of(self.pairs.of_pair(number))
+        return {name: self.pairs.entry(name, number) for name in names}
 
     def check_size(self, k: int) -> None:
         if k < 2:
@@ -200,10 +246,14 @@ class Sequential(WithMargins, PairByPair, Expects):
             order = [series.index(str(name)) if by_name else name for name in self.order]
             if len(order) != k or set(order) != set(range(k)):
                 raise SpecError(f"order must name each of {series} once, not {list(self.order)}.")
-        return replace(self, order=tuple(order))
+        pair = self.pair
+        if isinstance(pair, tuple):
+            pair = ByNumber.of(pair, [series[column] for column in order])
+        return replace(self, order=tuple(order), pair=pair)
 
     def named(self, series: Sequence[str]) -> Dynamics:
-        return replace(self, order=tuple(series[column] for column in self.order))
+        pair = self.pair.named(self.coordinates(series)["pair"]) if self._by_number else self.pair
+        return replace(self, order=tuple(series[column] for column in self.order), pair=pair)
 
     def parameters(self, k: int) -> list[Parameter]:
         own = [self.pairs.intercept(), *self.pairs.coefficients()]
@@ -211,7 +261,7 @@ class Sequential(WithMargins, PairByPair, Expects):
 
     def coordinates(self, series: Any) -> Coordinates:
         in_order = super().coordinates([series[column] for column in self.order])
-        return in_order | {"series": list(series)} | self.pairs.coordinates()
+        return in_order | {"series": list(series)} | self.pairs.coordinates(in_order["pair"])
 
     def targets(self, returns: Array, extras: Array) -> dict[str, Array]:
         found = super().targets(returns, extras)

@@ -32,18 +32,21 @@ def degrees_scores(log_excess: float, shocks: Array) -> Array:
     return _slope(lambda x: _log_densities(x, shocks), log_excess)
 
 
-def fit_degrees(shocks: Array) -> StageFit:
-    """Maximise the likelihood in nu."""
+def fit_degrees(shocks: Array, fixed: float | None) -> StageFit:
+    """Maximise the likelihood in nu, unless that is fixed."""
+    if fixed is not None:
+        conditions = np.empty((1, 0)), np.empty((0, 0)), shocks[:0]
+        return StageFit(np.r_[fixed], "converged", np.ones(1, bool), *conditions)
     ends = np.log([_LEAST_EXCESS, _MOST_EXCESS])
     best = scipy.optimize.minimize_scalar(lambda x: -_log_densities(x, shocks).sum(), bounds=ends).x
     inside = int(np.abs(best - ends).min() > 10 * _DIFFERENCE)
     (bend,) = _slope(lambda x: degrees_scores(x, shocks).sum(), best)
     excess, moments = np.exp(best), degrees_scores(best, shocks)[None][:inside]
     directions, bread = np.full((1, inside), excess), np.full((inside, inside), bend)
-    return StageFit(np.r_[2 + excess], "converged", np.full(1, inside), directions, bread, moments)
+    return StageFit(np.r_[2 + excess], "converged", np.r_[inside > 0], directions, bread, moments)
 
 
-def spread_degrees(fitted: StageFit, noise: Array) -> Array:
+def spread_degrees(nu: Array, noise: Array) -> Array:
     """Turn normal errors of nu into draws that are normal in log(nu - 2), so stay above 2."""
-    excess = fitted.values - 2
+    excess = nu - 2
     return np.asarray(2 + np.clip(excess * np.exp(noise / excess), _LEAST_EXCESS, _MOST_EXCESS))

@@ -17,7 +17,7 @@ from bayesgas.inference.density import Density
 from bayesgas.inference.particles import resample
 from bayesgas.inference.stagewise.mixture import weighted_rounds
 from bayesgas.inference.stagewise.stage_fit import filtered_at
-from bayesgas.inference.stagewise.twins import RATES, twins_of
+from bayesgas.inference.stagewise.twins import twins_of
 from bayesgas.inference.surface import Heights
 from bayesgas.support.types import Array, Index, Tensors, Values
 
@@ -33,11 +33,11 @@ _COST_OF_MOVING, _ROUGHLY = 4.0, Pace(negligible_gain=0.02)
 
 
 def posterior_draws(
-    posterior: Density, values: Array, generator: np.random.Generator, draws: int
+    posterior: Density, generator: np.random.Generator, draws: int
 ) -> tuple[Array, float]:
     """Draw a pair's parameters from all their peaks; give the weights' Pareto k too."""
     counts = [*_PILOTS, *[max(2 * draws, _FEWEST_PROPOSALS)] * _MOST_TRIES]
-    rounds = weighted_rounds(posterior.heights, _starts(posterior, values), generator, counts)
+    rounds = weighted_rounds(posterior.heights, _starts(posterior), generator, counts)
     for found in islice(rounds, len(_PILOTS), None):
         if found.pareto_k < _GOOD_PARETO_K:
             break
@@ -72,7 +72,7 @@ def rivals_of(likelihood: Density, values: Array) -> Rivals:
     likelihood quadratic, none would be longer than one standard error.
     """
     inflation = _inflation(likelihood, values)
-    points, logliks = _explored(likelihood, values, inflation)
+    points, logliks = _explored(replace(likelihood, start=values), inflation)
     ridges, heights = _profiled(likelihood, points, logliks)
     points, logliks = np.vstack([points, ridges]), np.r_[logliks, heights] / inflation
     statistics = 2 * (logliks.max() - logliks)
@@ -86,10 +86,9 @@ def rivals_of(likelihood: Density, values: Array) -> Rivals:
     return Rivals(contrasts, errors[np.abs(errors @ contrasts.T).argmax(axis=0)])
 
 
-def _explored(likelihood: Density, values: Array, inflation: float) -> tuple[Array, Array]:
+def _explored(likelihood: Density, inflation: float) -> tuple[Array, Array]:
     """Give unconstrained points wherever the likelihood is high, and its log at each."""
-    table, packing = likelihood.free
-    is_bounded = packing.pack({row.name: not row.is_unbounded for row in table})
+    is_bounded = likelihood.marks(lambda row: not row.is_unbounded)
 
     def evenness(points: Array) -> Array:
         """Make the density proper: a bounded parameter is a logit, and this is uniform in it."""
@@ -104,7 +103,7 @@ def _explored(likelihood: Density, values: Array, inflation: float) -> tuple[Arr
         return Heights(levels / inflation + evenness(points), slopes, days / inflation)
 
     # An ML fit must not vary with the seed.
-    generator, starts = np.random.default_rng(0), _starts(likelihood, values)
+    generator, starts = np.random.default_rng(0), _starts(likelihood)
     rounds = list(weighted_rounds(surface, starts, generator, _EXPLORATION))
     points = np.vstack([each.points for each in rounds])
     return points, (np.hstack([each.heights for each in rounds]) - evenness(points)) * inflation
@@ -112,8 +111,7 @@ def _explored(likelihood: Density, values: Array, inflation: float) -> tuple[Arr
 
 def _profiled(likelihood: Density, points: Array, logliks: Array) -> tuple[Array, Array]:
     """Maximise with each rate held at several values. Random points miss such narrow ridges."""
-    packing = likelihood.free[1]
-    rates = np.flatnonzero(packing.pack({name: name in RATES for name in packing.shapes}))
+    rates = np.flatnonzero(likelihood.marks(lambda row: row.name in ("delta", "alpha")))
     if not len(rates):
         return points[:0], logliks[:0]
     held, levels = rates.repeat(len(_PROFILE)), np.tile(_PROFILE, len(rates))
@@ -125,6 +123,8 @@ def _profiled(likelihood: Density, points: Array, logliks: Array) -> tuple[Array
     own = inverse[each, held]
     inverse -= own[:, :, None] * own[:, None, :] / own[each, held, None, None]
     valid = np.isfinite(likelihood.heights(starts, gradient=True).values)
+    if not valid.any():  # fixed values may rule them all out
+        return points[:0], logliks[:0]
     return ascend(likelihood.heights, starts[valid], each[valid], inverse[valid], pace=_ROUGHLY)[:2]
 
 
@@ -132,10 +132,10 @@ def _persistence(filter_: Filter, par: Values) -> Tensors:
     return {"persistence": filter_.dynamics.derived(par, 2)["persistence"][1]}
 
 
-def _starts(density: Density, values: Array) -> Array:
-    """Give the table's starts, the estimate, and its twin."""
+def _starts(density: Density) -> Array:
+    """Give the table's starts, the density's own, and its twin."""
     usual = density.starts()
-    estimate = replace(density, start=values).given_start(usual[0])
+    estimate = density.given_start(usual[0])
     assert estimate is not None
     twin = twins_of(density, estimate)
     return np.vstack([usual, estimate] if twin is None else [usual, estimate, twin])

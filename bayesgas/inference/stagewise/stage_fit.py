@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesgas.inference.density import Density, stacked
-from bayesgas.inference.maximum_likelihood import find_optima
+from bayesgas.inference.maximum_likelihood import find_optima, marks_of
 from bayesgas.inference.search import reached
 from bayesgas.support.types import Array, Index
 
@@ -17,14 +18,19 @@ class StageFit:
 
     It can move along the columns of `directions`. `moments` has one row a condition and one
     column a day, and `bread` is the derivative of their sums along those directions.
+    A pair's last condition may be that of its target. `uncounted` entries are neither fixed nor
+    free: they are targeted, tied or without effect.
     """
 
     values: Array
     status: str
-    estimated: Array
+    estimated: NDArray[np.bool_]
     directions: Array
     bread: Array
     moments: Array
+    has_target: bool = False
+    is_dynamic: bool = False
+    uncounted: int = 0
 
     def conditional_errors(self) -> Array:
         """Give standard errors along the directions and of the values, given earlier fits."""
@@ -48,11 +54,14 @@ def filtered_at(density: Density, values: Array, which: Index | None, quantity: 
 
 
 def fit_margins(densities: Sequence[Density]) -> tuple[list[StageFit], Array]:
-    """Maximise each series' likelihood; give their shocks too, one row a series."""
+    """Maximise each series' likelihood; give their shocks too, one row a series.
+
+    All must have the same fixed values.
+    """
     fits, stack = [], stacked(densities)
     for peak, values, slopes in map(reached, find_optima(stack)):
         free, status = peak.free, "converged" if peak.converged else "failed"
         bread, moments = -peak.information[np.ix_(free, free)], peak.scores[free]
-        fits.append(StageFit(values, status, free.astype(float), slopes, bread, moments))
+        fits.append(StageFit(values, status, marks_of(peak, stack)[0], slopes, bread, moments))
     values = np.array([fit.values for fit in fits])
     return fits, filtered_at(stack, values, np.arange(len(fits)), "innovation")
