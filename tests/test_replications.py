@@ -14,7 +14,6 @@ import creal
 import janus
 import palandri
 import root_hjk
-import tied_acc
 import zhang
 from harness import Run
 from patterns import correlation_path, draw_pair
@@ -73,13 +72,11 @@ def test_with_the_inverse_scaling_the_other_hjk_is_the_librarys():
     assert found == pytest.approx(tuple(fit.component_loglik.sum()[["returns", "realized"]]))
 
 
-def test_the_tied_acc_is_the_librarys_at_alpha_equal_to_delta():
-    model = bg.model("scc", volatility="garch", mean="zero", asymmetric=False, order="given")
-    values = {"omega": 0.035, "delta": 0.9, "theta": 0.05, "alpha": 0.9}
-    y = draw_pair(np.full(600, 0.5), np.random.default_rng(1))
-    fit = model.fix(y, values | palandri.MARGINS | {"margin_omega": 0.05})
-    path = tied_acc.acc_path(*fit.standardized_residuals().to_numpy().T, 0.035, 0.9, 0.05)
-    assert path[300:] == pytest.approx(fit.correlation().values[300:, 0, 1])
+def test_a_design_of_the_coverage_study_is_scored_on_every_figure():
+    found = pd.Series(palandri.covered("weak, tied", 1))
+    figures = ["omega", "delta", "theta", "persistence_corr", "var"]
+    assert list(found["ml"].index) == list(found["stagewise"].index) == figures
+    assert found["miss"].abs().lt(1.96 * found["error"]).eq(found["ml"][figures[:3]]).all()
 
 
 @pytest.mark.parametrize(

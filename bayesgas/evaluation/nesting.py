@@ -30,7 +30,7 @@ _WIDER = {
     },
     "correlation": {"ccc": ("dcc", "cdcc"), "dcc": ("adcc",)},
     "pair": {"constant": ("acc", "gas")},
-    "selection": {"sic": ("none",)},
+    "selection": {"sic": ("sic-nested",), "sic-nested": ("none",)},
 }
 # Families that generalise another's models: those with these options.
 _WIDER_FAMILIES: dict[tuple[str, str], dict[str, object]] = {
@@ -85,6 +85,8 @@ def _widens(small: Any, large: Dynamics, option: str, k: int) -> bool:
     is_normal = getattr(small, "dist", None) == "normal"
     if option == "volatility" and is_normal and theirs == "beta-t-garch":
         theirs = "garch"  # its limit, as the errors become normal
+    if option == "pair" and ours == "constant":
+        return True  # also within a choice of models by pair
     if option in _WIDER:
         return theirs in _generalisations(_WIDER[option], ours)
     if option.endswith("_regressors"):

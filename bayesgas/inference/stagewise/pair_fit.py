@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesgas.dynamics.filter import Filter
 from bayesgas.inference.density import Density
@@ -32,7 +33,7 @@ class _Maxima(NamedTuple):
     """One form's maximum for each pair, and its slopes along the search's free coordinates."""
 
     logliks: Array
-    converged: Array
+    converged: NDArray[np.bool_]
     values: Array
     slopes: Array
 
