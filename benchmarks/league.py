@@ -26,6 +26,13 @@ MODELS = {
     "filtered-historical": bg.model("filtered-historical"),
     "historical": bg.model("historical"),
 }
+# These see only the book's own return, as arch does.
+OF_ONE_SERIES = {
+    "NGARCH skew-t": bg.model("ngarch", dist="skew-t"),
+    "NGARCH JSU": bg.model("ngarch", dist="jsu"),
+    "NGARCH moving skew": bg.model("ngarch", dist="skew-t", moving="skew"),
+    "component skew-t": bg.model("component-garch", dist="skew-t"),
+}
 # Ten days ahead is simulated each day, so it is judged on fewer days, series and models.
 TEN_DAYS, TEN_DAY_SERIES, TEN_DAY_MODELS = 1250, 10, ("ensemble", "t-gas-market")
 
@@ -67,6 +74,9 @@ def by_model(
 ) -> dict[float, pd.DataFrame]:
     """Backtest one of ours."""
     design = {"window": WINDOW, "refit_every": REFIT, "level": levels, "horizon": horizon}
+    if name in OF_ONE_SERIES:  # its log score is not of all series, so it cannot be compared
+        test = bg.backtest(OF_ONE_SERIES[name], book.y @ book.weights, progress=False, **design)
+        return dict(list(test.forecasts.drop(columns="log_score").groupby("level")))
     test = bg.backtest(MODELS[name], book.y, weights=book.weights, progress=False, **design)
     return dict(list(test.forecasts.groupby("level")))
 
@@ -118,7 +128,7 @@ def one_day(book: Book) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Judge every method on a book."""
     returns = book.y @ book.weights
     forecasts = {ARCH: by_arch(returns), "RiskMetrics": by_riskmetrics(returns)}
-    forecasts |= {name: by_model(name, book, LEVELS, 1) for name in MODELS}
+    forecasts |= {name: by_model(name, book, LEVELS, 1) for name in MODELS | OF_ONE_SERIES}
     return judged(returns.iloc[WINDOW:], forecasts, 1)
 
 

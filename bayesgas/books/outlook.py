@@ -68,7 +68,7 @@ class Outlook:
             if pool.specification.recalibrate:
                 factors = recalibration(list(named.values()), levels, len(pool.returns))[:, 0]
         for member in members:
-            warn_of_assumption(member.ahead.simulator.filter, ahead.horizon)
+            warn_of_assumption(member.ahead.simulator.filter, ahead.horizon, member.ahead.draws)
         found = cls(book, members, dict(zip(levels, factors, strict=True)))
         found.joint[0].ahead.check_paths(level)
         return found

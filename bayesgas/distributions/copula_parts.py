@@ -30,6 +30,10 @@ class BySeries(ScaleFamily):
     def has_all_moments(self) -> bool:
         return self.base.has_all_moments
 
+    @property
+    def has_exponential_moments(self) -> bool:
+        return self.base.has_exponential_moments
+
     def moment_limit(self, par: Values) -> Any:
         return self.base.moment_limit(self._own(par))
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pytensor.tensor as pt
@@ -33,6 +33,8 @@ class Conditional:
     # For a marginal: a one for each series that was seen, and the distribution of all series.
     seen: Any = field(default=None, kw_only=True)
     whole: Any = field(default=None, kw_only=True)
+    # The day's values of those parameters of the innovation that move.
+    shapes: Values = field(default_factory=dict, kw_only=True)
 
     def marginal(self, seen: Any, k: int) -> "Conditional":
         """Give the distribution of the series that were seen. The rest become constants.
@@ -127,6 +129,9 @@ class Law(Protocol):
 class Innovation(ABC):
     """A distribution with mean zero and identity covariance."""
 
+    # A parameter, and the value below which the density is little but a spike at its mode.
+    collapse: ClassVar[tuple[str, float]] = ("nu", 2.01)
+
     @abstractmethod
     def parameters(self) -> list[Parameter]:
         """List the shape parameters."""
@@ -138,10 +143,6 @@ class Innovation(ABC):
     @abstractmethod
     def noise_size(self, k: int) -> int:
         """Count the standard normal numbers that one draw takes."""
-
-    def quiet_draw(self, k: int) -> Array:
-        """Give a draw without any shock."""
-        return np.zeros(k)
 
     @abstractmethod
     def from_noise(self, noise: Array, par: Values) -> Array:
@@ -230,8 +231,17 @@ class ScaleFamily(ABC):
 
     @property
     def has_all_moments(self) -> bool:
-        """Say whether its tails are thin."""
+        """Say whether every power of z has an expectation."""
         return False
+
+    @property
+    def has_exponential_moments(self) -> bool:
+        """Say whether exp(c |z|) has one for every c, at least at some values of the parameters."""
+        return self.has_all_moments
+
+    def exponential_moments_at(self, par: Values) -> Any:
+        """Mark those values, among arrays of numbers."""
+        return self.has_exponential_moments
 
     def moment_limit(self, par: Values) -> Any:
         """Give the order below which moments exist, if not all do."""
@@ -241,13 +251,13 @@ class ScaleFamily(ABC):
     def log_pdf(self, z: Any, par: Values) -> Any:
         """Give the log-density."""
 
-    @abstractmethod
     def to_score(self, z: Any, par: Values) -> Any:
-        """Give the standard normal value with the same probability below it."""
+        """Give the standard normal value with the same probability below it, for a copula."""
+        raise NotImplementedError
 
-    @abstractmethod
     def from_score(self, score: Any, par: Values) -> Any:
         """Undo `to_score`."""
+        raise NotImplementedError
 
     @abstractmethod
     def half_moments(self, power: Any, par: Values) -> tuple[Any, Any]:

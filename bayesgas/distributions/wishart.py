@@ -127,12 +127,6 @@ class WithRealized(Innovation):
             draws[..., diagonal] = _chi(draws[..., diagonal], degrees)
         return draws
 
-    def quiet_draw(self, k: int) -> Array:
-        # A matrix-F draw inverts its second factor.
-        identity = np.eye(k)[np.tril_indices(k)]
-        factors = [number * identity for number in range(len(self.measure.parameters(k)))]
-        return np.concatenate([np.zeros(k), *factors])
-
     def law_of_sum(self, direction: Array, par: Values) -> Law:
         return self.base.law_of_sum(direction, self.own(par))
 

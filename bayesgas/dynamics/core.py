@@ -60,6 +60,10 @@ class Traits:
         What a reader of any estimate of this model should know.
     finite_forecasts
         Whether the expected covariance exists beyond the next day.
+    finite_at
+        Where that depends on the parameters: a function that marks those for which it does.
+    simulated_mean
+        Whether the mean holds a function of the variance that only a simulation can forecast.
     simulated_long_run
         Whether there is a long-run variance to report that `derived` has no formula for.
     uses_sample_covariance
@@ -77,6 +81,8 @@ class Traits:
     assumption: str = ""
     caveat: str = ""
     finite_forecasts: bool = True
+    finite_at: Callable[[Values], Any] = lambda par: True
+    simulated_mean: bool = False
     simulated_long_run: bool = False
     uses_sample_covariance: bool = True
     fixed_decay: bool = False

@@ -14,7 +14,7 @@ from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.dynamics.core import Average, Dynamics
 from bayesgas.dynamics.moments import moment_dims, moment_table, replaced_targets
 from bayesgas.dynamics.parts.gaps import has_gaps, with_seen
-from bayesgas.dynamics.passes import Pass, void_if
+from bayesgas.dynamics.passes import DAILY, Pass, void_if
 from bayesgas.dynamics.safeguard import RESCUED, Safeguard
 from bayesgas.engine import Function, Packing, Recursion
 from bayesgas.engine.once import compiling
@@ -238,15 +238,8 @@ class Filter:
 
     def expect(self, positions: Array, regressors: Array, quantity: str) -> Array:
         """Give the expected ``"mean"``, or what the model projects, for each day."""
-        # The mean is linear in the innovations, so its expectation is its path without them.
-        compiled = self._compiled(
-            Pass((quantity,), "simulated" if quantity == "mean" else "expected")
-        )
-        rows = _blank_rows(compiled.row, regressors)
-        if quantity == "mean":
-            quiet = self.dynamics.innovation.quiet_draw(self.k)
-            rows[:, : len(quiet)] = quiet
-        return compiled.run(rows, positions)[0][quantity]
+        compiled = self._compiled(Pass((quantity,), "expected"))
+        return compiled.run(_blank_rows(compiled.row, regressors), positions)[0][quantity]
 
     def peek(self, positions: Array, regressors: Array, *quantities: str) -> dict[str, Array]:
         """Give quantities that do not depend on the day's own data, for one day."""
@@ -263,6 +256,17 @@ class Filter:
     def parameters_at(self, positions: Array) -> dict[str, Array]:
         """Read the parameters out of positions."""
         return self.parameters.unpack(positions[:, self.state.size :])
+
+    def parameters_on(self, positions: Array, days: dict[str, Array]) -> dict[str, Array]:
+        """Do `parameters_at` for some days whose ``"root"`` was found: those that move, by day."""
+        par = self.parameters_at(positions)
+        return {name: days.get(DAILY + name, value) for name, value in par.items()}
+
+    def has_finite_forecasts(self, positions: Array) -> bool:
+        """Say whether, from each position, the expected covariance exists beyond the next day."""
+        traits = self.dynamics.traits
+        finite = traits.finite_at(self.parameters_at(positions))
+        return traits.finite_forecasts and bool(np.all(finite))
 
     def _packing_of(self, known: Packing, formulas: Named) -> Packing:
         inputs = known.placeholders() | self.targets.placeholders()

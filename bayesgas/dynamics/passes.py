@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions.interfaces import Conditional
-from bayesgas.dynamics.abilities import ObservesRealized
+from bayesgas.dynamics.abilities import Expects, ObservesRealized
 from bayesgas.dynamics.parts.gaps import at_mean, with_seen
 from bayesgas.dynamics.parts.links import correlation_of
 from bayesgas.support.types import Tensors, Values
@@ -28,6 +28,8 @@ _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
     ),
     "innovation": lambda now, row, k: now.whiten(row["returns"]),
 }
+# Comes before a parameter's name, for its value on each day.
+DAILY = "daily_"
 # On a day with a shock of this many volatilities, the next day's volatility has limits. It may grow
 # by this multiple of the shock, or to so many sample deviations, and shrink to this share.
 _SHOCK, _LARGEST_GROWTH, _HARMLESS_LEVEL, _SMALLEST_SHARE = 4.0, 2.0, 10.0, 1 / 3
@@ -66,20 +68,24 @@ class Pass:
         par = par | {name: value for name, value in row.items() if name != "returns"}
         now = part = dynamics.predict(state, row, par, k)
         if self.source in ("simulated", "resampled"):
-            row = self._drawn(dynamics, k, now, row, par)
+            row = self._drawn(dynamics, k, now, row, {**par, **now.shapes})
         elif self.gaps:
             row = at_mean(with_seen(row), now.mean)
             part = now.marginal(row["seen"], k)
-        if self.source == "expected":
-            following = state | dynamics.expect(state, now, row, par, k)
-        else:
-            following = state | dynamics.update(state, part, row, par, k)
-            following |= dynamics.location.update(state, now.mean, row, par)
+        # The mean's state is linear in the errors, so its expectation is its path without them.
+        returns = now.mean if self.source == "expected" else row["returns"]
+        following = state | dynamics.location.update(state, now.mean, {"returns": returns}, par)
+        if self.source != "expected":
+            following |= dynamics.update(state, part, row, par, k)
+        elif isinstance(dynamics, Expects):
+            following |= dynamics.expect(state, now, row, par, k)
         outputs = {
             name: _QUANTITIES[name](part if name == "innovation" else now, row, k)
             for name in self.quantities
             if name in _QUANTITIES
         }
+        if "root" in self.quantities:  # with the mean, these complete the day's distribution
+            outputs |= {DAILY + name: value for name, value in now.shapes.items()}
         if "loss" in self.quantities:
             today = -pt.sum(par["held"] * row["returns"])
             following["loss"] = outputs["loss"] = par["cumulative"] * state["loss"] + today
@@ -91,7 +97,7 @@ class Pass:
         if not self.differentiable:  # a path that has left the cone must not come back
             following, outputs = void_if(invalid, following), void_if(invalid, outputs)
         if {"loglik", "components"} & set(self.quantities):
-            parts = _log_densities(dynamics, k, part, row, par)
+            parts = _log_densities(dynamics, k, part, row, {**par, **now.shapes})
             parts = parts if "components" in self.quantities else {"loglik": sum(parts.values())}
             outputs |= {n: pt.switch(pt.isnan(x), -np.inf, x) for n, x in parts.items()}
         return following, outputs or {"nothing": pt.zeros(0)}

@@ -106,3 +106,13 @@ def simulate_returns(simulator: Simulator, positions: Array, paths: int) -> Arra
     lost = int((~np.isfinite(returns[:, -1]).all(axis=1)).sum())
     warn_of_lost_paths(lost, paths, "They are NaN from that day on.")
     return returns
+
+
+def expected_returns(simulator: Simulator, positions: Array, paths: int) -> Array:
+    """Give the mean return by day and series, over the positions. The first day's is exact."""
+    filter_ = simulator.filter
+    means = filter_.expect(positions, simulator.regressors, "mean").mean(axis=0)
+    if filter_.dynamics.traits.simulated_mean and simulator.steps > 1:
+        sums = simulator.pooled(positions, paths, "mean", lambda batch: batch.sum(axis=0))
+        means[1:] = np.sum(sums, axis=0)[1:] / paths
+    return np.asarray(means)

@@ -89,8 +89,10 @@ def _widens(small: Any, large: Dynamics, option: str, k: int) -> bool:
         return True  # also within a choice of models by pair
     if option in _WIDER:
         return theirs in _generalisations(_WIDER[option], ours)
-    if option.endswith("_regressors"):
+    if option.endswith("_regressors") or option == "moving":
         return set(ours) <= set(theirs)
+    if option == "in_mean":
+        return ours is None
     if (option == "score" and is_normal) or {ours, theirs} == {"covariance", "scale"}:
         return is_normal or small.dist == "t"  # which are the same either way
     if getattr(small, "volatility", None) != getattr(large, "volatility", None) and None in (

@@ -14,7 +14,7 @@ from bayesgas.inference.surface import restricted
 _ALLOWANCE, _ALLOWANCE_PER_VALUE = 0.5, 0.002
 # Half the 5% critical value of a likelihood ratio test of one parameter on its bound.
 _CRITICAL_DROP = 1.353
-_COLLAPSED_NU, _MANY_ZEROS = 2.01, 0.1
+_MANY_ZEROS = 0.1
 
 
 def against_constant(density: Density, maximum: Estimate) -> Estimate:
@@ -35,16 +35,17 @@ def against_constant(density: Density, maximum: Estimate) -> Estimate:
 
 
 def against_zeros(density: Density, maximum: Estimate) -> Estimate:
-    """Fail a Student t that has collapsed onto returns of exactly zero."""
-    nu = density.filter.parameters.unpack(maximum.point).get("nu")
-    if nu is None or nu.min() > _COLLAPSED_NU:
+    """Fail a fat-tailed density that has collapsed onto returns of exactly zero."""
+    name, collapsed = density.filter.dynamics.innovation.collapse
+    shape = density.filter.parameters.unpack(maximum.point).get(name)
+    if shape is None or shape.min() > collapsed:
         return maximum
     shares = (density.rows[:, : density.filter.k] == 0).mean(axis=0)
     if shares.max() < _MANY_ZEROS:
         return maximum
     failure = (
         f"In column {shares.argmax() + 1}, {shares.max():.0%} of the returns are exactly zero, and "
-        "the Student t has collapsed onto them. Use longer periods, or filtered-historical."
+        "the density has collapsed onto them. Use longer periods, or filtered-historical."
     )
     return replace(maximum, failures=(*maximum.failures, failure))
 

@@ -41,7 +41,8 @@ def assumed_targets(
 
     def targets(matrix: Array) -> Array:
         returns = white @ np.linalg.cholesky(matrix).T
-        returns += mean if dynamics.location.has_constant else 0
+        premium = dynamics.location.premium(par, np.sqrt(matrix.diagonal()))
+        returns += mean + premium if dynamics.location.has_constant else 0
         others = realized_rows(matrix[None]) if isinstance(dynamics, ObservesRealized) else extra
         return filter_.targets.pack(dynamics.targets(returns, others))
 

@@ -77,7 +77,7 @@ class PoolPredictive:
         check_scenarios(named, level, len(self.pool.returns))
         ahead = [self.of_member(name, part) for name, part in named.items()]
         for part in parts:
-            warn_of_assumption(part.fit.problem.filter, self.horizon)
+            warn_of_assumption(part.fit.problem.filter, self.horizon, part.fit.first_draws)
         pairs = list(zip(parts, ahead, strict=True))
         predictive = self._measures(pairs, level, cumulative, plugin=False)
         has_draws = any(each.has_draws for each in ahead)

@@ -98,6 +98,8 @@ def derived_table(fit: FitRecord, interval: float, seed: int | None) -> pd.DataF
     chosen = estimate.thinned() if posterior else estimate.whole_point
     persistence = derived_values(problem, chosen).filter(regex=r"^persistence(\[|$)").to_numpy()
     found = found.where(np.abs(persistence) < NEARLY_ONE, np.inf)
+    finite = problem.filter.dynamics.traits.finite_at(problem.filter.parameters.unpack(chosen))
+    found.loc[~np.broadcast_to(finite, len(found))] = np.inf
     return pd.concat(
         [table, _quantiles(found, interval) if posterior else found.set_axis(["estimate"]).T]
     )

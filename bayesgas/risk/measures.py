@@ -43,12 +43,12 @@ def require_scenarios(days: float, level: float) -> None:
         raise SpecError(f"{days} past days are too few to resample a tail of {level:g}.")
 
 
-def warn_of_assumption(filter_: Filter, horizon: int = 1) -> None:
+def warn_of_assumption(filter_: Filter, horizon: int = 1, positions: Array | None = None) -> None:
     """Say what risk figures assume beyond the model, and if some do not exist that far ahead."""
     traits = filter_.dynamics.traits
     if traits.assumption:
         warn(traits.assumption)
-    if horizon > 1 and not traits.finite_forecasts:
+    if horizon > 1 and positions is not None and not filter_.has_finite_forecasts(positions):
         warn(
             "Beyond one day this model's expected variance and shortfall are infinite: fat-tailed "
             "shocks enter an exponent. es is an average of simulated paths, which one path can "
@@ -204,7 +204,7 @@ def portfolio_mixture(
     """Give a portfolio's law from each draw's ``mean`` and ``root``, for a closed form."""
     loadings = held @ day["root"]
     scale = np.linalg.norm(loadings, axis=-1)
-    parameters = filter_.parameters_at(positions)
+    parameters = filter_.parameters_on(positions, day)
     shape = filter_.dynamics.innovation.law_of_sum(loadings / scale[..., None], parameters)
     return Mixture(day["mean"] @ held, scale, shape)
 

@@ -11,7 +11,12 @@ import xarray as xr
 
 from bayesgas.dynamics.abilities import expected_by
 from bayesgas.dynamics.filter import Filter, Portfolio
-from bayesgas.dynamics.simulator import Simulator, simulate_returns, warn_of_lost_paths
+from bayesgas.dynamics.simulator import (
+    Simulator,
+    expected_returns,
+    simulate_returns,
+    warn_of_lost_paths,
+)
 from bayesgas.errors import (
     ConvergenceWarning,
     DataError,
@@ -109,7 +114,7 @@ class Predictive:
         level, held = tail_probability(level), exposure(weights, side, self.series)
         require_flag("cumulative", cumulative)
         require_probability("interval", interval)
-        warn_of_assumption(self._filter, self.horizon)
+        warn_of_assumption(self._filter, self.horizon, self.draws)
         if self.simulator.residuals is not None:
             require_scenarios(len(self.simulator.residuals), level)
         table = self.table(level, held, cumulative, interval)
@@ -147,7 +152,9 @@ class Predictive:
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead, by horizon and series."""
-        means = self._filter.expect(self.draws, self.simulator.regressors, "mean").mean(axis=0)
+        if self._filter.dynamics.traits.simulated_mean:
+            self._warn_of_infinite_variance()
+        means = expected_returns(self.simulator, self.draws, self.paths)
         return labelled("mean", means, ("horizon", self._index), self.series, None)
 
     def returns(self, paths: int) -> xr.DataArray:
@@ -270,16 +277,19 @@ class Predictive:
         ]
         return np.stack(days, axis=1)
 
-    def _simulated_moments(
-        self, summarise: Callable[[Array], Array], interval: float | None
-    ) -> Array:
-        if self.horizon > 1 and not self._filter.dynamics.traits.finite_forecasts:
+    def _warn_of_infinite_variance(self) -> None:
+        if self.horizon > 1 and not self._filter.has_finite_forecasts(self.draws):
             warn(
                 "Beyond one day this model's expected variance is infinite: fat-tailed shocks "
                 "enter an exponent. These are averages of simulated paths, which one path can "
                 "dominate. VaR is not affected; beta-t-egarch has no such flaw.",
                 ConvergenceWarning,
             )
+
+    def _simulated_moments(
+        self, summarise: Callable[[Array], Array], interval: float | None
+    ) -> Array:
+        self._warn_of_infinite_variance()
         k = len(self.series)
         next_day = from_triangle(self.next_day(self.draws, ("covariance",))["covariance"], k)
         if interval is None:

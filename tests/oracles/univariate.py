@@ -2,22 +2,41 @@
 
 import numpy as np
 from arch import univariate as peer
-from scipy import integrate, signal, special
+from scipy import integrate, signal, special, stats
 
 
-def peer_density(dist):
+def unit_johnson(skew, shape):
+    """Give SciPy's Johnson SU, standardised by its own moments."""
+    mean, variance = stats.johnsonsu.stats(-skew, shape)
+    return stats.johnsonsu(-skew, shape, -mean / np.sqrt(variance), 1 / np.sqrt(variance))
+
+
+def unit_ged(nu):
+    return stats.gennorm(nu, scale=1 / stats.gennorm.std(nu))
+
+
+def peer_density(dist, nu=6.0, xi=0.8, skew=-0.4, shape=1.6):
     """Give arch's log-density of unit-variance z. Hansen's skewed t is ours with another name."""
-    law, shape = {
+    if dist == "jsu":
+        mean, variance = stats.johnsonsu.stats(-skew, shape)
+        spread = np.sqrt(variance)
+        return lambda z: (
+            stats.johnsonsu.logpdf(mean + spread * np.atleast_1d(z), -skew, shape) + np.log(spread)
+        )
+    law, values = {
         "normal": (peer.Normal(), []),
-        "t": (peer.StudentsT(), [6.0]),
-        "skew-t": (peer.SkewStudent(), [6.0, (0.8**2 - 1) / (0.8**2 + 1)]),
+        "t": (peer.StudentsT(), [nu]),
+        "skew-t": (peer.SkewStudent(), [nu, (xi**2 - 1) / (xi**2 + 1)]),
+        "ged": (peer.GeneralizedError(), [1.3]),
     }[dist]
-    return lambda z: law.loglikelihood(shape, np.atleast_1d(z), np.ones(np.size(z)), True)
+    return lambda z: law.loglikelihood(values, np.atleast_1d(z), np.ones(np.size(z)), True)
 
 
 def expectation(function, dist):
+    log_pdf = peer_density(dist)
+
     def integrand(z):
-        return function(z) * np.exp(peer_density(dist)(z)[0])
+        return function(z) * np.exp(log_pdf(z)[0])
 
     pieces = ((-np.inf, 0), (0, 1), (1, np.inf))
     return sum(integrate.quad(integrand, *ends, epsabs=1e-12, epsrel=1e-12)[0] for ends in pieces)
@@ -63,3 +82,71 @@ def literal_arma_garch(y, x, z):
     for t in range(1, len(y)):
         variances.append(0.01 + 0.02 * z[t] + 0.07 * errors[t - 1] ** 2 + 0.88 * variances[-1])
     return deviations, errors, variances
+
+
+def literal_component_garch(y, omega, alpha, beta, rho, phi, added=0.0):
+    """Give the variances, and those expected on the three days after, as rugarch's csGARCH."""
+    intercepts = np.r_[omega + added + 0 * y, [omega] * 3]
+    trend = variance = square = np.mean(y**2)
+    variances = []
+    for day, intercept in enumerate(intercepts):
+        before, trend = trend, intercept + rho * trend + phi * (square - variance)
+        variance = trend + alpha * (square - before) + beta * (variance - before)
+        square = y[day] ** 2 if day < len(y) else variance
+        variances.append(variance)
+    return np.array(variances[:-3]), variances[-3:]
+
+
+def literal_in_mean(y, power, mu, ar, ma, kappa, omega, alpha, beta):
+    """Give the errors and variances of ARMA(1, 1)-GARCH in mean, as rugarch has it."""
+    start = np.mean((y - mu - kappa * y.std() ** power) ** 2)
+    variances, errors, deviation = [omega + (alpha + beta) * start], [0.0], 0.0
+    for value in y:
+        level = mu + kappa * variances[-1] ** (power / 2)
+        errors.append(value - level - ar * deviation - ma * errors[-1])
+        deviation = value - level
+        variances.append(omega + alpha * errors[-1] ** 2 + beta * variances[-1])
+    return np.array(errors[1:]), np.array(variances[:-1])
+
+
+RANGES = {
+    "t": {"tails": ("nu", 2.5, 100)},
+    "skew-t": {"skew": ("xi", 1 / 3, 3), "tails": ("nu", 2.5, 100)},
+    "jsu": {"skew": ("skew", -3, 3), "tails": ("shape", 0.8, 10)},
+}
+
+
+def literal_moving(y, dist, par):
+    """Give each day's log-density, mean, volatility and shapes, with every score taken numerically.
+
+    The factors are the mean, the log variance, and the logit of each shape.
+    """
+
+    def shapes_at(factors):
+        found = {}
+        for feature, (name, low, high) in RANGES[dist].items():
+            share = special.expit(factors[feature])
+            found[name] = low * (high / low) ** share if low > 0 else low + (high - low) * share
+        return found
+
+    def log_density(value, factors):
+        z = (value - factors["location"]) / np.exp(factors["variance"] / 2)
+        return peer_density(dist, **shapes_at(factors))(z)[0] - factors["variance"] / 2
+
+    rest = {"location": par["mu"], "variance": par["omega"] / (1 - par["beta"])}
+    for feature, (name, low, high) in RANGES[dist].items():
+        ends = np.log([par[name], low, high]) if low > 0 else (par[name], low, high)
+        rest[feature] = special.logit((ends[0] - ends[1]) / (ends[2] - ends[1]))
+    par = par | {"A_variance": 2 * par["alpha"], "B_variance": par["beta"]}
+    now, days = rest | {"variance": np.log(np.nanmean((y - par["mu"]) ** 2))}, []
+    for value in y:
+        day = {"loglik": log_density(value, now), "mean": now["location"]}
+        days.append(day | {"volatility": np.exp(now["variance"] / 2)} | shapes_at(now))
+        following = {}
+        for name, factor in now.items():
+            up, down = (log_density(value, now | {name: factor + h}) for h in (1e-6, -1e-6))
+            scaling = np.exp(now["variance"]) if name == "location" else 1
+            step = par[f"A_{name}"] * scaling * np.nan_to_num((up - down) / 2e-6)
+            following[name] = rest[name] + step + par[f"B_{name}"] * (factor - rest[name])
+        now = following
+    return {name: np.array([day[name] for day in days]) for name in days[0]}

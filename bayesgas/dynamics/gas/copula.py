@@ -17,7 +17,7 @@ from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
 from bayesgas.dynamics.univariate.one_series import WithMargins
-from bayesgas.dynamics.univariate.options import INNOVATIONS
+from bayesgas.dynamics.univariate.options import COPULA_MARGINS, INNOVATIONS
 from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
 from bayesgas.support.types import Array, Derived, Tensors, Values
@@ -75,7 +75,7 @@ class Copula(WithMargins, HasMargins):
     ----------
     dist : {"t", "normal"}
         The copula.
-    margin_dist : {"t", "normal", "skew-t"}
+    margin_dist : {"t", "normal", "skew-t", "jsu"}
         The distribution of each z_i. Its shape parameters are by series, like ``nu_margin``.
     margins : {"model", "uniform"}
         With "uniform" the data are F_i(z_i) themselves, and the margins have no options.
@@ -104,7 +104,7 @@ class Copula(WithMargins, HasMargins):
 
     def __post_init__(self) -> None:
         require_choice("dist", self.dist, ELLIPTICAL)
-        require_choice("margin_dist", self.margin_dist, INNOVATIONS)
+        require_choice("margin_dist", self.margin_dist, COPULA_MARGINS)
         require_choice("margins", self.margins, ("model", "uniform"))
         require_choice("long_run", self.long_run, ("residuals", "estimated"))
         self._inner  # noqa: B018

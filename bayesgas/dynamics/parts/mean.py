@@ -16,6 +16,8 @@ from bayesgas.support.types import Coordinates, Tensors, Values
 
 BY_SERIES = ("series",)
 MOST_LAGS = 30
+# What the mean may hold, as a power of the volatility.
+IN_MEAN = {"volatility": 1, "variance": 2}
 _RELATIVE = Prior("Normal", mu=0, sigma=1, relative=True)
 _NEAR_ZERO = Prior("Normal", mu=0, sigma=0.5)
 
@@ -102,13 +104,17 @@ def stability(coefficients: Sequence[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Mean:
-    """An ARMA process around a constant and a regression. Before the sample it is at rest."""
+    """An ARMA process around a constant, a regression and a premium for risk.
+
+    Before the sample it is at rest. The premium is kappa times the volatility to `power`, if any.
+    """
 
     has_constant: bool
     ar: int
     ma: int
     dims: tuple[str, ...]
     regression: Regression
+    power: int = 0
 
     @property
     def may_cancel(self) -> bool:
@@ -132,6 +138,9 @@ class Mean:
             table.append(
                 replace(slopes, starts=(0.0,), unit=lambda par: regression.unit(par, spread(par)))
             )
+        if self.power:
+            kappa = replace(mu, name="kappa", starts=(0.0,))
+            table.append(replace(kappa, unit=lambda par: spread(par) ** (1 - self.power)))
         return table
 
     def _arma(self, name: str, order: int) -> Parameter:
@@ -159,20 +168,33 @@ class Mean:
         """Give its first state."""
         return lags.first_carry("mean", [pt.zeros(k, dtype="float64")] * max(self.ar, self.ma))
 
-    def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Any:
-        """Give the day's mean."""
-        return np.zeros(k) + pt.as_tensor(self._level(par, row)) + state.get("mean1", 0)
+    def predict(
+        self, state: Tensors, row: Values, par: Values, k: int, volatility: Any = None
+    ) -> Any:
+        """Give the day's mean. Without the day's volatility, a premium takes the sample's."""
+        level = self._level(par, row) + self.premium(par, volatility)
+        return np.zeros(k) + pt.as_tensor(level) + state.get("mean1", 0)
+
+    def premium(self, par: Values, volatility: Any = None) -> Any:
+        """Give what a volatility adds to the mean; by default, what the sample's does."""
+        if not self.power:
+            return 0
+        volatility = par["variance"] ** 0.5 if volatility is None else volatility
+        return par["kappa"] * volatility**self.power
 
     def update(self, state: Tensors, mean: Any, row: Values, par: Values) -> Tensors:
         """Give its next state."""
-        deviation, error = row["returns"] - self._level(par, row), row["returns"] - mean
+        error = row["returns"] - mean
+        deviation = state.get("mean1", 0) + error
         echoes = [term * deviation for term in lags.by_lag(par, "ar", self.ar)]
         shocks = [term * error for term in lags.by_lag(par, "ma", self.ma)]
         return lags.next_carry("mean", state, lags.add_by_lag(echoes, shocks))
 
     def offset(self, par: Values) -> Any:
         """Give how far the sample mean lies from the model's."""
-        return par["centre"] - self._level(par, par, "regressor_mean") if self.has_constant else 0
+        if not self.has_constant:
+            return 0
+        return par["centre"] - self._level(par, par, "regressor_mean") - self.premium(par)
 
     def _level(self, par: Values, source: Values, key: str = "regressors") -> Any:
         return (par["mu"] if self.has_constant else 0) + self.regression.effect(par, source, key)

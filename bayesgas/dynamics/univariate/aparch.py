@@ -42,6 +42,7 @@ class Tarch(Volatility):
 
     has_averages = True
     level_is_variance = False
+    takes_moving_shapes = False
     start_power: ClassVar[float] = 1.0
 
     def power(self, par: Values) -> Any:
@@ -58,22 +59,18 @@ class Tarch(Volatility):
         return lambda targets: share * sample_variance(targets, self.dims) ** (self.start_power / 2)
 
     def news_parameters(self) -> list[Parameter]:
-        def room(par: Values) -> Any:
-            sizes, earlier = self._expected_sizes(par), par["earlier"]
-            used = sum(alpha * size for alpha, size in zip(earlier, sizes, strict=False))
-            return (1 - used) / sizes[len(earlier)]
-
+        room = self.room_for_alpha(self._expected_sizes)
         gamma_dims = self.dims + axis_of("gamma", self.q)
         return [
-            self.lagged("alpha", self.q, ALPHA_PRIOR, START_LOADINGS, 0.0, self.cap(room)),
+            self.lagged("alpha", self.q, ALPHA_PRIOR, START_LOADINGS, 0.0, room),
             Parameter("gamma", Prior("Normal", mu=0, sigma=0.7), (0.2,), gamma_dims, -1, 1),
         ]
 
     def news(self, day: Day, par: Values) -> list[Any]:
-        return self._times_alpha(self._sizes(day.error, par), par)
+        return self.times_alpha(self._sizes(day.error, par), par)
 
     def loadings(self, par: Values) -> list[Any]:
-        return self._times_alpha(self._expected_sizes(par), par)
+        return self.times_alpha(self._expected_sizes(par), par)
 
     @property
     def has_long_run_formula(self) -> bool:
@@ -94,10 +91,7 @@ class Tarch(Volatility):
         return {"presample_sizes": pt.stack(self._sizes(error, par))}
 
     def presample_news(self, level: Any, par: Values) -> list[Any]:
-        return self._times_alpha([par["presample_sizes"][lag] for lag in range(self.q)], par)
-
-    def _times_alpha(self, sizes: list[Any], par: Values) -> list[Any]:
-        return [a * size for a, size in zip(by_lag(par, "alpha", self.q), sizes, strict=True)]
+        return self.times_alpha([par["presample_sizes"][lag] for lag in range(self.q)], par)
 
     def _sizes(self, error: Any, par: Values) -> list[Any]:
         # The floor keeps the slope in the power finite on a day whose error is exactly zero.

@@ -43,6 +43,7 @@ class BetaTGarch(Garch):
     """
 
     options: ClassVar[dict[str, Any]] = Garch.options | {"leverage": False}
+    takes_moving_shapes = False
 
     def __post_init__(self) -> None:
         if not self.innovation.is_symmetric and self.p < self.q:
@@ -96,6 +97,10 @@ class BetaTEgarch(Egarch):
     options: ClassVar[dict[str, Any]] = Volatility.options | {"leverage": False}
 
     has_finite_forecasts = True
+    takes_moving_shapes = True
+
+    def finite_at(self, par: Values) -> Any:
+        return True
 
     def news_parameters(self) -> list[Parameter]:
         alpha = self.unbounded("alpha", START_LOADINGS)

@@ -49,11 +49,15 @@ class Egarch(Volatility):
 
     level_is_variance = False
     level_is_positive = False
+    takes_moving_shapes = False
 
     @property
     def has_finite_forecasts(self) -> bool:
         """Say no under fat tails, for which exp(alpha |z|) has no expectation."""
-        return self.innovation.has_all_moments
+        return self.innovation.has_exponential_moments
+
+    def finite_at(self, par: Values) -> Any:
+        return self.innovation.exponential_moments_at(par)
 
     def to_level(self, variance: Any, par: Values) -> Any:
         return pt.log(variance)

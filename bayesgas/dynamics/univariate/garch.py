@@ -112,3 +112,4 @@ class Gjr(Garch):
     """
 
     asymmetric = True
+    takes_moving_shapes = False

@@ -34,6 +34,7 @@ class Margins:
         finite = self.recursion.has_finite_forecasts
         return Traits(
             finite_forecasts=finite,
+            finite_at=self.recursion.finite_at,
             simulated_long_run=finite and not self.recursion.has_long_run_formula,
             fixed_decay="decay" in self.recursion.options,
         )
@@ -100,7 +101,7 @@ class Margins:
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
         own, identity = self.renaming.inner(par), pt.as_tensor(np.eye(k))
         inverse_scale = self.recursion.inverse_scale(self.recursion.level(state, row, own), own)
-        mean = self.location.predict(state, row, par, k)
+        mean = self.location.predict(state, row, par, k, 1 / inverse_scale)
         return Conditional(mean, inverse_scale, identity, identity)
 
     def update(self, state: Tensors, mean: Any, row: Values, par: Values) -> Tensors:
@@ -123,8 +124,12 @@ class Margins:
 
     def derived(self, par: Values) -> Derived:
         recursion, own = self.recursion, self.renaming.inner(par)
-        found = recursion.derived(own) | {"persistence": recursion.persistence(own)}
-        found["half_life"] = recursion.half_life(own)
+        found = recursion.derived(own)
+        if recursion.has_memory:
+            found |= {
+                "persistence": recursion.persistence(own),
+                "half_life": recursion.half_life(own),
+            }
         if recursion.has_long_run_formula:
             found["long_run_var"] = recursion.long_run_variance(own)
         elif not recursion.has_finite_forecasts:

@@ -2,18 +2,25 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from bayesgas.distributions import Conditional, Innovation, Parameter
+from bayesgas.distributions import Conditional, Parameter
+from bayesgas.distributions.moving_shapes import MOVING
 from bayesgas.dynamics.abilities import ChecksValues, Expects, Rests
 from bayesgas.dynamics.core import Average, Dynamics, Targeted, Traits
 from bayesgas.dynamics.parts.gaps import at_mean
-from bayesgas.dynamics.parts.mean import Mean
+from bayesgas.dynamics.parts.mean import IN_MEAN, Mean
 from bayesgas.dynamics.univariate.margins import Margins, UniformMargins
-from bayesgas.dynamics.univariate.options import INNOVATIONS, MarginOptions
-from bayesgas.errors import DataError
+from bayesgas.dynamics.univariate.moving import Moving, moving_features
+from bayesgas.dynamics.univariate.options import (
+    INNOVATIONS,
+    VOLATILITIES,
+    Distribution,
+    MarginOptions,
+)
+from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 
 
@@ -86,18 +93,18 @@ class WithMargins(MarginOptions, Dynamics, ChecksValues, Rests):
 class Univariate(WithMargins, Expects):
     """One series: an ARMA mean, and a variance h that follows a `Volatility` recursion.
 
-        y[t] = mu + b' x[t] + d[t]
+        y[t] = mu + b' x[t] + kappa g[t] + d[t]
         d[t] = sum_j ar_j d[t-j] + e[t] + sum_j ma_j e[t-j]
         e[t] = sqrt(h[t]) z[t]
 
     x holds the mean regressors and b is ``mean_coef``. The z are independent, with mean zero and
-    variance one. Before the sample d and e are zero.
+    variance one. Before the sample d and e are zero. g is there only with `in_mean`.
 
     Parameters
     ----------
     volatility : str
         The recursion of h: a key of `VOLATILITIES`, whose class gives the equation and its source.
-    dist : {"normal", "t", "skew-t"}
+    dist : {"normal", "t", "skew-t", "ged", "jsu"}
         The distribution of z.
     mean : str
         "constant", "zero", or an ARMA order like "arma(1,1)".
@@ -108,23 +115,56 @@ class Univariate(WithMargins, Expects):
         of y less its level, mu + b' x at the average x; with targeting, the sample variance.
     mean_regressors, variance_regressors : tuple of str
         The columns that enter the mean, and those that are added to omega.
+    in_mean : {"volatility", "variance"}, optional
+        Whether g is sqrt(h) or h.
+    moving : tuple of str, or "all"
+        Which of "location", "skew" and "tails" follow their scores, as in `Moving`.
 
     References
     ----------
     The XlQuant Team (2020). Estimating and forecasting GARCH models using XlQuant. Chapter 1.
     """
 
+    in_mean: str | None = None
+    moving: tuple[str, ...] = ()
+
     def __post_init__(self) -> None:
         self.settle(INNOVATIONS)
-        self.each_series  # noqa: B018
+        if self.in_mean is not None:
+            require_choice("in_mean", self.in_mean, IN_MEAN)
+        object.__setattr__(self, "moving", moving_features(self.moving, self.dist))
+        recursion = self.each_series.recursion
+        if self.in_mean and not (recursion.has_memory or self.variance_regressors):
+            raise SpecError("in_mean needs a variance that moves: a constant one is part of mu.")
+        if self._moving.ranges and not recursion.takes_moving_shapes:
+            able = ", ".join(
+                name for name, kind in VOLATILITIES.items() if kind.takes_moving_shapes
+            )
+            raise SpecError(
+                f"{self.volatility} rests on moments of a fixed distribution, so its skew and "
+                f"tails cannot move. Choose the volatility from: {able}."
+            )
 
     @cached_property
     def each_series(self) -> Margins:
-        return self.make_margins(INNOVATIONS[self.dist], ())
+        margins = self.make_margins(self.innovation, ())
+        power = IN_MEAN[self.in_mean] if self.in_mean else 0
+        return replace(margins, location=replace(margins.location, power=power))
+
+    @cached_property
+    def _moving(self) -> Moving:
+        ranges = {name: MOVING[self.dist][1][name] for name in self.moving if name != "location"}
+        return Moving(self.innovation, self.moving, ranges)
 
     @property
-    def innovation(self) -> Innovation:
-        return INNOVATIONS[self.dist]
+    def innovation(self) -> Distribution:
+        return MOVING[self.dist][0] if self.moving else INNOVATIONS[self.dist]
+
+    @property
+    def traits(self) -> Traits:
+        # Only a premium that is linear in the level has a recursion for its expectation.
+        is_linear = not self.in_mean or (self.in_mean == "variance" and bool(self.expected))
+        return replace(super().traits, simulated_mean=not is_linear)
 
     @property
     def expected(self) -> str | None:
@@ -132,30 +172,38 @@ class Univariate(WithMargins, Expects):
 
     def check_size(self, k: int) -> None:
         if k > 1:
+            is_plain = self.each_series.recursion.has_memory and not self.moving
             raise DataError(
-                f"{self.volatility} is for one series, and there are {k}. Choose a column, or "
-                f'use model("dcc", volatility="{self.volatility}").'
+                f"{self.volatility if is_plain else 'This model'} is for one series, and there are "
+                f'{k}. Choose a column, or use model("dcc", volatility="{self.volatility}").'
             )
 
     def parameters(self, k: int) -> list[Parameter]:
-        return self.each_series.parameters() + self.innovation.parameters()
+        table = self.each_series.parameters() + self._moving.parameters()
+        # A mean or a shape that follows the filter lets every parameter move the kinks.
+        return (
+            [replace(row, in_mean=True) for row in table] if self.in_mean or self.moving else table
+        )
 
     def start(self, par: Values, k: int) -> Tensors:
-        return self.each_series.start(par, k)
+        return self.each_series.start(par, k) | self._moving.start()
 
     def predict(self, state: Tensors, row: Values, par: Values, k: int) -> Conditional:
-        return self.each_series.predict(state, row, par, k)
+        return self._moving.predict(self.each_series.predict(state, row, par, k), state, par)
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
-        return self.each_series.update(state, now.mean, row, par)
+        shapes = (now.whole or now).shapes
+        following = self.each_series.update(state, now.mean, row, {**par, **shapes})
+        return following | self._moving.update(state, now, row["returns"], par)
 
     def expect(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         recursion = self.each_series.recursion
-        return recursion.expect(state, recursion.level(state, row, par), par)
+        following = recursion.expect(state, recursion.level(state, row, par), par)
+        return following | self._moving.expect(state, par)
 
     def derived(self, par: Values, k: int) -> Derived:
-        of_shape = {name: ((), value) for name, value in self.innovation.derived(par).items()}
-        return self.each_series.derived(par) | of_shape
+        own = self.innovation.derived(par) | self._moving.derived(par)
+        return self.each_series.derived(par) | {name: ((), value) for name, value in own.items()}
 
     @property
     def takes_gaps(self) -> bool:

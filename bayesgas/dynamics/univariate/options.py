@@ -8,15 +8,20 @@ import numpy as np
 
 from bayesgas.distributions import ScaleFamily
 from bayesgas.distributions.elliptical import Normal, StudentT
+from bayesgas.distributions.generalized_error import GeneralizedError
+from bayesgas.distributions.johnson import JohnsonSU
 from bayesgas.distributions.skewed_t import SkewedT
 from bayesgas.dynamics.parts.mean import MOST_LAGS, Regression, parse_mean, regressor_names
 from bayesgas.dynamics.univariate.aparch import Aparch, Tarch
 from bayesgas.dynamics.univariate.beta_t import BetaTEgarch, BetaTGarch
+from bayesgas.dynamics.univariate.component import ComponentGarch
+from bayesgas.dynamics.univariate.constant import Constant
 from bayesgas.dynamics.univariate.egarch import Egarch
 from bayesgas.dynamics.univariate.figarch import Figarch
 from bayesgas.dynamics.univariate.garch import Garch, Gjr
 from bayesgas.dynamics.univariate.igarch import Igarch, RiskMetrics
 from bayesgas.dynamics.univariate.margins import Margins
+from bayesgas.dynamics.univariate.ngarch import Ngarch
 from bayesgas.dynamics.univariate.volatility import Volatility
 from bayesgas.errors import (
     SpecError,
@@ -37,12 +42,20 @@ VOLATILITIES: dict[str, type[Volatility]] = {
     "figarch": Figarch,
     "beta-t-garch": BetaTGarch,
     "beta-t-egarch": BetaTEgarch,
+    "ngarch": Ngarch,
+    "component-garch": ComponentGarch,
+    "constant": Constant,
 }
-INNOVATIONS: dict[str, Normal | StudentT | SkewedT] = {
+type Distribution = Normal | StudentT | SkewedT | JohnsonSU | GeneralizedError
+INNOVATIONS: dict[str, Distribution] = {
     "normal": Normal(),
     "t": StudentT(),
     "skew-t": SkewedT(),
+    "jsu": JohnsonSU(),
+    "ged": GeneralizedError(),
 }
+# Those that map to normal scores with a gradient in their parameters.
+COPULA_MARGINS = ("normal", "t", "skew-t", "jsu")
 _OPTIONAL = ("p", "q", "targeting", "stationary", "leverage", "decay", "truncation")
 _LONGEST_TRUNCATION = 10_000
 
@@ -74,7 +87,7 @@ class MarginOptions:
             if getattr(self, option) is None:
                 object.__setattr__(self, option, kind.options.get(option))
             elif option not in kind.options:
-                raise SpecError(f"{self.volatility} has no option {option}.")
+                raise SpecError(self._lacks(option, kind))
         for option in ("mean_regressors", "variance_regressors"):
             object.__setattr__(self, option, regressor_names(option, getattr(self, option)))
         self._check(kind)
@@ -87,6 +100,12 @@ class MarginOptions:
         recursion = kind(law, dims, regression, **options)
         return Margins(parse_mean(self.mean, dims, self.mean_regressors), recursion, self.presample)
 
+    def _lacks(self, option: str, kind: type[Volatility]) -> str:
+        if kind.has_memory:
+            return f"{self.volatility} has no option {option}."
+        hint = ' The orders of the mean are written like mean="arma(2,1)".'
+        return f"A constant variance has no option {option}.{hint * (option in ('p', 'q'))}"
+
     def _check(self, kind: type[Volatility]) -> None:
         taken = set(kind.options)
         for order in taken & {"p", "q"}:
@@ -98,6 +117,8 @@ class MarginOptions:
         if "truncation" in taken:
             require_count("truncation", self.truncation, 2, _LONGEST_TRUNCATION)
         if (variance := self.presample) is not None:
+            if not kind.has_memory:
+                raise SpecError(self._lacks("presample", kind))
             if kind.has_averages:
                 raise SpecError(f"{self.volatility} starts from sample means, not from presample.")
             usable = isinstance(variance, Real) and 0 <= variance < np.inf

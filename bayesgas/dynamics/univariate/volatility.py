@@ -5,6 +5,7 @@ Each works in a *level*: the variance, a power of it, or its logarithm.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -63,6 +64,10 @@ class Volatility(ABC):
     has_averages: ClassVar[bool] = False
     level_is_variance: ClassVar[bool] = True
     level_is_positive: ClassVar[bool] = True
+    # Whether a day's level depends on those before it.
+    has_memory: ClassVar[bool] = True
+    # Whether its constraints and forecasts hold under any distribution with unit variance.
+    takes_moving_shapes: ClassVar[bool] = True
 
     innovation: ScaleFamily
     dims: tuple[str, ...]
@@ -98,6 +103,10 @@ class Volatility(ABC):
     @property
     def has_finite_forecasts(self) -> bool:
         """Say whether the expected variance exists beyond the next day."""
+        return True
+
+    def finite_at(self, par: Values) -> Any:
+        """Mark the values, among arrays of numbers, at which it exists, if it does at any."""
         return True
 
     def parameters(self) -> list[Parameter]:
@@ -228,7 +237,21 @@ class Volatility(ABC):
         """Describe a parameter of each series with one entry a lag; `starts` are of their sum."""
         return lags.lagged(name, order, prior, starts, self.dims, *bounds)
 
-    def cap(self, room: Formula) -> Bound:
+    def times_alpha(self, sizes: list[Any], par: Values) -> list[Any]:
+        """Multiply each lag's size of the news by its alpha."""
+        return [a * size for a, size in zip(lags.by_lag(par, "alpha", self.q), sizes, strict=True)]
+
+    def room_for_alpha(self, expected_sizes: Callable[[Values], list[Any]]) -> Bound:
+        """Give the upper bound of an alpha that multiplies news of these expected sizes."""
+
+        def room(par: Values) -> Any:
+            sizes, earlier = expected_sizes(par), par["earlier"]
+            used = sum(alpha * size for alpha, size in zip(earlier, sizes, strict=False))
+            return (1 - used) / sizes[len(earlier)]
+
+        return self.cap(room)
+
+    def cap(self, room: Bound) -> Bound:
         """Give an upper bound that only stationarity asks for."""
         return room if self.stationary else math.inf
 

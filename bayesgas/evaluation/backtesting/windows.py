@@ -122,7 +122,7 @@ class Job:
         days, (first, stop) = self.days(number), self._span(fitted)
         found = self._blank(number, "ok" if fitted == number else "carried", message)
         for fit in fits.values():
-            warn_of_assumption(fit.problem.filter, self.design.horizons[-1])
+            warn_of_assumption(fit.problem.filter, self.design.horizons[-1], fit.first_point)
         if not self.design.learn:
             self._fill(found, fits, first, days)
             return found

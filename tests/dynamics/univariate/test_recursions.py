@@ -31,6 +31,14 @@ def y(rates):
         ),
         ("riskmetrics", {}, {}, peer.EWMAVariance(0.94), [[]]),
         ("figarch", {}, VALUES["figarch"], peer.FIGARCH(), None),
+        ("ngarch", {}, VALUES["ngarch"], peer.NGARCH(), None),
+        (
+            "ngarch",
+            {"p": 2, "q": 2},
+            {"omega": 0.01, "alpha": [0.04, 0.03], "gamma": [0.7, -0.2], "beta": [0.5, 0.38]},
+            peer.NGARCH(2, 2, 2),
+            None,
+        ),
     ],
 )
 def test_likelihood_equals_archs(name, options, values, process, theirs, y):
@@ -118,7 +126,9 @@ def test_gradient_and_units(name, y):
     np.testing.assert_allclose(100 * fits[1].volatility(), fits[0].volatility(), rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["gjr", "egarch", "aparch", "figarch", "beta-t-egarch"])
+@pytest.mark.parametrize(
+    "name", ["gjr", "egarch", "aparch", "figarch", "beta-t-egarch", "ngarch", "component-garch"]
+)
 def test_ml_recovers_simulated_parameters(name):
     model, truth = bg.model(name, dist="skew-t"), VALUES[name] | SHAPES["skew-t"] | {"mu": 0.03}
     fit = model.fit(model.simulate(truth, 6000, seed=2), method="ml")
@@ -156,6 +166,10 @@ def test_stationarity_is_a_joint_constraint_with_a_switch():
         ("riskmetrics", {"p": 2}, "no option p"),
         ("riskmetrics", {"decay": 94}, "between 0 and 1"),
         ("igarch", {"targeting": True}, "no option targeting"),
+        ("component-garch", {"p": 2}, "no option p"),
+        ("arma", {"p": 2}, r'written like mean="arma\(2,1\)"'),
+        ("arma", {"presample": 1.0}, "constant variance has no option presample"),
+        ("t-gas-copula", {"margin_dist": "ged"}, "Unknown margin_dist"),
         ("garch", {"q": 0}, "at least 1"),
         ("garch", {"mean": "arma(1)"}, "Unknown mean"),
         ("garch", {"targeting": True, "stationary": False}, "needs stationary"),
