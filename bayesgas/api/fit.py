@@ -21,7 +21,12 @@ from bayesgas.results import likelihood, saving
 from bayesgas.results.derived import derived_table
 from bayesgas.results.fitting import updated
 from bayesgas.results.lazy_groups import lazy_groups
-from bayesgas.results.paths import filtered_path, impact_curves, standardized_residuals
+from bayesgas.results.paths import (
+    daily_shapes,
+    filtered_path,
+    impact_curves,
+    standardized_residuals,
+)
 from bayesgas.results.record import FitRecord
 from bayesgas.results.simulation import replicate, simulate_sample
 from bayesgas.results.summary import covariance_table, describe, parameter_table
@@ -328,6 +333,24 @@ class Fit(Handle[FitRecord]):
         [[0.17, 0.03], [0.03, 0.26]]
         """
         return filtered_path(self._record, "covariance", interval)
+
+    def moving_parameters(self) -> pd.DataFrame:
+        """Give each day's mean and volatility, and its skewness and tails if those move.
+
+        Returns
+        -------
+        DataFrame
+            At `params`, with columns by parameter and series. Day t uses data up to t - 1.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-1000:]
+        >>> fit = bg.model("beta-t-egarch", moving="tails").fit(y, method="ml")
+        >>> list(fit.moving_parameters().columns)
+        [('mean', 'JPY'), ('volatility', 'JPY'), ('nu', 'JPY')]
+        """
+        return daily_shapes(self._record)
 
     def standardized_residuals(self, decorrelate: bool = False) -> pd.DataFrame:
         """Give the returns less their mean, over their volatility, at `params`.

@@ -118,7 +118,7 @@ class Outlook:
             past = self.joint[0].ahead.past
             assert past is not None
             linear = marked_returns(past.to_numpy(), self.book.slopes)
-            warn_if_implausible(*found[0].T, linear, levels[0])
+            warn_if_implausible(found[0], linear, levels[0])
             _warn_of_one_path(losses[:, -1], levels[0], found[0, -1, 1])
         return found
 

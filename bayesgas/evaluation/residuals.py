@@ -1,14 +1,21 @@
 """Tests of what a model leaves in its residuals. Each gives a statistic and degrees of freedom."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import scipy
 
 from bayesgas.errors import require_count
+from bayesgas.evaluation.violations import simulated_p
 from bayesgas.results.paths import valid_residuals
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.in_sample import transforms
 from bayesgas.support.types import Array
+
+# Below this p-value a test on squares is checked by reordering the days, within a budget of work.
+_WORTH_CHECKING, _FEWEST_ORDERS, _MOST_ORDERS, _MOST_PRODUCTS = 0.1, 39, 999, 10**8
 
 
 def _portmanteau(columns: Array, lags: int, correction: int) -> tuple[float, int]:
@@ -27,29 +34,51 @@ def _explained(target: Array, regressors: list[Array]) -> tuple[float, int]:
     return len(target) * float((fitted @ fitted) / (target @ target)), len(regressors)
 
 
+def _arch_lm(squares: Array, lags: int) -> tuple[float, int]:
+    return _explained(squares[lags:], [squares[lags - n : -n] for n in range(1, lags + 1)])
+
+
+def _row(statistic: float, degrees: float) -> tuple[float, float, float]:
+    return statistic, degrees, scipy.stats.chi2.sf(statistic, degrees)
+
+
+def _row_for_squares(
+    test: Callable[[Array], tuple[float, int]], squares: Array
+) -> tuple[float, float, float]:
+    """Under fat tails, two large squares that happen to lie close fool the chi-square limit."""
+    statistic, degrees, p_value = _row(*test(squares))
+    if p_value < _WORTH_CHECKING:
+        affordable = _MOST_PRODUCTS // (squares.size * squares[0].size)
+        generator, count = (
+            np.random.default_rng(0),
+            np.clip(affordable, _FEWEST_ORDERS, _MOST_ORDERS),
+        )
+        reordered = np.array([test(generator.permutation(squares))[0] for _ in range(count)])
+        p_value = max(p_value, simulated_p(np.array(statistic), reordered))
+    return statistic, degrees, p_value
+
+
 def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
     """Tabulate the tests by name and series."""
     location = fit.problem.filter.dynamics.location
     arma_order = location.ar + location.ma
     require_count("lags", lags, arma_order + 1, int(fit.problem.returns.count().min()) // 3)
     shocks, whitened = valid_residuals(fit), fit.filtered("innovation")
-    found: dict[tuple[str, str], tuple[float, float]] = {}
+    rows: dict[tuple[str, str], tuple[float, float, float]] = {}
+    ljung_box, hosking = (partial(_portmanteau, lags=lags, correction=n) for n in (2, 0))
     for name, column in shocks.items():
         z = column.dropna().to_numpy()
         squares, fell = z**2, 1.0 * (z[:-1] < 0)
-        earlier = [squares[lags - n : -n] for n in range(1, lags + 1)]
-        found["ljung_box", name] = _portmanteau(z[:, None], lags, 2)[0], lags - arma_order
-        found["ljung_box_squares", name] = _portmanteau(squares[:, None], lags, 2)
-        found["arch_lm", name] = _explained(squares[lags:], earlier)
-        found["sign_bias", name] = _explained(
-            squares[1:], [fell, fell * z[:-1], (1 - fell) * z[:-1]]
-        )
+        rows["ljung_box", name] = _row(ljung_box(z[:, None])[0], lags - arma_order)
+        rows["ljung_box_squares", name] = _row_for_squares(ljung_box, squares[:, None])
+        rows["arch_lm", name] = _row_for_squares(partial(_arch_lm, lags=lags), squares)
+        signs = [fell, fell * z[:-1], (1 - fell) * z[:-1]]
+        rows["sign_bias", name] = _row(*_explained(squares[1:], signs))
     whitened = whitened[shocks.notna().all(axis=1)]
     if (k := shocks.shape[1]) > 1 and len(whitened) > 3 * lags + k:
-        statistic, degrees = _portmanteau(whitened, lags, 0)
-        found["portmanteau", "all"] = statistic, degrees - k * arma_order
-        found["portmanteau_squares", "all"] = _portmanteau(whitened**2, lags, 0)
-    rows = {key: (*pair, scipy.stats.chi2.sf(*pair)) for key, pair in found.items()}
+        statistic, degrees = hosking(whitened)
+        rows["portmanteau", "all"] = _row(statistic, degrees - k * arma_order)
+        rows["portmanteau_squares", "all"] = _row_for_squares(hosking, whitened**2)
     for name, column in transforms(fit).items():
         test = scipy.stats.kstest(column.dropna(), "uniform")
         rows["pit_uniform", name] = test.statistic, np.nan, test.pvalue

@@ -90,7 +90,7 @@ class PoolPredictive:
             )
         held = exposure(weights, side, self.series)
         warn_if_implausible(
-            *table[:, MEASURES].T, marked_returns(self.pool.returns.to_numpy(), held), level
+            table[:, MEASURES], marked_returns(self.pool.returns.to_numpy(), held), level
         )
         return pd.DataFrame(table, pd.RangeIndex(1, self.horizon + 1, name="horizon"), RISK_COLUMNS)
 

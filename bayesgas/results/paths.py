@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bayesgas.dynamics.passes import DAILY
 from bayesgas.errors import DataError, SpecError
 from bayesgas.results.bands import band, check_interval, filtered_band, from_triangle, labelled
 from bayesgas.results.record import FitRecord
@@ -24,6 +25,19 @@ def filtered_path(fit: FitRecord, quantity: str, interval: float | None) -> xr.D
     if quantity != "volatility":
         values = from_triangle(values, len(problem.series))
     return labelled(quantity, values, ("time", problem.returns.index), problem.series, interval)
+
+
+def daily_shapes(fit: FitRecord) -> pd.DataFrame:
+    """Give, by series, each day's mean and volatility and whichever shape parameters move."""
+    problem = fit.problem
+    found = {name: fit.filtered(name) for name in ("mean", "volatility")}
+    if problem.filter.k == 1:  # no model of several series moves its shape
+        shapes = problem.filter.run(fit.first_point, problem.rows, "root")[0]
+        found |= {n.removeprefix(DAILY): own[0] for n, own in shapes.items() if n.startswith(DAILY)}
+    frames = {
+        n: pd.DataFrame(own, problem.returns.index, problem.series) for n, own in found.items()
+    }
+    return pd.concat(frames, axis=1, names=["parameter", "series"])
 
 
 def standardized_residuals(fit: FitRecord) -> pd.DataFrame:

@@ -22,9 +22,9 @@ def implausible(var: Array, returns: Array, level: float, horizon: int = 1) -> N
     return np.asarray((var > _HIGH * horizon * largest) | is_low)
 
 
-def warn_if_implausible(var: Array, es: Array, returns: Array, level: float) -> None:
-    """Warn of such a VaR for the next day, or of a far higher shortfall. Both are by horizon."""
-    largest = np.fmax.reduce(np.abs(returns))
+def warn_if_implausible(measures: Array, returns: Array, level: float) -> None:
+    """Warn of such a VaR for the next day, or of a far higher shortfall. A row is a horizon."""
+    (var, es), largest = measures.T, np.fmax.reduce(np.abs(returns))
     if implausible(var[:1], returns, level)[0]:
         figure = f"A one-day VaR of {var[0]:.3g}"
     elif (is_high := es > _HIGH_SHORTFALL * np.arange(1, len(es) + 1) * largest).any():

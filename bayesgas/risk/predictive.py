@@ -120,7 +120,7 @@ class Predictive:
         table = self.table(level, held, cumulative, interval)
         if self.past is not None:
             warn_if_implausible(
-                *table[:, MEASURES].T, marked_returns(self.past.to_numpy(), held), level
+                table[:, MEASURES], marked_returns(self.past.to_numpy(), held), level
             )
         return pd.DataFrame(table, self._index, RISK_COLUMNS)
 

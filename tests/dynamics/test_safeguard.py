@@ -13,7 +13,8 @@ CRASH = [-15.0, -24.0, -35.0]
 OF_RETURNS = [
     name
     for name in bg.named_models()
-    if name == "ensemble" or not isinstance(record(bg.model(name)).dynamics, ObservesRealized)
+    if name.startswith("ensemble")
+    or not isinstance(record(bg.model(name)).dynamics, ObservesRealized)
 ]
 
 

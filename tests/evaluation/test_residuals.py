@@ -4,6 +4,8 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
+import bayesgas as bg
+
 
 def test_residual_tests_equal_independent_ones(ml):
     table, z = ml.residual_tests(5), ml.standardized_residuals()["JPY"].to_numpy()
@@ -30,3 +32,13 @@ def test_residual_tests_equal_independent_ones(ml):
     np.testing.assert_allclose(
         ml.pit()["JPY"], stats.t.cdf(z * np.sqrt(nu / (nu - 2)), nu), rtol=1e-7
     )
+
+
+def test_two_outliers_that_lie_close_are_not_proof_of_clustering():
+    y = np.random.default_rng(0).standard_normal(300)
+    y[[100, 103]] = 12
+    fit = bg.model("garch").fix(y, {"mu": 0, "omega": 1, "alpha": 0, "beta": 0})
+    tests = fit.residual_tests().loc[["arch_lm", "ljung_box_squares"]]
+    assert (tests["statistic"] > 60).all()
+    # Two random days of 300 lie within ten of each other with a chance of 6.6%.
+    assert tests["p_value"].between(0.01, 0.09).all()
