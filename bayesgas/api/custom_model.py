@@ -29,6 +29,7 @@ def custom(
     mean: str = "constant",
     name: str = "custom",
     targeting: bool = False,
+    fixed: Mapping[str, Any] | None = None,
 ) -> Model:
     """Make a model from your own recursion, written with ``pytensor.tensor``.
 
@@ -63,6 +64,8 @@ def custom(
         What summaries call it.
     targeting : bool
         Whether the step reverts to ``p["sample_covariance"]``. Intervals then carry its error.
+    fixed : dict, optional
+        Parameters to hold at values, as in `model`.
 
     Returns
     -------
@@ -100,7 +103,7 @@ def custom(
     known = _RESERVED | {row.name for row in dynamics.parameters(1)}
     if unstarted := sorted({split_label(label)[0] for label in priors} - known):
         raise SpecError(f"start needs a value for {', '.join(unstarted)}.")
-    return Model(specify(name, "custom", dynamics, priors))
+    return Model(specify(name, "custom", dynamics, priors, fixed=fixed))
 
 
 def _row(name: str, priors: Mapping[str, Any], start: float, by_series: bool) -> Parameter:

@@ -17,7 +17,7 @@ _WIDER_DISTRIBUTIONS = {
     "vg": ("gh",),
     "nig": ("gh",),
 }
-_WIDER = {
+_WIDER: dict[str, dict[str, Any]] = {
     "dist": _WIDER_DISTRIBUTIONS,
     "margin_dist": _WIDER_DISTRIBUTIONS,
     "volatility": {
