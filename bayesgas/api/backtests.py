@@ -40,7 +40,8 @@ class Backtest(Handle[TrackRecord]):
 
     ``origin`` is the last day seen. ``realized`` is the position's return, summed over the horizon,
     or a book's profit; ``violation`` says that it lost more than ``var``.
-    ``log_score`` is the log predictive density of all the day's returns, at horizon 1.
+    ``log_score`` is the log predictive density of all the day's returns, at horizon 1. A model
+    of realized covariances also has ``matrix_log_score``, that of the day's realized matrix.
     ``status`` is ``ok``, ``carried`` (an earlier window's parameters), ``safeguarded`` (the
     filter took in less than the day before's shock), ``implausible`` (far outside the data's
     range), ``unseen`` (a gap hides what happened) or ``failed``.
@@ -135,15 +136,20 @@ class Backtest(Handle[TrackRecord]):
         """
         return verdicts.by_year(self._record)
 
-    def diebold_mariano(self, other: Self, loss: str = "fz") -> pd.DataFrame:
+    def diebold_mariano(
+        self, other: Self, loss: str = "fz", *, realized: object = None
+    ) -> pd.DataFrame:
         """Test whether two backtests' mean losses differ, on the forecasts that both made.
 
         Parameters
         ----------
         other : Backtest
             Of the same portfolio.
-        loss : {"fz", "quantile", "log_score"}
-            For the log score, the loss is its negative.
+        loss : {"fz", "quantile", "log_score", "matrix_log_score", "minimum_variance"}
+            For a log score, the loss is its negative. The last is the ex-post volatility that
+            `minimum_variance` gives. The last three are of one day ahead.
+        realized : DataArray or array, optional
+            The realized covariances that judge "minimum_variance"; by default either model's own.
 
         Returns
         -------
@@ -160,7 +166,7 @@ class Backtest(Handle[TrackRecord]):
         -0.02
         """
         rival = unwrap(other, TrackRecord, "other must be a backtest")
-        return verdicts.compare_losses(self._record, rival, loss)
+        return verdicts.compare_losses(self._record, rival, loss, realized)
 
     def minimum_variance_weights(self) -> pd.DataFrame:
         """Give each day's portfolio of least forecast variance, at the point estimates.
@@ -336,7 +342,12 @@ def evaluate(
 
 
 def compare_backtests(
-    tests: Mapping[str, Backtest], loss: str = "quantile", *, confidence: float = 0.9, seed: int = 0
+    tests: Mapping[str, Backtest],
+    loss: str = "quantile",
+    *,
+    confidence: float = 0.9,
+    seed: int = 0,
+    realized: object = None,
 ) -> pd.DataFrame:
     """Rank forecasters of one portfolio, on the days that all of them forecast.
 
@@ -344,12 +355,15 @@ def compare_backtests(
     ----------
     tests : dict
         Results of `backtest` or `evaluate`, by name.
-    loss : {"quantile", "fz", "log_score"}
-        Of VaR; of VaR and expected shortfall together; or minus the log density.
+    loss : {"quantile", "fz", "log_score", "matrix_log_score", "minimum_variance"}
+        Of VaR; of VaR and expected shortfall together; minus the log density of the returns, or of
+        the realized matrices; or the ex-post volatility of the minimum-variance portfolio.
     confidence : float
         The probability with which the model confidence set holds the best forecaster.
     seed : int
         Seeds that set's bootstrap.
+    realized : DataArray or array, optional
+        The realized covariances that judge "minimum_variance"; by default any model's own.
 
     Returns
     -------
@@ -366,4 +380,4 @@ def compare_backtests(
     >>> bg.compare_backtests(tests).loc[1, 0.01, "long"]["in_mcs"].to_dict()
     {'sound': True, 'timid': False}
     """
-    return rank(records_of(tests), loss, confidence, seed)
+    return rank(records_of(tests), loss, confidence, seed, realized)

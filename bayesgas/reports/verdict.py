@@ -26,6 +26,8 @@ _SCORES = {
     "quantile_loss": "Quantile loss",
     "fz_loss": "VaR and shortfall loss",
     "log_score": "Log score",
+    "matrix_log_score": "Log score of the realized matrices",
+    "minimum_variance_volatility": "Volatility of the minimum-variance portfolio",
 }
 
 
@@ -61,7 +63,7 @@ def tests_table(test: TrackRecord, summary: pd.DataFrame | None = None) -> Table
         **{
             label: table[name].map(plain_number)
             for name, label in _SCORES.items()
-            if table[name].notna().any()
+            if name in table and table[name].notna().any()
         },
     }
     if table["missing"].any():

@@ -124,6 +124,11 @@ class Contestant:
             return not self.model.resample
         return self.model.has_density(self.returns.shape[1])
 
+    @property
+    def has_matrix_density(self) -> bool:
+        """Say whether the model, or every member, describes the realized matrices."""
+        return all(history.sample.realized is not None for history in self.histories.values())
+
     def weights(self, fits: dict[str, FitRecord]) -> dict[str, float]:
         """Give the shares of the members that were fitted and have any."""
         if isinstance(self.model, Specification):

@@ -133,18 +133,23 @@ class Forecaster:
             yield positions[is_valid] if is_valid.any() else positions
             positions = filter_.run(positions, row[None])[1]
 
-    def scores_and_rescues(self) -> tuple[Array, NDArray[np.bool_]]:
-        """Give each day's log score, and whether a safeguard acted on the day before it."""
+    def scores_and_rescues(self) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """Give each day's log scores, of the returns and of the realized matrix.
+
+        Also give whether a safeguard acted on the day before it.
+        """
         terms, rescued = [], np.zeros(self.count, bool)
         for part in self.parts.values():
             filter_, rows, eve = part.fit.problem.filter, part.fit.problem.rows, self._first - 1
             positions = filter_.run(part.fit.first_draws, rows[:eve])[1]
             found, _ = filter_.run(positions, rows[eve:], "components", RESCUED)
             rescued |= found[RESCUED][:, :-1].any(axis=0)
-            own = found.get("returns", np.full(found[RESCUED].shape, np.nan))[:, 1:]
+            blank = np.full(found[RESCUED].shape, np.nan)
+            own = np.stack([found.get(kind, blank)[:, 1:] for kind in ("returns", "realized")], 1)
             terms.append(own + np.log(part.weight / len(own)))
         with np.errstate(invalid="ignore"):
-            return np.logaddexp.reduce(np.vstack(terms)), rescued
+            of_returns, of_matrices = np.logaddexp.reduce(np.vstack(terms))
+        return of_returns, of_matrices, rescued
 
     def least_variance(self, k: int) -> Array:
         """Give the weights, summing to one, of each day's minimum-variance portfolio."""

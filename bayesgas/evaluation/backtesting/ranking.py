@@ -5,10 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesgas.errors import DataError, SpecError, require_choice, require_count, require_probability
+from bayesgas.errors import DataError, SpecError, require_count, require_probability
 from bayesgas.evaluation import coverage
+from bayesgas.evaluation.backtesting.losses import (
+    comparable_forecasts,
+    losses_of,
+    require_same_outcomes,
+)
 from bayesgas.evaluation.backtesting.track_record import CASE, TrackRecord
-from bayesgas.evaluation.backtesting.verdicts import LOSSES, losses_of, require_same_outcomes
 from bayesgas.evaluation.confidence_set import confidence_p_values
 from bayesgas.support.handles import unwrap
 
@@ -23,17 +27,19 @@ def records_of(tests: object) -> dict[str, TrackRecord]:
 
 
 def rank(
-    tests: dict[str, TrackRecord], loss: str = "quantile", confidence: float = 0.9, seed: int = 0
+    tests: dict[str, TrackRecord],
+    loss: str = "quantile",
+    confidence: float = 0.9,
+    seed: int = 0,
+    realized: object = None,
 ) -> pd.DataFrame:
     """Give a row for each case that all share and each forecaster, the best first."""
-    require_choice("loss", loss, LOSSES)
     require_probability("confidence", confidence)
     require_count("seed", seed, least=0)
     if len(tests) < 2:
         raise SpecError("A comparison needs two backtests or more.")
-    if loss == "log_score" and len({frozenset(own.made.returns) for own in tests.values()}) > 1:
-        raise DataError("The log scores are of different series.")
-    groups = {name: dict(list(own.forecasts.groupby(CASE))) for name, own in tests.items()}
+    forecasts = comparable_forecasts(tests, loss, realized)
+    groups = {name: dict(list(own.groupby(CASE))) for name, own in forecasts.items()}
     cases = sorted(set.intersection(*map(set, groups.values())))
     if not cases:
         raise DataError("The backtests have no horizon, level and side in common.")

@@ -22,6 +22,7 @@ from bayesgas.risk.portfolio import book_returns, marked_returns
 from bayesgas.support.types import Array
 
 CASE = ["horizon", "level", "side"]
+MATRIX_SCORE = "matrix_log_score"
 _CAUTIONS = {
     "failed": "{count} days have no forecast, first {first}: the filter had broken down, or "
     "there were too few past days to resample. The tests may miss days that matter.",
@@ -128,7 +129,9 @@ def _tables(job: Job, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
     design, labels = job.design, job.contestant.returns.index
     days = job.contestant.returns.iloc[design.window :]
     risk = np.concatenate([each.risk for each in outcomes])
-    scores = np.concatenate([each.log_score for each in outcomes])
+    scores = {"log_score": np.concatenate([each.log_score for each in outcomes])}
+    if job.contestant.has_matrix_density:
+        scores[MATRIX_SCORE] = np.concatenate([each.matrix_log_score for each in outcomes])
     statuses = np.concatenate([[each.status] * len(each.risk) for each in outcomes])
     rescued = np.concatenate([each.rescued for each in outcomes])
     outcomes_by_horizon = {horizon: _what_happened(job, horizon) for horizon in design.horizons}
@@ -151,7 +154,7 @@ def _tables(job: Job, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
             "realized": realized,
             **dict(zip(RISK_MEASURES, measures.T, strict=True)),
             "violation": -realized > measures[:, 0],
-            "log_score": scores[:count] if horizon == 1 else np.nan,
+            **{name: own[:count] if horizon == 1 else np.nan for name, own in scores.items()},
             "status": np.select(list(flags.values()), list(flags), statuses[:count]),
         }
         yield pd.DataFrame(columns, days.index[horizon - 1 :].rename("target"))[is_held[:count]]

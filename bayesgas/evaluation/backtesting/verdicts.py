@@ -1,21 +1,23 @@
 """How good the forecasts of a backtest were."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from bayesgas.errors import DataError, require_choice
+from bayesgas.errors import DataError
 from bayesgas.evaluation import coverage
-from bayesgas.evaluation.backtesting.track_record import CASE, TrackRecord
-from bayesgas.io.realized_matrices import as_realized
-from bayesgas.io.returns import describe_label, is_dated
+from bayesgas.evaluation.backtesting.losses import (
+    RISK_LOSSES,
+    comparable_forecasts,
+    losses_of,
+    own_volatility,
+    require_same_outcomes,
+    risk_days,
+)
+from bayesgas.evaluation.backtesting.track_record import CASE, MATRIX_SCORE, TrackRecord
+from bayesgas.io.returns import is_dated
 from bayesgas.support.notices import plain_number, printable
 
-_LOSSES = {"quantile": coverage.quantile_loss, "fz": coverage.fz_loss}
-LOSSES = [*_LOSSES, "log_score"]
-# Someone else's record of the outcomes may be rounded, by this share of their usual size.
-_ROUNDING = 0.01
+_VOLATILITY = "minimum_variance_volatility"
 _ROW_LABELS = {
     "traffic_light": "traffic_light, at the end",
     "worst_traffic_light": "traffic_light, worst",
@@ -25,8 +27,15 @@ _ROW_LABELS = {
 def summarise(test: TrackRecord) -> pd.DataFrame:
     """Test each case's forecasts, and average their losses."""
     rows, failed = {}, int((test.windows["status"] != "ok").sum())
-    for (horizon, level, side), group in test.forecasts.groupby(CASE):
-        days, valid = _days(group), group.dropna(subset=["var", "realized"])
+    forecasts = test.forecasts
+    if test.making and (volatility := own_volatility(test.making)) is not None:
+        daily = volatility.reindex(forecasts.index).to_numpy()
+        forecasts = forecasts.assign(
+            **{_VOLATILITY: np.where(forecasts["horizon"] == 1, daily, np.nan)}
+        )
+    averaged = [name for name in ("log_score", MATRIX_SCORE, _VOLATILITY) if name in forecasts]
+    for (horizon, level, side), group in forecasts.groupby(CASE):
+        days, valid = risk_days(group), group.dropna(subset=["var", "realized"])
         rows[horizon, level, side] = {
             "forecasts": len(valid),
             "violations": int(valid["violation"].sum()),
@@ -36,8 +45,8 @@ def summarise(test: TrackRecord) -> pd.DataFrame:
                 for name, test in coverage.TESTS.items()
             },
             "traffic_light": coverage.traffic_light(days, level, horizon),
-            **{f"{name}_loss": losses_of(valid, name, level).mean() for name in _LOSSES},
-            "log_score": valid["log_score"].mean(),
+            **{f"{name}_loss": losses_of(valid, name, level).mean() for name in RISK_LOSSES},
+            **{name: valid[name].mean() for name in averaged},
             "missing": len(group) - len(valid),
             "failed_windows": failed,
             "worst_traffic_light": _worst(_lights(group, level, horizon)),
@@ -45,13 +54,14 @@ def summarise(test: TrackRecord) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").rename_axis(CASE)
 
 
-def compare_losses(test: TrackRecord, other: TrackRecord, loss: str) -> pd.DataFrame:
+def compare_losses(
+    test: TrackRecord, other: TrackRecord, loss: str, realized: object = None
+) -> pd.DataFrame:
     """Give Diebold and Mariano's test for each case, on the forecasts that both made."""
-    require_choice("loss", loss, LOSSES)
-    if loss == "log_score" and set(test.made.returns) != set(other.made.returns):
-        raise DataError("The log scores are of different series.")
-    rows, theirs = {}, dict(list(other.forecasts.groupby(CASE)))
-    for case, group in test.forecasts.groupby(CASE):
+    both = {"this backtest": test, "the other backtest": other}
+    first, second = comparable_forecasts(both, loss, realized).values()
+    rows, theirs = {}, dict(list(second.groupby(CASE)))
+    for case, group in first.groupby(CASE):
         ours, rival = group.align(theirs.get(case, group.iloc[:0]), "inner", axis=0)
         require_same_outcomes(ours["realized"], rival["realized"])
         excess = (losses_of(ours, loss, case[1]) - losses_of(rival, loss, case[1])).dropna()
@@ -68,16 +78,6 @@ def compare_losses(test: TrackRecord, other: TrackRecord, loss: str) -> pd.DataF
     return pd.DataFrame(list(rows.values()), index, columns)
 
 
-def require_same_outcomes(ours: pd.Series, theirs: pd.Series) -> None:
-    """Refuse to compare forecasts of different things."""
-    if len(apart := ours.index[(ours - theirs).abs() > _ROUNDING * ours.abs().mean()]):
-        raise DataError(
-            "The backtests differ in their returns, units or portfolio: on "
-            f"{describe_label(apart[0])} one has {ours[apart[0]]:.6g} and the other "
-            f"{theirs[apart[0]]:.6g}."
-        )
-
-
 def traffic_lights(test: TrackRecord) -> pd.DataFrame:
     """Give each day's Basel zone, for every case."""
     cases = test.forecasts.groupby(CASE)
@@ -86,7 +86,7 @@ def traffic_lights(test: TrackRecord) -> pd.DataFrame:
 
 
 def _lights(group: pd.DataFrame, level: float, horizon: int) -> pd.DataFrame:
-    violations, counts = coverage.rolling_violations(_days(group), horizon)
+    violations, counts = coverage.rolling_violations(risk_days(group), horizon)
     zones = coverage.zone(violations, counts, level)
     # Until a window is as full as it will get, one violation would change the colour.
     is_full = counts >= min(coverage.BASEL_DAYS, counts.max() - 1)
@@ -123,9 +123,8 @@ def minimum_variance(record: TrackRecord, realized: object) -> pd.DataFrame:
     test = record.made
     weights, first = test.least_variance.to_numpy(), test.design.window
     found = {"return": (weights * test.returns.to_numpy()[first:]).sum(axis=1)}
-    matrices = test.realized if realized is None else as_realized(realized, test.returns)
-    if matrices is not None:
-        found["volatility"] = np.sqrt(np.einsum("ti,tij,tj->t", weights, matrices[first:], weights))
+    if (volatility := own_volatility(test, realized)) is not None:
+        found["volatility"] = volatility.to_numpy()
     return pd.DataFrame(found, test.least_variance.index)
 
 
@@ -138,18 +137,6 @@ def summary_cells(test: TrackRecord) -> pd.DataFrame:
 def describe_backtest(test: TrackRecord) -> str:
     """Write a backtest out as text."""
     return printable("\n".join([*test.facts, *test.gaps, "", summary_cells(test).to_string()]))
-
-
-def _days(group: pd.DataFrame) -> Any:
-    return np.column_stack([-group["realized"], group["var"], group["es"]])
-
-
-def losses_of(group: pd.DataFrame, loss: str, level: float) -> pd.Series:
-    """Give each forecast's loss."""
-    if loss == "log_score":
-        return -group["log_score"]
-    lost, var, es = _days(group).T
-    return pd.Series(_LOSSES[loss](lost, var, es, level), group.index)
 
 
 def _cell(value: object) -> str:

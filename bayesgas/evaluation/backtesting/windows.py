@@ -47,6 +47,7 @@ class Outcome:
     least_variance: Array
     # Whether a safeguard acted on the day before.
     rescued: NDArray[np.bool_]
+    matrix_log_score: Array
 
 
 type MemberFits = dict[str, FitRecord]
@@ -155,7 +156,8 @@ class Job:
         cases = len(design.horizons), len(design.levels), len(design.sides), len(RISK_MEASURES)
         risk, scores = np.full((days, *cases), np.nan), np.full(days, np.nan)
         weights = np.full((days, len(design.weights)), np.nan)
-        return Outcome(number, status, message, risk, scores, weights, np.zeros(days, bool))
+        rescued = np.zeros(days, bool)
+        return Outcome(number, status, message, risk, scores, weights, rescued, scores.copy())
 
     def _fill(self, found: Outcome, fits: MemberFits, first: int, days: range) -> None:
         """Forecast some of a window's days, with fits whose samples begin at day `first`."""
@@ -181,7 +183,9 @@ class Job:
                 risk[:, :, :, column] *= forecaster.factors(design.levels, side)[:, None, :, None]
         for row, level in enumerate(design.levels):
             risk[~forecaster.reaches(level), :, row] = np.nan
-        scores, found.rescued[place] = forecaster.scores_and_rescues()
+        scores, found.matrix_log_score[place], found.rescued[place] = (
+            forecaster.scores_and_rescues()
+        )
         found.log_score[place] = scores if contestant.has_density else np.nan
         found.least_variance[place] = forecaster.least_variance(len(design.weights))
 
