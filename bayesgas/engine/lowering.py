@@ -183,7 +183,8 @@ def _matrix(node: Any, *values: Any) -> Any:
 
 
 _MATRIX_RULES: dict[str, Rule] = {
-    "Dot": lambda op, left, right: np.dot(left, right),
+    # Not np.dot, which goes on after an error and so turns a TooLargeError into a SystemError.
+    "Dot": lambda op, left, right: np.matmul(left, right),
     "Cholesky": linalg.cholesky,
     "SolveTriangular": linalg.solve_triangular,
     "CholeskySolve": linalg.cholesky_solve,

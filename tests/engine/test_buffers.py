@@ -1,8 +1,11 @@
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 
 import bayesgas as bg
 from bayesgas.engine import kernels
+from bayesgas.engine.lowering import lower
+from bayesgas.engine.scalar import Graph, TooLargeError
 from tests.helpers import density_of, evaluator, gas_values, heavy_tailed
 
 
@@ -21,3 +24,10 @@ def test_many_series_run_on_buffers_with_the_same_results(name, monkeypatch):
     filter_for.cache_clear()
     for unrolled, buffered in zip(*found, strict=True):
         np.testing.assert_allclose(buffered, unrolled, rtol=1e-8, atol=1e-10)
+
+
+def test_a_step_that_grows_too_large_within_a_matrix_product_says_so():
+    graph, matrix = Graph(most_nodes=12), pt.dmatrix(shape=(3, 3))
+    entries = np.array(graph.inputs(9), object).reshape(3, 3)
+    with pytest.raises(TooLargeError):
+        lower(graph, {matrix: entries}, [pt.dot(matrix, matrix)])
