@@ -13,6 +13,7 @@ from .evaluation.correlation_forecasts import correlation_errors
 from .evaluation.criteria import compare
 from .evaluation.ratio_test import likelihood_ratio
 from .evaluation.cross_validation import leave_future_out
+from .evaluation.realized_variances import realized_variance_tests
 from .io.catalogue import named_models
 from .io.files import read_returns
 from .io.intraday import realized_covariance
@@ -51,4 +52,5 @@ __all__ = [
     "read_returns",
     "read_weights",
     "realized_covariance",
+    "realized_variance_tests",
 ]

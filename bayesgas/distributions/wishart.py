@@ -55,6 +55,10 @@ class Wishart:
         """Turn one Bartlett factor for each degrees of freedom into a root of a draw with V = I."""
         return bartlett[0] / pt.sqrt(par["nu1"])
 
+    def variance_cdf(self, ratios: Array, par: Values, k: int) -> Array:
+        """Give the distribution function of a diagonal entry over its mean, in NumPy."""
+        return np.asarray(special.chdtr(par["nu1"], par["nu1"] * ratios))
+
 
 @dataclass(frozen=True)
 class MatrixF(Wishart):
@@ -82,6 +86,10 @@ class MatrixF(Wishart):
     def standard_root(self, bartlett: list[Any], par: Values, k: int) -> Any:
         root = pt.linalg.solve_triangular(bartlett[1].T, bartlett[0], lower=False)
         return root / pt.sqrt(self._ratio(par, k))
+
+    def variance_cdf(self, ratios: Array, par: Values, k: int) -> Array:
+        degrees = par["nu2"] - k + 1
+        return np.asarray(special.fdtr(par["nu1"], degrees, ratios * degrees / (degrees - 2)))
 
     def _ratio(self, par: Values, k: int) -> Any:
         return par["nu1"] / (par["nu2"] - k - 1)

@@ -23,7 +23,7 @@ FAMILIES = {
     "gas-market": "gas.market:Market",
     "historical": "covariance.historical:Historical",
     "heavy": "realized.heavy:Heavy",
-    "hjk": "realized.heavy:Hjk",
+    "hjk": "realized.hjk:Hjk",
     "caw": "realized.caw:Caw",
     "realized-ewma": "realized.caw:RealizedEwma",
     "sequential": "correlation.scc:Sequential",

@@ -8,6 +8,7 @@ import pandas as pd
 import scipy
 
 from bayesgas.errors import require_count
+from bayesgas.evaluation.realized_variances import realized_transforms
 from bayesgas.evaluation.violations import simulated_p
 from bayesgas.results.paths import valid_residuals
 from bayesgas.results.record import FitRecord
@@ -79,8 +80,10 @@ def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
         statistic, degrees = hosking(whitened)
         rows["portmanteau", "all"] = _row(statistic, degrees - k * arma_order)
         rows["portmanteau_squares", "all"] = _row_for_squares(hosking, whitened**2)
-    for name, column in transforms(fit).items():
-        test = scipy.stats.kstest(column.dropna(), "uniform")
-        rows["pit_uniform", name] = test.statistic, np.nan, test.pvalue
+    uniforms = {"pit_uniform": transforms(fit), "realized_pit_uniform": realized_transforms(fit)}
+    for kind, table in uniforms.items():
+        for name, column in table.items():
+            test = scipy.stats.kstest(column.dropna(), "uniform")
+            rows[kind, name] = test.statistic, np.nan, test.pvalue
     index = pd.MultiIndex.from_tuples(rows, names=["test", "series"])
     return pd.DataFrame(list(rows.values()), index, ["statistic", "df", "p_value"]).sort_index()

@@ -35,6 +35,7 @@ _RESIDUAL_TESTS = {
     "arch_lm": "ARCH effects",
     "sign_bias": "Sign bias",
     "pit_uniform": "Distribution",
+    "realized_pit_uniform": "Distribution of realized variances",
     "portmanteau": "Lagged links",
     "portmanteau_squares": "Lagged links of squares",
 }

@@ -3,6 +3,7 @@
 A restricted model's step is a projection in the Fisher metric, not a part of the full model's step.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,13 @@ def _shifts_and_weights() -> tuple[Any, Any]:
     sn, cn, dn, _ = special.ellipj((np.arange(_TERMS) + 0.5) * period / _TERMS, modulus)
     weights = 2 * period * np.sqrt(_SMALLEST_SHARE) / (np.pi * _TERMS) * dn / cn**2
     return _SMALLEST_SHARE * (sn / cn) ** 2, weights
+
+
+def by_inverse_root(solve: Callable[[Any], Any], ceiling: Any) -> Any:
+    """Give M^-1/2 b from `solve(s)`, which is (M + s I)^-1 b, and a bound on M's eigenvalues."""
+    shifts, weights = _shifts_and_weights()
+    terms = (w * solve(shift * ceiling) for shift, w in zip(shifts, weights, strict=True))
+    return pt.sqrt(ceiling) * sum(terms)
 
 
 def variance_directions(core: Any, loadings: Any) -> Any:
@@ -61,12 +69,10 @@ def scaled_step(
     if scaling == "inverse":
         return pt.linalg.solve(information, gradient, assume_a="pos")
     # The gradient has no part in the information's null space, so this is the pseudo-inverse root.
-    trace = pt.diagonal(information).sum()
-    terms = (
-        weight * pt.linalg.solve(information + shift * trace * np.eye(m), gradient, assume_a="pos")
-        for shift, weight in zip(*_shifts_and_weights(), strict=True)
+    return by_inverse_root(
+        lambda shift: pt.linalg.solve(information + shift * np.eye(m), gradient, assume_a="pos"),
+        pt.diagonal(information).sum(),
     )
-    return pt.sqrt(trace) * sum(terms)
 
 
 def hold_variances(step: Any, core: Any, inverse_degrees: Any, seen: Any = None) -> Any:
