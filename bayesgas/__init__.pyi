@@ -11,8 +11,8 @@ from .distributions.prior import Prior
 from .errors import ConvergenceWarning, DataError, SlowPathWarning, SpecError
 from .evaluation.correlation_forecasts import correlation_errors
 from .evaluation.criteria import compare
-from .evaluation.ratio_test import likelihood_ratio
 from .evaluation.cross_validation import leave_future_out
+from .evaluation.ratio_test import likelihood_ratio
 from .evaluation.realized_variances import realized_variance_tests
 from .io.catalogue import named_models
 from .io.files import read_returns

@@ -1,12 +1,11 @@
-"""Janus, Lucas, Opschoor and van Dijk (2015), Tables 1, 2, 4 and 5."""
+"""Janus, Lucas, Opschoor and van Dijk (2015), Tables 1 to 5."""
 
 import itertools
+import warnings
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
-import root_hjk
 import xarray as xr
 from harness import Run, main, mean_with_error, reference_file, reference_returns, show
 from scipy import stats
@@ -14,13 +13,19 @@ from scipy.signal import lfilter
 
 import bayesgas as bg
 from bayesgas.dynamics.realized.heavy import Heavy
-from bayesgas.evaluation.coverage import diebold_mariano
 from bayesgas.modelling.specification import specify
 
 TRUE = {"alpha": 0.8, "beta": 0.97, "nu0": 12, "nu1": 22, "nu2": 35}
-NAMES = ("heavy-gas-tf", "hjk", "caw")
+HEAVY = "heavy-gas-tf"
+MODELS = {
+    HEAVY: bg.model(HEAVY),
+    "hjk": bg.model("hjk"),
+    "hjk, root": bg.model("hjk", scaling="inverse-sqrt"),
+    "caw": bg.model("caw"),
+}
+# It estimates its own degrees of freedom, where the paper lends it those of HEAVY GAS tF.
+BENCHMARK = {"realized-ewma": bg.model("realized-ewma")}
 PANELS = {"first five": slice(5), "last five": slice(5, 10), "all ten": slice(10)}
-WINDOW, REFIT_EVERY = 1500, 25
 
 
 def base_covariance(k: int) -> np.ndarray:
@@ -36,23 +41,27 @@ class KnownTarget(Heavy):
         return super().targets(returns, extras) | {"covariance": base_covariance(returns.shape[1])}
 
 
-def recovered(k: int, days: int, known: bool, seed: int) -> dict[str, float]:
+def recovered(k: int, days: int, target: str, seed: int) -> dict[str, float]:
     """Simulate the model and estimate it."""
-    model = bg.model("heavy-gas-tf")
-    y, rc = model.simulate(TRUE, days, seed=seed, covariance=base_covariance(k), realized=True)
-    estimator = bg.Model(specify("known target", "heavy", KnownTarget(), None)) if known else model
+    y, rc = MODELS[HEAVY].simulate(
+        TRUE, days, seed=seed, covariance=base_covariance(k), realized=True
+    )
+    if target == "true":
+        estimator = bg.Model(specify("known target", "heavy", KnownTarget(), None))
+    else:
+        estimator = bg.model(HEAVY, targeting=target == "sample")
     fit = estimator.fit(y, realized=rc, method="ml")
-    return {**fit.params, "unconverged": not fit.converged}
+    return {**fit.params[list(TRUE)], "unconverged": not fit.converged}
 
 
 def table1(run: Run) -> None:
-    """Recover the parameters of HEAVY GAS tF; for one design, also given the true target."""
+    """Recover the parameters of HEAVY GAS tF; for one design, also with other targets."""
     for case, (k, days) in enumerate(itertools.product((5, 15), (500, 1000))):
-        for known in (False, True) if (k, days) == (15, 500) else (False,):
-            rows = run.repeat(recovered, k, days, known, case=case)
+        for target in ("sample", "true", "estimated") if (k, days) == (15, 500) else ("sample",):
+            rows = run.repeat(recovered, k, days, target, case=case)
             failed = rows.pop("unconverged").sum()
             table = {"true": TRUE, "mean": mean_with_error(rows, 4), "s.d.": rows.std().round(4)}
-            design = f"k = {k}, T = {days}" + ", true target" * known
+            design = f"k = {k}, T = {days}, {target} target"
             title = f"{design}: {len(rows)} repetitions, {failed:.0f} did not converge"
             show(title, pd.DataFrame(table))
 
@@ -81,22 +90,24 @@ def stochastic_sample(days: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.
 def tracking_errors(seed: int) -> dict[tuple[str, str], float]:
     """Give each model's error, equation 16, on one sample of stochastic covariances."""
     (y, rc, true), found, paths = stochastic_sample(1000, seed), {}, {}
-    for name in NAMES:
-        fit = bg.model(name).fit(y, realized=rc, method="ml")
+    for name, model in MODELS.items():
+        fit = model.fit(y, realized=rc, method="ml")
         paths[name], found["unconverged", name] = fit.covariance().values, not fit.converged
     for name, path in (paths | {"sample mean": rc.mean(axis=0)}).items():
         found["rmse", name] = np.linalg.norm(path - true) / np.sqrt(len(y))
-        found["excess", name] = found["rmse", name] - found["rmse", NAMES[0]]
+        found["excess", name] = found["rmse", name] - found["rmse", HEAVY]
     return found
 
 
 def table2(run: Run) -> None:
-    """Track a stochastic covariance matrix with three models."""
+    """Track a stochastic covariance matrix with each model."""
     rows = run.repeat(tracking_errors)
     table = {
         "mean RMSE": mean_with_error(rows["rmse"]),
-        f"less {NAMES[0]}'s": mean_with_error(rows["excess"]),
+        f"less {HEAVY}'s": mean_with_error(rows["excess"]),
         "median": rows["rmse"].median().round(3),
+        "s.d. over mean": (rows["rmse"].std() / rows["rmse"].mean()).round(3),
+        "mean square": mean_with_error(rows["rmse"] ** 2),
         "unconverged": rows["unconverged"].sum().astype(int),
     }
     show(f"{len(rows)} repetitions", pd.DataFrame(table))
@@ -108,10 +119,19 @@ def panel_data(panel: str) -> tuple[pd.DataFrame, xr.DataArray]:
     return reference_returns("nss10_returns.csv").iloc[:, chosen], rc[:, chosen, chosen]
 
 
+def table3(run: Run) -> None:
+    """Test the Dow stocks' realized variances against the chi-square and the F."""
+    y, rc = panel_data("all ten")
+    show("As they come", bg.realized_variance_tests(rc).round(4))
+    fits = {name: MODELS[name].fit(y, realized=rc, method="ml") for name in ("hjk", HEAVY)}
+    tests = {name: fit.residual_tests().loc["realized_pit_uniform"] for name, fit in fits.items()}
+    show("Given the past", pd.concat(tests).drop(columns="df").round(4))
+
+
 def panel_fit(case: tuple[str, str]) -> tuple[pd.Series, pd.Series]:
     """Fit all days; give the estimates with the criteria of the realized part, and errors."""
-    (y, rc), name = panel_data(case[0]), case[1]
-    fit = bg.model(name).fit(y, realized=rc, method="ml")
+    (y, rc), model = panel_data(case[0]), MODELS[case[1]]
+    fit = model.fit(y, realized=rc, method="ml")
     loglik, count = fit.component_loglik["realized"].sum(), len(fit.params)
     totals = {
         "loglik": loglik,
@@ -122,60 +142,38 @@ def panel_fit(case: tuple[str, str]) -> tuple[pd.Series, pd.Series]:
     return pd.concat([fit.params, pd.Series(totals, dtype=float)]), fit.std_errors
 
 
-def root_fit(panel: str) -> dict[str, float]:
-    """Fit all days by HJK with the other scaling."""
-    y, rc = panel_data(panel)
-    return root_hjk.estimate(y.values, rc.values)
-
-
 def table4(run: Run) -> None:
-    """Fit three models to Dow stocks."""
-    cases = list(itertools.product(PANELS, NAMES))
+    """Fit each model to Dow stocks."""
+    cases = list(itertools.product(PANELS, MODELS))
     estimates, errors = zip(*run.map(panel_fit, cases), strict=True)
     show("Estimates", pd.concat(estimates, axis=1, keys=cases).T.round(4))
     show("Standard errors", pd.concat(errors, axis=1, keys=cases).T.round(4))
-    table = pd.DataFrame(run.map(root_fit, PANELS), list(PANELS))
-    show("HJK scaled by the information's inverse square root", table.round(4))
 
 
-def portfolio_volatility(forecasts: np.ndarray, realized: np.ndarray) -> np.ndarray:
-    """Give the ex-post standard deviation of each day's minimum-variance portfolio."""
-    weights = np.linalg.solve(forecasts, np.ones(forecasts.shape[1]))
-    weights /= weights.sum(axis=1, keepdims=True)
-    return np.sqrt(np.einsum("ti,tij,tj->t", weights, realized, weights))
-
-
-def window_scores(y: pd.DataFrame, rc: xr.DataArray, first: int) -> pd.DataFrame:
-    """Fit the window before a day, and score the days until the next refit.
-
-    `bg.backtest` scores the density of the returns; the paper scores that of the matrices.
-    """
-    seen, ahead, found = slice(first - WINDOW, first), slice(first, first + REFIT_EVERY), {}
-    fits = {name: bg.model(name).fit(y[seen], realized=rc[seen], method="ml") for name in NAMES}
-    shapes = fits[NAMES[0]].params[["nu0", "nu1", "nu2"]]
-    fits["realized-ewma"] = bg.model("realized-ewma").fix(y[seen], shapes, realized=rc[seen])
-    for name, fit in fits.items():
-        later = fit.update(y[ahead], realized=rc[ahead])
-        forecasts = later.covariance().values[WINDOW:]
-        found["log score", name] = later.component_loglik["realized"].iloc[WINDOW:]
-        found["volatility", name] = portfolio_volatility(forecasts, rc[ahead].values)
-        found["unconverged", name] = not later.converged
-    return pd.DataFrame(found)
+def panel_backtest(case: tuple[str, str]) -> bg.Backtest:
+    """Forecast from the paper's moving window."""
+    (y, rc), model = panel_data(case[0]), (MODELS | BENCHMARK)[case[1]]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "caw has no model of the returns")  # no VaR is used
+        return bg.backtest(
+            model, y, window=1500, refit_every=25, realized=rc, jobs=1, progress=False
+        )
 
 
 def table5(run: Run) -> None:
     """Forecast the Dow stocks' realized covariances from a moving window."""
+    names = [*MODELS, *BENCHMARK]
     for panel in PANELS:
-        y, rc = panel_data(panel)
-        windows = run.map(partial(window_scores, y, rc), range(WINDOW, len(y), REFIT_EVERY))
-        days, table = pd.concat(windows), {}
-        for measure in ("log score", "volatility"):
-            gaps = days[measure].rsub(days[measure, NAMES[0]], axis=0)
-            table[measure] = days[measure].mean(skipna=False)
-            table[f"DM, {measure}"] = gaps.apply(lambda gap: diebold_mariano(gap.values, 1)[0])
-        table["unconverged windows"] = sum(window["unconverged"].any() for window in windows)
-        show(f"{panel}: {len(days)} days, {len(windows)} windows", pd.DataFrame(table).round(3))
+        tests = run.map(panel_backtest, [(panel, name) for name in names])
+        table = pd.concat([test.summary() for test in tests]).set_axis(names)
+        table = table[["matrix_log_score", "minimum_variance_volatility", "failed_windows"]]
+        # The paper's first statistic is of the scores, which are the negatives of a loss.
+        for loss, sign in (("matrix_log_score", -1), ("minimum_variance", 1)):
+            against = (tests[0].diebold_mariano(test, loss) for test in tests)
+            table[f"DM, {loss}"] = [sign * own["statistic"].item() for own in against]
+        days, windows = len(tests[0].forecasts), len(tests[0].windows)
+        show(f"{panel}: {days} days, {windows} windows", table.round(3))
 
 
 if __name__ == "__main__":
-    main(__doc__, {table1: 100, table2: 1500, table4: 0, table5: 0})
+    main(__doc__, {table1: 100, table2: 1500, table3: 0, table4: 0, table5: 0})

@@ -13,7 +13,6 @@ import calibration
 import creal
 import janus
 import palandri
-import root_hjk
 import zhang
 from harness import Run
 from patterns import correlation_path, draw_pair
@@ -58,18 +57,6 @@ def test_matrix_f_draws_have_their_mean_and_f_margins():
     draws = janus.draw_matrix_f(np.tile(mean, (20_000, 1, 1)), 20, 18, np.random.default_rng(1))
     assert draws.mean(axis=0) == pytest.approx(mean, rel=0.015)
     assert stats.kstest(draws[:, 1, 1], stats.f(20, 17, scale=4 * 15 / 17).cdf).pvalue > 0.01
-
-
-def test_minimum_variance_volatility_by_hand():
-    found = janus.portfolio_volatility(np.diag([1.0, 3.0])[None], np.array([[[4, 1], [1, 8]]]))
-    assert found == pytest.approx(np.sqrt([(9 * 4 + 2 * 3 + 8) / 16]))
-
-
-def test_with_the_inverse_scaling_the_other_hjk_is_the_librarys():
-    y, rc, _ = janus.stochastic_sample(100, seed=1)
-    fit = bg.model("hjk").fix(y, {"alpha": 0.1, "beta": 0.95, "nu1": 9}, realized=rc)
-    found = root_hjk.logliks(y, rc, np.array([0.1, 0.95, 9]), power=1.0)
-    assert found == pytest.approx(tuple(fit.component_loglik.sum()[["returns", "realized"]]))
 
 
 def test_a_design_of_the_coverage_study_is_scored_on_every_figure():
