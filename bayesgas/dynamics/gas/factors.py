@@ -1,6 +1,7 @@
 """A few dynamic factors behind all variances and correlations (Creal et al., section 4.3)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +11,7 @@ import pytensor.tensor as pt
 from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.core import Dynamics, Targeted, Traits
 from bayesgas.dynamics.gas.mixtures import GivenWeights, NormalMixtures
-from bayesgas.dynamics.gas.tails import has_exponential_moments
+from bayesgas.dynamics.gas.tails import own_score_is_tame
 from bayesgas.dynamics.gas.zero_score import ZeroScore
 from bayesgas.dynamics.parts.autoregression import Autoregression
 from bayesgas.dynamics.parts.links import CORRELATION_LINKS, correlation_of, symmetric
@@ -186,7 +187,7 @@ class CommonFactors(NormalMixtures, ZeroScore):
     @property
     def traits(self) -> Traits:
         return Traits(
-            finite_forecasts=has_exponential_moments(self.dist),
+            finite_at=partial(own_score_is_tame, self.dist),
             example_size=2 + max(self._variances.count, self._pairs.count),
         )
 

@@ -13,7 +13,7 @@ from bayesgas.distributions.interfaces import ScoreFamily
 from bayesgas.distributions.mixing import KINDS
 from bayesgas.dynamics.core import Dynamics, Targeted, Traits
 from bayesgas.dynamics.gas.mixtures import GivenWeights, NormalMixtures
-from bayesgas.dynamics.gas.tails import has_exponential_moments
+from bayesgas.dynamics.gas.tails import own_score_is_tame
 from bayesgas.dynamics.gas.zero_score import ZeroScore
 from bayesgas.dynamics.moments import LONG_RUN_VARIANCE
 from bayesgas.dynamics.parts import links
@@ -146,18 +146,23 @@ class ScoreDriven(NormalMixtures, ZeroScore):
 
     @property
     def traits(self) -> Traits:
-        return Traits(
-            finite_forecasts=self._has_finite_forecasts, uses_sample_covariance=self.targeting
-        )
-
-    @property
-    def _has_finite_forecasts(self) -> bool:
+        traits = Traits(uses_sample_covariance=self.targeting)
         if self.variance == "level" or self.dynamic == "correlation":
-            return True
+            return traits
+        has_fat_squares = self.score == "normal" and self.dist != "normal"
         # Unscaled, the variances' score grows without bound as the correlations near singularity.
-        if self.scaling == "identity" and self.dynamic == "both":
-            return False
-        return has_exponential_moments(self.dist, self.score)
+        is_unscaled = self.scaling == "identity" and self.dynamic == "both"
+        finite = not (has_fat_squares or is_unscaled)
+        return replace(traits, finite_forecasts=finite, finite_at=self._finite_at)
+
+    def _finite_at(self, par: Values) -> Any:
+        """Mark the draws whose log variances give the variances an expectation; see `tails`."""
+        if self.dist != "normal" or not self._has_closed_form:
+            return own_score_is_tame(self.dist, par, self.leverage)
+        # Each step is then a squared standard normal z, and exp(c z^2) needs c < 1 / 2.
+        reaction = par["A"][..., 0] if self.p > 1 else par["A"]
+        is_small = reaction + abs(par.get("leverage", 0)) < 0.5
+        return is_small.reshape(len(is_small), -1).all(axis=1)
 
     def complete_data(self) -> Dynamics | None:
         return self.given_weights(_GivenWeights, self.score == "own")
@@ -226,8 +231,7 @@ class ScoreDriven(NormalMixtures, ZeroScore):
 
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         factors, returns = self._factors(state, par, k), row["returns"]
-        closed_form = self.scaling == "inverse" and self.dynamic != "variance"
-        find_steps = self._closed_form_steps if closed_form else self._projected_steps
+        find_steps = self._closed_form_steps if self._has_closed_form else self._projected_steps
         steps = find_steps(factors, now, returns, par, k)
         following: Tensors = {}
         for name, process in self._autoregressions(k).items():
@@ -256,6 +260,10 @@ class ScoreDriven(NormalMixtures, ZeroScore):
     @property
     def _link(self) -> Any:
         return links.CORRELATION_LINKS[self.correlation]
+
+    @property
+    def _has_closed_form(self) -> bool:
+        return self.scaling == "inverse" and self.dynamic != "variance"
 
     @property
     def _has_levels(self) -> bool:

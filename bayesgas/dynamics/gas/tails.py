@@ -6,14 +6,26 @@ moment generating function near zero.
 - The t's own score is bounded.
 - The normal score is quadratic in the errors, so only normal errors are thin enough.
 - A generalized hyperbolic score is linear in large errors, against tails that fall exponentially.
-  That suffices for "nig". But "ghst" has a power tail along gamma, where the score of two series
-  or more still grows like the root of the mixing variable; "gh" is often estimated at that limit;
-  and the "vg" score has a pole where the density peaks, unless lam is at least (k + 1) / 2.
+  That suffices for "nig", and for all of them without skewness.
+- But "ghst" has a power tail along gamma, where the score of two series or more still grows like
+  the root of the mixing variable, and the leverage term like that variable. "gh" is often
+  estimated at that limit, so it counts as the same.
+- And for a small lam the "vg" weight has a pole where the density peaks.
 """
 
-_TAMED_BY_OWN_SCORE = ("normal", "t", "nig")
+from typing import Any
+
+import numpy as np
+
+from bayesgas.support.types import Values
 
 
-def has_exponential_moments(dist: str, score: str = "own") -> bool:
-    """Say whether exp(A s) has an expectation for small A, whatever the shape parameters are."""
-    return dist in _TAMED_BY_OWN_SCORE if score == "own" else dist == "normal"
+def own_score_is_tame(dist: str, par: Values, leverage: bool = False) -> Any:
+    """Mark the draws whose shape gives exp(A s) an expectation for small A."""
+    if dist not in ("ghst", "vg", "gh"):
+        return True
+    k, is_symmetric = par["gamma"].shape[-1], np.all(par["gamma"] == 0, axis=-1)
+    if dist != "vg":
+        return is_symmetric | (k == 1 and not leverage)
+    # The score multiplies the weight by the distance from the peak; the leverage term does not.
+    return is_symmetric | (par["lam"] > k / 2 + 1 if leverage else par["lam"] >= (k + 1) / 2)

@@ -36,7 +36,7 @@ def test_hyperbolic_errors_change_the_density_and_not_the_recursion(dist, y):
     np.testing.assert_allclose(fit.pointwise_loglik, logs, atol=1e-8)
 
 
-@pytest.mark.parametrize("method", ["ml", "two-step"])
+@pytest.mark.parametrize("method", ["ml", pytest.param("two-step", marks=pytest.mark.slow)])
 def test_dcc_recovers_general_hyperbolic_errors(method, tmp_path):
     model = bg.model("dcc", dist="gh", mean="zero")
     truth = DCC | {"omega": 0.05, "alpha": 0.07, "beta": 0.88, "gamma": [-0.3, 0.1]}

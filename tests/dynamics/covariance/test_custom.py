@@ -110,6 +110,7 @@ def test_named_parts_and_hyperbolic_errors_against_a_loop(dist, pair):
     np.testing.assert_allclose(fit.forecast().covariance()[0], level * slow)
 
 
+@pytest.mark.slow
 def test_named_parts_and_skewness_are_recovered():
     model, truth = in_parts(dist="ghst", mean="zero"), {"news": 0.1, "gamma": [-0.3, 0.2], "nu": 9}
     y = model.simulate(truth, 2000, seed=1, covariance=np.eye(2) + 0.5)

@@ -48,7 +48,7 @@ def test_forecasts_run_the_recursion_with_zero_scores(name, options, values, cov
     np.testing.assert_allclose(fit.projected_correlation(AHEAD), correlations, rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["t-gas", "t-gas-l"])
+@pytest.mark.parametrize("name", ["t-gas", pytest.param("t-gas-l", marks=pytest.mark.slow)])
 def test_it_is_the_expected_variance_in_levels_and_below_it_in_logs(name, tmp_path):
     y, values = heavy_tailed(300, 2), gas_values(bg.model(name), 2)
     bg.model(name, forecast="zero-score").fix(y, values).save(tmp_path / "fit.nc")
@@ -61,6 +61,7 @@ def test_it_is_the_expected_variance_in_levels_and_below_it_in_logs(name, tmp_pa
     assert quick.risk(0.05).equals(usual.risk(0.05))
 
 
+@pytest.mark.slow
 def test_a_posterior_gives_a_band(pair):
     fit = bg.model("t-gas-l", forecast="zero-score").fit(pair, method="laplace", seed=1)
     forecast = fit.forecast(20)
