@@ -44,6 +44,7 @@ class Pace(NamedTuple):
 USUAL_PACE = Pace()
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a gradient may be huge beside a wall
 def ascend(
     surface: Surface,
     points: Array,
@@ -69,6 +70,7 @@ def ascend(
         direction = _times(inverse, gradient)
         slope = np.vecdot(gradient, direction)
         done = (blind_left < 0) | (slope < negligible) | (trial == _MOST_TRIALS)
+        done |= ~np.isfinite(slope)  # the caller may start again, with a new guess
         if enough is not None:
             done |= enough(climbs, point, value)
         if done.any():
@@ -135,7 +137,6 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
-@np.errstate(over="ignore", invalid="ignore")  # a gradient may be huge beside a wall
 def _learn(inverse: Array, step: Array, change: Array, taken: Any, stride: Array) -> None:
     """Update the inverses in place, from the steps taken and the falls in the gradient."""
     bend = np.vecdot(step, change)

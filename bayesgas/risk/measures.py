@@ -50,9 +50,9 @@ def warn_of_assumption(filter_: Filter, horizon: int = 1, positions: Array | Non
         warn(traits.assumption)
     if horizon > 1 and positions is not None and not filter_.has_finite_forecasts(positions):
         warn(
-            "Beyond one day this model's expected variance and shortfall are infinite: fat-tailed "
-            "shocks enter an exponent. es is an average of simulated paths, which one path can "
-            "dominate. VaR exists; beta-t-egarch and t-gas-l have no such flaw.",
+            "Beyond one day this model's expected variance and shortfall are infinite, or can be: "
+            "large shocks enter an exponent. es is an average of simulated paths, which one path "
+            "can dominate. VaR exists; beta-t-egarch and t-gas-l have no such flaw.",
             ConvergenceWarning,
         )
 

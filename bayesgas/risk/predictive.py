@@ -280,9 +280,9 @@ class Predictive:
     def _warn_of_infinite_variance(self) -> None:
         if self.horizon > 1 and not self._filter.has_finite_forecasts(self.draws):
             warn(
-                "Beyond one day this model's expected variance is infinite: fat-tailed shocks "
-                "enter an exponent. These are averages of simulated paths, which one path can "
-                "dominate. VaR is not affected; beta-t-egarch has no such flaw.",
+                "Beyond one day this model's expected variance is infinite, or can be: large "
+                "shocks enter an exponent. These are averages of simulated paths, which one path "
+                "can dominate. VaR is not affected; beta-t-egarch has no such flaw.",
                 ConvergenceWarning,
             )
 

@@ -13,7 +13,9 @@ def y(rates):
     return rates["JPY"].iloc[-1200:]
 
 
-@pytest.mark.parametrize("name", [name for name in bg.named_models() if name not in ("ensemble", "ensemble-wide")])
+@pytest.mark.parametrize(
+    "name", [name for name in bg.named_models() if name not in ("ensemble", "ensemble-wide")]
+)
 def test_a_named_models_priors_are_the_defaults(name):
     model = bg.model(name)
     written = {
