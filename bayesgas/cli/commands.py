@@ -104,7 +104,7 @@ def fit(
     regressors: opt.Regressors = None,
     out: opt.Out = None,
     report: opt.Report = None,
-    level: opt.Levels = None,
+    level: opt.Levels = [0.01],
     weights: opt.Weights = None,
     side: opt.Side = "long",
     seed: opt.Seed = None,
@@ -155,7 +155,7 @@ def fit(
 def forecast(
     file: Annotated[Path, typer.Argument(help="A fit saved with --out.")],
     horizon: Annotated[int, typer.Option(help="Days ahead.")] = 1,
-    level: opt.Levels = None,
+    level: opt.Levels = [0.01],
     weights: opt.Weights = None,
     side: opt.Side = "long",
     cumulative: Annotated[bool, typer.Option(help="Sum returns over the horizon.")] = True,

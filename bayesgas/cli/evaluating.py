@@ -44,11 +44,9 @@ def compare(
 def backtest(
     files: opt.Files,
     model: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="A named model or a TOML file. Default: t-gas-l. Repeat to rank several."
-        ),
-    ] = None,
+        list[str],
+        typer.Option(help="A named model or a TOML file. Repeat to rank several."),
+    ] = ["t-gas-l"],
     method: opt.Method = "ml",
     settings: opt.Settings = None,
     window: Annotated[int, typer.Option(help="Days in each fit.")] = 1500,
@@ -96,7 +94,7 @@ def backtest(
 ) -> None:
     """Forecast VaR through the data from the past alone, and test the forecasts."""
     with plain_messages():
-        names, rivals = list(dict.fromkeys(model or ["t-gas-l"])), rival or []
+        names, rivals = list(dict.fromkeys(model)), rival or []
         check_outputs([out, report], [*files, *names, *rivals, regressors, realized, weights, book])
         if book is not None and weights is not None:
             raise SpecError("Give --book or --weights, not both.")

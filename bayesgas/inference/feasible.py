@@ -8,11 +8,13 @@ from bayesgas.errors import SpecError
 from bayesgas.support.types import Array
 
 _STEP, _DIFFERENCE, _MOST_STEPS = 0.25, 1e-5, 200
+_TRIES, _FURTHEST = 2000, 4.0
 
 
 def moved_inside(room: Callable[[Array], Array], starts: Array) -> Array:
     """Walk each start until all that `room` gives for it is positive."""
-    moved = [_walked(room, start) for start in starts]
+    walked = [_walked(room, start) for start in starts]
+    moved = walked if any(each is not None for each in walked) else _scattered(room, starts)
     if not (inside := [each for each in moved if each is not None]):
         raise SpecError(
             "The fixed values leave no values of the other parameters that the model allows. "
@@ -34,3 +36,11 @@ def _walked(room: Callable[[Array], Array], point: Array) -> Array | None:
         step = _STEP * slopes / np.abs(slopes).max()
         point = point + step
     return None
+
+
+def _scattered(room: Callable[[Array], Array], starts: Array) -> list[Array | None]:
+    """Try ever more distant points. A matrix that is not positive definite shows no way to walk."""
+    spreads = np.linspace(0, _FURTHEST, _TRIES)[:, None]
+    offsets = spreads * np.random.default_rng(0).standard_normal((_TRIES, starts.shape[1]))
+    allowed = [(start + offsets)[(room(start + offsets) > 0).all(axis=1)] for start in starts]
+    return [each[0] if len(each) else None for each in allowed]

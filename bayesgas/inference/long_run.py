@@ -13,6 +13,7 @@ from bayesgas.support.types import Array
 
 # Six series have this many variances and correlations.
 MOST_SAMPLED = 21
+_MOST_REDRAWS = 5
 _APPROXIMATE = (
     "The long-run moments were not sampled with the parameters. They are drawn around their "
     "estimates, from their large-sample distribution, and intervals carry that."
@@ -45,7 +46,15 @@ def with_drawn_moments(
 ) -> Estimate:
     """Add approximate moments to draws of the parameters alone."""
     assert found.draws is not None
-    drawn = errors.draws(np.random.default_rng([seed, 1]), len(found.flat_draws))
+    generator, draws = np.random.default_rng([seed, 1]), found.flat_draws
+    drawn = errors.draws(generator, len(draws))
+    for attempt in range(_MOST_REDRAWS if errors.density.filter.has_conditions else 0):
+        # Other moments can break a condition, such as a positive definite intercept.
+        broken = ~(errors.density.room_at(np.hstack([draws, drawn])) > 0).all(axis=1)
+        if not broken.any():
+            break
+        is_last = attempt == _MOST_REDRAWS - 1
+        drawn[broken] = errors.moments if is_last else errors.draws(generator, broken.sum())
     moments, notes = drawn.reshape(*found.draws.shape[:2], -1), (*found.notes, _APPROXIMATE)
     if "log_evidence" in found.diagnostics:
         notes += ("log_evidence takes the long-run moments as known, which flatters the model.",)

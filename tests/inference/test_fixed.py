@@ -77,6 +77,7 @@ def test_the_rest_keep_within_the_bounds_of_what_is_fixed(y):
         ("t-gas-l", {}, "map", {"A[JPY]": 0.05, "nu": 6.0}),
         ("dcc", {}, "two-step", {"alpha[USD]": 0.04, "beta_corr": 0.9}),
         ("dcc", {}, "ml", {"alpha[USD]": 0.04, "beta_corr": 0.9}),
+        ("diagonal-bekk", {}, "ml", {"A[USD]": 0.45, "B[USD]": 0.5}),
         ("ghst-gas", {"form": "scale"}, "em", {"nu": 7.0, "B[USD]": 0.98}),
     ],
 )

@@ -321,4 +321,8 @@ def breaks(pinned, now, where=""):
         return found
     if isinstance(pinned, list) and isinstance(now, list):
         now = [entry for entry in now if entry in pinned]
+    if isinstance(pinned, str) and pinned.startswith("value, default "):
+        # An option may become repeatable, if its default is that one value.
+        pinned_default = pinned.removeprefix("value, default ")
+        now = pinned if now == f"repeatable value, default [{pinned_default}]" else now
     return [] if pinned == now else [f"{where} was {pinned!r} and is {now!r}"]

@@ -19,6 +19,7 @@ from bayesgas.dynamics.core import Average, Dynamics, Targeted
 from bayesgas.dynamics.parts import links
 from bayesgas.dynamics.parts.gaps import expected_outer
 from bayesgas.dynamics.parts.lags import half_life
+from bayesgas.dynamics.parts.links import expected_falls
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.dynamics.univariate.margins import Margins
 from bayesgas.dynamics.univariate.one_series import WithMargins
@@ -31,13 +32,6 @@ _REACTION = Prior("Beta", alpha=1.5, beta=40)
 _PROXY_WEIGHT = 0.06
 # Margins that need nothing of the distribution but its variance.
 _PLAIN = ("garch", "igarch", "riskmetrics", "figarch")
-
-
-def _expected_falls(correlation: Any, library: Any, k: int) -> Any:
-    """Give E[min(u, 0) min(u, 0)'] for elliptical u with unit variances."""
-    rho = correlation * (1 - np.eye(k))
-    cross = (rho * (np.pi / 2 + library.arcsin(rho)) + library.sqrt(1 - rho**2)) / (2 * np.pi)
-    return cross * (1 - np.eye(k)) + np.eye(k) / 2
 
 
 @dataclass(frozen=True)
@@ -160,7 +154,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
             moments, falls = shocks.T @ shocks, np.minimum(shocks, 0).T @ np.minimum(shocks, 0)
         else:
             moments = links.correlation_of(errors.T @ errors, np)
-            falls = _expected_falls(moments, np, k)
+            falls = expected_falls(moments, np, k)
         return float(scipy.linalg.eigvalsh(falls, moments)[-1])
 
     def constants(self, par: Values, k: int) -> Tensors:
@@ -231,7 +225,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
         correlation, lower = links.correlation_of(matrix, pt), np.tril_indices(k)
         found["shocks"] = expected_outer(shocks, correlation, seen, k)[lower]
         if self._asymmetric:
-            usual = _expected_falls(correlation, pt, k)[lower]
+            usual = expected_falls(correlation, pt, k)[lower]
             found["falls"] += usual * (1 - links.lower_outer(seen, k))
         return found
 
@@ -240,7 +234,7 @@ class ConditionalCorrelation(WithMargins, HasMargins, Expects):
             correlation = links.from_partial_correlations(par["long_run_pcorr"], k)
         else:
             correlation = links.correlation_of(par["covariance"], pt)
-        falls = {"falls": _expected_falls(correlation, pt, k)} if self._asymmetric else {}
+        falls = {"falls": expected_falls(correlation, pt, k)} if self._asymmetric else {}
         return {n: m[np.tril_indices(k)] for n, m in ({"shocks": correlation} | falls).items()}
 
     @property

@@ -214,3 +214,10 @@ LONG_RUN_PARTIAL = Parameter(
     upper=1,
     strict=True,
 )
+
+
+def expected_falls(correlation: Any, library: Any, k: int) -> Any:
+    """Give E[min(u, 0) min(u, 0)'] for elliptical u with unit variances."""
+    rho = correlation * (1 - np.eye(k))
+    cross = (rho * (np.pi / 2 + library.arcsin(rho)) + library.sqrt(1 - rho**2)) / (2 * np.pi)
+    return cross * (1 - np.eye(k)) + np.eye(k) / 2

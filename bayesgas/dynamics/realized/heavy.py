@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from bayesgas.distributions import Conditional, Parameter, Prior
 from bayesgas.dynamics.abilities import Expects
-from bayesgas.dynamics.parts.links import lower_outer
+from bayesgas.dynamics.parts.links import correlation_of, expected_falls, lower_outer
 from bayesgas.dynamics.realized.base import RETURNS_ALONE, RealizedRecursion, score_coefficients
 from bayesgas.dynamics.realized.forms import Form
 from bayesgas.errors import require_flag
@@ -113,8 +113,5 @@ def _largest_gamma(par: Values) -> Any:
 
 def _expected_falls(core: Any, k: int) -> Any:
     """Give the lower triangle of E[w n n'], which is the same for normal and Student t errors."""
-    rows, columns = np.tril_indices(k)
-    spreads, apart = lower_outer(pt.sqrt(pt.diagonal(core)), k), 1.0 * (rows != columns)
-    rho = apart * core[rows, columns] / spreads  # not 1 on the diagonal, where arcsin has no slope
-    cross = (rho * (np.pi / 2 + pt.arcsin(rho)) + pt.sqrt(1 - rho**2)) / (2 * np.pi)
-    return spreads * (apart * cross + (1 - apart) / 2)
+    falls = expected_falls(correlation_of(core, pt), pt, k)[np.tril_indices(k)]
+    return lower_outer(pt.sqrt(pt.diagonal(core)), k) * falls
