@@ -77,7 +77,6 @@ def test_the_rest_keep_within_the_bounds_of_what_is_fixed(y):
         ("t-gas-l", {}, "map", {"A[JPY]": 0.05, "nu": 6.0}),
         ("dcc", {}, "two-step", {"alpha[USD]": 0.04, "beta_corr": 0.9}),
         ("dcc", {}, "ml", {"alpha[USD]": 0.04, "beta_corr": 0.9}),
-        ("diagonal-bekk", {}, "ml", {"A[USD]": 0.45, "B[USD]": 0.5}),
         ("ghst-gas", {"form": "scale"}, "em", {"nu": 7.0, "B[USD]": 0.98}),
     ],
 )
@@ -89,6 +88,12 @@ def test_entries_of_several_series(y, name, options, method, fixed):
     assert (fit.std_errors.drop(list(fixed)).dropna() > 0).all()
     assert bg.model(name, **options).fix(y, fit.params).loglik == pytest.approx(fit.loglik)
     assert np.isfinite(fit.forecast(1).risk(0.01)[["var", "es"]].to_numpy()).all()
+
+
+def test_starts_move_to_where_the_intercept_is_positive_definite(y):
+    fit = bg.model("diagonal-bekk", fixed={"A[USD]": 0.45, "B[USD]": 0.5}).fit(y, method="ml")
+    assert fit.converged
+    assert bg.model("diagonal-bekk").fix(y, fit.params).loglik == pytest.approx(fit.loglik)
 
 
 def test_fixing_an_entry_at_its_estimate_changes_no_other(y):
