@@ -26,7 +26,7 @@ from bayesgas.support.threads import limited_to
 
 CARRIED, PATHS = 250, 10_000
 # Fits by ML, which are cheaper for one series than for several, and dearest for pools.
-BY_ML = {"one": 420, "several": 90, "pool": 25}
+BY_ML = {"one": 420, "several": 94, "pool": 25}
 BY_OTHERS = {"map": 20, "two-step": 20, "em": 4, "laplace": 6, "stagewise": 4, "smc": 2, "mcmc": 2}
 # A one-day VaR is absurd above this multiple of the largest move so far, or below this share of
 # the last year's median one; and so is a ten-day shortfall above this multiple.
