@@ -18,7 +18,7 @@ WINDOWS, HELD_OUT, BURN_IN = [20, 60, 120, 240], 756, 500
 
 
 class Design(NamedTuple):
-    """One pair to simulate. With `nu` its shocks are Student t, but it is fitted as normal."""
+    """One pair to simulate. With `nu` its shocks are Student t, whatever is fitted."""
 
     options: dict[str, Any]
     days: int
@@ -39,6 +39,7 @@ DESIGNS = {
     "heavy tails": Design({}, 1500, pair(0.9, 0.03, beta=0.05, alpha=0.8), nu=6),
     "weak, tied": Design(TIED, 1000, pair(0.9, 0.02)),
     "weak, gas": Design({"pair": "gas"}, 1000, pair(0.95, 0.02)),
+    "heavy tails, t": Design({"dist": "t"}, 1500, pair(0.9, 0.03, beta=0.05, alpha=0.8), nu=6),
 }
 
 
@@ -84,9 +85,10 @@ def covered(name: str, seed: int) -> dict[tuple[str, str], float]:
     """Say whether each method's 95% intervals hold the truth. One that is missing does not."""
     options, days, values, nu = DESIGNS[name]
     model, true = bg.model("scc", **PLAIN, **options), values | margins(2)
-    source = bg.model("scc", dist="t", **PLAIN, **options) if nu else model
-    y = source.simulate(true | ({"nu": nu} if nu else {}), days + BURN_IN, seed=seed)[BURN_IN:]
-    truth, found = model.fix(y, true), {}
+    source = bg.model("scc", **PLAIN, **options | {"dist": "t"}) if nu else model
+    in_full = true | ({"nu": nu} if nu else {})
+    y = source.simulate(in_full, days + BURN_IN, seed=seed)[BURN_IN:]
+    truth, found = model.fix(y, in_full if "dist" in options else true), {}
     persistence = truth.derived().loc["persistence_corr[1:0]", "estimate"]
     # Long one series and short the other, so that the correlation matters.
     var = truth.forecast().risk(weights=[1, -1]).loc[1, "var"]

@@ -82,6 +82,18 @@ def test_draws_come_from_both_peaks():
     assert float((drawn["delta"] > drawn["alpha"]).mean()) == pytest.approx(0.52, abs=0.08)
 
 
+@pytest.mark.slow
+def test_under_a_student_t_a_pairs_draws_are_as_wide_as_its_sandwich():
+    model = bg.model("scc", pair="gas", dist="t", **PLAIN)
+    y = model.simulate(
+        {"omega": 0.02, "delta": 0.95, "theta": 0.05, "nu": 6} | TWO_MARGINS, 20_000, seed=1
+    )
+    drawn = model.fit(y, method="stagewise", seed=1)
+    sandwich = record(model.fit(y, method="ml")).estimate.errors["local"]
+    # Unflattened, they would be about 0.7 of it.
+    assert (drawn.std_errors / sandwich)[["delta[1:0]", "theta[1:0]"]].between(0.85, 1.2).all()
+
+
 def test_the_mixture_weighs_distant_peaks_of_unequal_widths():
     parts = [(0.3, np.array([-6.0, 0]), 0.1), (0.7, np.array([5.0, 3]), 1.0)]
 

@@ -38,7 +38,7 @@ from bayesgas.support.types import Array, Coordinates, Derived, Tensors, Values
 _ACC_DEFAULTS = {"pair_p": 1, "pair_q": 1, "asymmetric": True, "smoothing": None}
 _ACC_CAVEAT = (
     "A pair's delta and alpha can nearly change places, and a joint method may find only one of "
-    'the two peaks. For intervals of the pairs\' parameters, use method="ml" or "stagewise".'
+    'the two peaks. For intervals of the pairs\' parameters, use method="ml".'
 )
 _PAIR_NAMES = frozenset(("omega", "delta", "theta", "beta", "alpha"))
 

@@ -33,11 +33,27 @@ _COST_OF_MOVING, _ROUGHLY = 4.0, Pace(negligible_gain=0.02)
 
 
 def posterior_draws(
-    posterior: Density, generator: np.random.Generator, draws: int
+    posterior: Density, generator: np.random.Generator, draws: int, is_quasi: bool
 ) -> tuple[Array, float]:
-    """Draw a pair's parameters from all their peaks; give the weights' Pareto k too."""
+    """Draw a pair's parameters from all their peaks; give the weights' Pareto k too.
+
+    With `is_quasi` the model does not take the shocks to be normal. The pair's normal likelihood
+    would then claim too much, so it is flattened by as much as their tails inflate it.
+    """
+    assert posterior.start is not None
+    excess = 1 - 1 / _inflation(posterior, posterior.start) if is_quasi else 0.0
+
+    def surface(
+        points: Array, which: Index, gradient: bool = False, pointwise: bool = False
+    ) -> Heights:
+        if gradient or not excess:  # climbs only place the proposal
+            return posterior.heights(points, which, gradient, pointwise)
+        found = posterior.heights(points, which, pointwise=True)
+        logliks = np.where(np.isfinite(found.values), found.pointwise.sum(axis=1), 0.0)
+        return found._replace(values=found.values - excess * logliks)
+
     counts = [*_PILOTS, *[max(2 * draws, _FEWEST_PROPOSALS)] * _MOST_TRIES]
-    rounds = weighted_rounds(posterior.heights, _starts(posterior), generator, counts)
+    rounds = weighted_rounds(surface, _starts(posterior), generator, counts)
     for found in islice(rounds, len(_PILOTS), None):
         if found.pareto_k < _GOOD_PARETO_K:
             break

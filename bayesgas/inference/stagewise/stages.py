@@ -122,7 +122,8 @@ def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estima
     serious = doubtful > _TOLERATED_SHARE * len(pareto_ks)
     meaning = (
         "Each margin and pair is drawn by itself, given the earlier steps' estimates. The draws "
-        "leave out how an error in one step moves the later estimates."
+        "leave out how an error in one step moves the later estimates. Data say little about a "
+        "pair's memory, so its intervals lean on the priors."
     )
     return replace(
         summarised("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks, default=0.0)}),
