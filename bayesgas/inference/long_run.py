@@ -54,7 +54,7 @@ def with_drawn_moments(
         if not broken.any():
             break
         is_last = attempt == _MOST_REDRAWS - 1
-        drawn[broken] = errors.moments if is_last else errors.draws(generator, broken.sum())
+        drawn[broken] = errors.moments if is_last else errors.draws(generator, int(broken.sum()))
     moments, notes = drawn.reshape(*found.draws.shape[:2], -1), (*found.notes, _APPROXIMATE)
     if "log_evidence" in found.diagnostics:
         notes += ("log_evidence takes the long-run moments as known, which flatters the model.",)
