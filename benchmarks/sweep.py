@@ -7,11 +7,12 @@ import argparse
 import traceback
 import warnings
 import zlib
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from common import reference_file, reference_returns, report
@@ -154,14 +155,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=list(bg.named_models()))
     parser.add_argument("--share", type=float, default=1.0, help="of the usual number of fits")
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--jobs", type=int, help="processes (one for each core)")
     parser.add_argument("--out", type=Path, help="a CSV file for the row of each fit")
     given, rows = parser.parse_args(), pd.DataFrame()
-    parallel = joblib.Parallel(given.jobs, return_as="generator_unordered", batch_size=1)
-    for found in parallel(joblib.delayed(trials)(name, given.share) for name in given.models):
-        rows = pd.concat([rows, found])
-        if given.out:
-            rows.to_csv(given.out, index=False)
+    with ProcessPoolExecutor(given.jobs, get_context("spawn")) as pool:
+        for done in as_completed(pool.submit(trials, name, given.share) for name in given.models):
+            rows = pd.concat([rows, done.result()])
+            if given.out:
+                rows.to_csv(given.out, index=False)
     kinds = ["traceback", "lost", "unconverged", "absurd", "silent", "raw_warning"]
     faults = rows.reindex(columns=kinds).eq(True).assign(fits=True)
     for key in ("model", "method"):

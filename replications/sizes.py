@@ -1,6 +1,5 @@
 """How often each test rejects a true model at 5%."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,6 @@ def garch_paths(variance: np.ndarray, days: int, seed: int) -> tuple[np.ndarray,
     return shocks * np.sqrt(variances), np.array(variances)
 
 
-@cache
 def true_risk(horizon: int, level: float) -> np.ndarray:
     """Give the logs of VaR and ES at each of `VARIANCES`."""
     found = []
@@ -47,17 +45,19 @@ def true_risk(horizon: int, level: float) -> np.ndarray:
     return np.log(found).T
 
 
-def true_forecasts(days: int, horizon: int, level: float, seed: int) -> np.ndarray:
-    """Give the loss, VaR and ES of each day of one path."""
+def true_forecasts(days: int, horizon: int, logs: np.ndarray, seed: int) -> np.ndarray:
+    """Give the loss, VaR and ES of each day of one path, from the `logs` of `true_risk`."""
     returns, variances = garch_paths(np.ones(1), days + horizon - 1, seed)
     places = np.log(variances[:days, 0])
-    risk = [np.exp(np.interp(places, np.log(VARIANCES), own)) for own in true_risk(horizon, level)]
+    risk = [np.exp(np.interp(places, np.log(VARIANCES), own)) for own in logs]
     return np.column_stack([np.convolve(returns[:, 0], np.ones(horizon), "valid"), *risk])
 
 
-def backtest_p_values(days: int, horizon: int, level: float, seed: int) -> dict[str, float]:
+def backtest_p_values(
+    days: int, horizon: int, level: float, logs: np.ndarray, seed: int
+) -> dict[str, float]:
     """Test true forecasts; ones whose ES is a normal's; and rivals that are equally good."""
-    table = true_forecasts(days, horizon, level, seed)
+    table = true_forecasts(days, horizon, logs, seed)
     found = {
         name: coverage.without_overlap(test, table, level, horizon)
         for name, test in coverage.TESTS.items()
@@ -83,10 +83,10 @@ def rejections(p_values: pd.DataFrame) -> pd.Series:
 
 def backtests(run: Run) -> None:
     """The tests of a backtest, on the true VaR and ES."""
-    found = {
-        design: rejections(run.repeat(backtest_p_values, *design, case=number))
-        for number, design in enumerate(DESIGNS)
-    }
+    found = {}
+    for number, design in enumerate(DESIGNS):
+        logs = true_risk(*design[1:])
+        found[design] = rejections(run.repeat(backtest_p_values, *design, logs, case=number))
     show("Percent rejected, by days, horizon and level", pd.DataFrame(found))
 
 

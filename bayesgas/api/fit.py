@@ -605,7 +605,8 @@ class Fit(Handle[FitRecord]):
         """Forecast correlations quickly, at `params`, by the model's forecasting recursion.
 
         It is Palandri's appendix B.3 for scc, and Engle and Sheppard's approximation for DCC.
-        A model without one averages 200 paths. `Forecast.correlation` needs no approximation.
+        With ``forecast="zero-score"`` it is the path of zero scores. A model without one averages
+        200 paths. `Forecast.correlation` needs no approximation.
 
         Parameters
         ----------

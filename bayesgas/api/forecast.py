@@ -281,6 +281,8 @@ class Forecast(Handle[Predictive | PoolPredictive]):
     def covariance(self, interval: float | None = None) -> xr.DataArray:
         """Give the expected covariance matrix of each day ahead.
 
+        A model with ``forecast="zero-score"`` gives that of the path whose scores are all zero.
+
         Parameters
         ----------
         interval : float, optional

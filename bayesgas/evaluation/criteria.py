@@ -67,8 +67,9 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
             "much for importance sampling (see pareto_k), so elpd_loo and WAIC are optimistic.",
             ConvergenceWarning,
         )
-    _warn_if_targets_decide(table, next(iter(records.values())).problem.nobs)
     key = next(name for name in ("elpd_loo", "bic", "loglik") if table[name].notna().all())
+    if key != "elpd_loo":
+        _warn_if_targets_decide(table, next(iter(records.values())).problem.nobs)
     return table.sort_values(key, ascending=key == "bic", kind="stable").rename_axis("model")
 
 

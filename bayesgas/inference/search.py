@@ -245,7 +245,8 @@ def _are_maxima(gradients: Array, information: Array, gain: float = _CONVERGED_G
     finite = np.isfinite(information).all(axis=(1, 2))
     values, vectors = np.linalg.eigh(np.where(finite[:, None, None], information, 0.0))
     along = (gradients[:, None, :] @ vectors)[:, 0]
-    promised = (along**2 / np.maximum(np.abs(values), FLAT)).sum(axis=1) / 2
+    with np.errstate(over="ignore"):  # an infinite promise is simply no maximum
+        promised = (along**2 / np.maximum(np.abs(values), FLAT)).sum(axis=1) / 2
     return finite & (values >= -FLAT).all(axis=1) & (promised < gain)
 
 
