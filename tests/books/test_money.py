@@ -193,5 +193,8 @@ def test_a_shortfall_that_one_path_dominates_warns():
         {"omega": 30, "alpha": 0.1, "beta": 0.85, "nu": 3},
     )
     fit = model.fix(model.simulate(values, 300, seed=1).set_axis(["COIN"], axis=1), values)
-    with pytest.warns(bg.ConvergenceWarning, match="One simulated path"):
+    with (
+        pytest.warns(bg.ConvergenceWarning, match="far outside the range"),
+        pytest.warns(bg.ConvergenceWarning, match="One simulated path"),
+    ):
         fit.forecast(10, seed=1).risk(weights=bg.Book({"COIN": -1}, units="log-percent"))

@@ -43,6 +43,7 @@ def test_every_model_forecasts_the_day_after_a_crash(name, calm):
         ("beta-t-egarch", {"omega": 0, "alpha": -0.05, "beta": 0.5, "nu": 900}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The new values of '0'")  # alone, a leap looks like a price
 def test_the_safeguard_says_that_it_acted_and_leaves_earlier_days_alone(name, given, calm):
     y, crash = (calm[[0]], [[-35.0]]) if "omega" in given else (calm, [[30.0, -24.0, -35.0]])
     before = bg.model(name, mean="zero").fix(y, given)
