@@ -1,10 +1,27 @@
 import numpy as np
+import pytest
 
 import bayesgas as bg
 from bayesgas.inference.density import Density
 from bayesgas.modelling.sample import Sample
 
 GAS_NAMES = ["g-gas", "t-gas", "t-gas-h", "t-gas-l", "t-gas-hl", "tg-gas"]
+# A model of each family. Tests of every model leave the others to the thorough run.
+TYPICAL = {"gjr", "t-gas-l", "ghst-gas", "dcc", "scalar-bekk", "heavy-gas-tf", "scc", "historical"}
+
+
+def every_model(names, marks=None):
+    """Give test cases, with the `marks` of each name, that are thorough unless typical."""
+    extra = {name: [pytest.mark.thorough] for name in set(names) - TYPICAL}
+    return [pytest.param(n, marks=(marks or {}).get(n, []) + extra.get(n, [])) for n in names]
+
+
+def thorough(*cases):
+    """Mark test cases as thorough. A tuple holds one case's arguments."""
+    return [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.thorough)
+        for case in cases
+    ]
 
 
 def heavy_tailed(days, k, seed=0):

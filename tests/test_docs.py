@@ -13,9 +13,11 @@ from matplotlib import pyplot
 
 import bayesgas as bg
 from bayesgas.cli import app
+from tests.helpers import thorough
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+TUTORIAL = DOCS / "tutorial.md"
 PAGES = [ROOT / "README.md", ROOT / "notebooks" / "README.md", *sorted(DOCS.rglob("*.md"))]
 MADE_BY_THE_LIBRARY = ("Model", "Fit", "Forecast", "Backtest")
 
@@ -44,7 +46,11 @@ def assert_same_output(printed, shown):
             assert found == expected, printed
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
+@pytest.mark.parametrize(
+    "page",
+    [TUTORIAL, *thorough(*(page for page in PAGES if examples(page) and page != TUTORIAL))],
+    ids=name_of,
+)
 def test_examples_run_without_warnings(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -57,7 +63,7 @@ def test_examples_run_without_warnings(page, tmp_path, monkeypatch, capsys):
     assert names["bg"] is bg
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", DOCS / "tutorial.md"], ids=name_of)
+@pytest.mark.parametrize("page", [ROOT / "README.md", TUTORIAL], ids=name_of)
 def test_the_first_pages_show_what_they_print(page):
     assert all(shown for code, shown in examples(page) if "print(" in code)
 
@@ -139,6 +145,7 @@ def test_every_argument_is_described(name):
     assert set(re.findall(r"\w+", " ".join(entries))) == set(arguments) - {"self"}
 
 
+@pytest.mark.thorough
 def test_the_reference_has_every_public_name_and_no_internal_one(site):
     pattern = r'<dt class="sig sig-object py" id="([\w.]+)">(.*?)</dt>'
     signatures = dict(re.findall(pattern, "".join(site.values()), re.DOTALL))
@@ -149,6 +156,7 @@ def test_the_reference_has_every_public_name_and_no_internal_one(site):
         assert "sig-param" not in signatures[f"bayesgas.{name}"]
 
 
+@pytest.mark.thorough
 def test_the_reference_has_every_command_and_flag(site):
     for name, command in typer.main.get_command(app).commands.items():
         pattern = rf'<section id="bayesgas-{name}">(.*?)</section>'
@@ -157,6 +165,7 @@ def test_the_reference_has_every_command_and_flag(site):
         assert flags - set(re.findall(r"[\w-]+", section)) == set()
 
 
+@pytest.mark.thorough
 def test_the_reference_has_every_default_prior(site):
     rows = re.findall(r"<tr.*?</tr>", site["reference/priors"], re.DOTALL)
     cells = [text_of(row).strip().splitlines() for row in rows[1:]]
@@ -168,11 +177,13 @@ def test_the_reference_has_every_default_prior(site):
     }
 
 
+@pytest.mark.thorough
 def test_the_site_loads_nothing_from_the_network(site):
     remote = r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="(?:https?:)?//'
     assert [name for name, page in site.items() if re.search(remote, page)] == []
 
 
+@pytest.mark.thorough
 def test_every_equation_is_typeset(site):
     assert "<math" in site["models/score-driven"]
     prose = {name: re.sub(r"(?s)<(code|pre)\b.*?</\1>", "", page) for name, page in site.items()}

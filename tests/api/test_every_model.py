@@ -9,7 +9,7 @@ import pytest
 
 import bayesgas as bg
 from bayesgas.dynamics.abilities import ObservesRealized
-from tests.helpers import record
+from tests.helpers import every_model, record
 
 # tg-gas loses simulated paths by its nature; risk/test_forecast.py checks that it says so.
 LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
@@ -31,7 +31,7 @@ TIGHT_BEKK = {
 }
 
 
-@pytest.fixture(scope="module", params=[pytest.param(n, marks=MARKS.get(n, [])) for n in SINGLE])
+@pytest.fixture(scope="module", params=every_model(SINGLE, MARKS))
 def fit(request, rates):
     model, y = bg.model(request.param), rates[["GBP", "JPY"]].iloc[-800:]
     if isinstance(record(model).dynamics, ObservesRealized):

@@ -21,7 +21,7 @@ def prices(pair, tmp_path):
     return tmp_path / "prices.csv"
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_demo_prints_a_converged_posterior_and_var_with_its_interval(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = run("demo", "--no-progress")

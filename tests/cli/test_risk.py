@@ -49,6 +49,7 @@ def day(tmp_path, monkeypatch):
     return day
 
 
+@pytest.mark.thorough
 def test_the_default_job_learns_repeats_itself_and_reports(day, prices, tmp_path):
     first = json.loads(day(prices[:-2]).stdout)
     assert (first["model"], first["converged"], first["previous_origin"]) == (
@@ -172,6 +173,7 @@ def test_a_file_of_returns_needs_its_units(day, pair):
     assert plain["risk"][0]["var"] == pytest.approx(percent["risk"][0]["var"], rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_many_series_get_members_that_scale(day):
     generator, days = np.random.default_rng(0), pd.bdate_range("2020-01-01", periods=700)
     moves = generator.standard_normal((700, 1)) + generator.standard_normal((700, 45))

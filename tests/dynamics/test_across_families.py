@@ -39,6 +39,7 @@ def test_gradient_equals_finite_differences(name, options, y):
         ("diagonal-bekk", {"mu": 0, "A": [0.2, 0.25, 0.3], "B": 0.94}),
     ],
 )
+@pytest.mark.thorough
 def test_the_joint_posterior_covers_simulated_parameters(name, values):
     model, truth = bg.model(name, dist="t"), values | {"nu": 8.0}
     y = model.simulate(truth, 2500, seed=1, covariance=0.1 * (np.eye(3) + 0.7))

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesgas as bg
-from tests.helpers import central_difference, density_of, evaluator, heavy_tailed
+from tests.helpers import central_difference, density_of, evaluator, heavy_tailed, thorough
 
 MODELS = [
     ("t-gas-l", {"leverage": True}),
@@ -35,7 +35,7 @@ def gappy(whole):
     return y
 
 
-@pytest.mark.parametrize(("name", "options"), MODELS)
+@pytest.mark.parametrize(("name", "options"), MODELS[:2] + thorough(*MODELS[2:]))
 def test_a_days_density_is_the_marginal_of_what_was_seen(name, options, gappy, whole):
     model = bg.model(name, **options)
     fit = model.fit(gappy, method="map", missing="keep")
@@ -99,6 +99,7 @@ def test_other_models_refuse_by_name(name, gappy):
 @pytest.mark.parametrize(
     ("name", "method"), [("dcc", "two-step"), ("t-gas-l", "smc"), ("ensemble", "ml")]
 )
+@pytest.mark.thorough
 def test_a_fit_with_gaps_does_all_that_others_do(name, method, gappy, tmp_path):
     fit = bg.model(name).fit(gappy[:-5], method=method, seed=1, missing="keep").update(gappy[-5:])
     fit.save(tmp_path / "fit.nc")

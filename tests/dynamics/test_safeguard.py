@@ -7,7 +7,7 @@ import pytest
 
 import bayesgas as bg
 from bayesgas.dynamics.abilities import ObservesRealized
-from tests.helpers import record
+from tests.helpers import every_model, record
 
 CRASH = [-15.0, -24.0, -35.0]
 OF_RETURNS = [
@@ -25,7 +25,7 @@ def calm():
     return pd.DataFrame(values * np.linspace(1.4, 0.8, 400)[:, None])
 
 
-@pytest.mark.parametrize("name", OF_RETURNS)
+@pytest.mark.parametrize("name", every_model(OF_RETURNS))
 def test_every_model_forecasts_the_day_after_a_crash(name, calm):
     model = bg.model(name)
     k = 1 if model.options.get("volatility") and record(model).family == "univariate" else 3
@@ -87,6 +87,7 @@ def test_variances_take_the_whole_crash_if_only_the_correlations_cannot(calm):
 
 
 @pytest.mark.filterwarnings("ignore:A safeguard acted")
+@pytest.mark.thorough
 def test_the_safeguards_jumps_do_not_blow_up_an_interval(pair):
     fit = bg.model("g-gas").fit(pair[:-1], method="ml")
     for size in np.linspace(8, 12, 60):

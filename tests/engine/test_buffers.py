@@ -10,6 +10,7 @@ from tests.helpers import density_of, evaluator, gas_values, heavy_tailed
 
 
 @pytest.mark.parametrize("name", ["t-gas-hl", "t-gas"])
+@pytest.mark.thorough
 def test_many_series_run_on_buffers_with_the_same_results(name, monkeypatch):
     from bayesgas.dynamics.filter import filter_for
 

@@ -42,7 +42,7 @@ def evaluations(name, engine):
 
 
 # The stock back end takes over a minute to compile this gradient.
-@pytest.fixture(scope="module", params=["fast", pytest.param("scan", marks=pytest.mark.slow)])
+@pytest.fixture(scope="module", params=["fast", pytest.param("scan", marks=pytest.mark.thorough)])
 def expected(request):
     return evaluations("t-gas-l", request.param)
 
@@ -115,6 +115,7 @@ def test_inline_functions_are_within_two_units_in_the_last_place(name, run):
         np.testing.assert_allclose(found[: len(SPECIAL)], formula(np, SPECIAL), rtol=4.5e-16)
 
 
+@pytest.mark.thorough
 def test_the_widest_model_runs_on_a_small_stack():
     script = """if True:
         import sys, threading, bayesgas as bg

@@ -7,7 +7,7 @@ import pytest
 
 from bayesgas.engine import Function, Packing, Recursion, kernels
 from bayesgas.engine.arrays import operations
-from tests.helpers import bound
+from tests.helpers import bound, thorough
 
 N = 3
 PYTHON = pytensor.compile.mode.Mode(linker="py", optimizer=None)
@@ -79,7 +79,7 @@ def random_step(seed):
     return step
 
 
-@pytest.mark.parametrize("seed", range(len(OPERATIONS)))
+@pytest.mark.parametrize("seed", [*range(5), *thorough(*range(5, len(OPERATIONS)))])
 def test_value_and_gradient_equal_pytensor(seed, monkeypatch):
     step, rng = random_step(seed), np.random.default_rng(seed)
     free, fixed, rows = pt.dvector(shape=(FREE.size,)), pt.dvector(shape=(N,)), pt.dmatrix()

@@ -70,6 +70,7 @@ def test_threads_may_all_be_first_to_need_the_code():
     np.testing.assert_allclose(ends, 1.0)
 
 
+@pytest.mark.thorough
 def test_a_step_that_cannot_be_lowered_says_so_and_still_runs():
     with pytest.warns(SlowPathWarning, match="arcsinh"):
         recursion = smoother(pt.arcsinh)

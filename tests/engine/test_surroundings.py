@@ -27,6 +27,7 @@ except bg.SpecError as error:
 """
 
 
+@pytest.mark.thorough
 def test_single_precision_and_a_home_that_cannot_be_written_change_no_number(tmp_path):
     (tmp_path / "file").touch()  # not even root can make a folder under a file
     settings = {"HOME": str(tmp_path / "file"), "PYTENSOR_FLAGS": "floatX=float32"}

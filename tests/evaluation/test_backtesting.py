@@ -83,6 +83,7 @@ def test_warm_starts_and_threads_keep_the_result(y, serial):
     np.testing.assert_allclose(cold.forecasts["var"], serial.forecasts["var"], rtol=1e-4)
 
 
+@pytest.mark.thorough
 def test_the_true_model_has_its_coverage_and_beats_a_wrong_one(y):
     true, wrong = (
         bg.backtest(
@@ -160,6 +161,7 @@ def test_zero_violations():
     assert found["dq"] > 0.05
 
 
+@pytest.mark.thorough
 def test_overlapping_horizons_do_not_inflate_rejections():
     rng, rejected = np.random.default_rng(0), []
     for _ in range(100):
@@ -252,7 +254,7 @@ def test_refusals(y, options, message):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_cluster_that_loses_a_worker_gives_the_serial_result(y, tmp_path):
     import psutil
     from distributed import LocalCluster

@@ -51,6 +51,7 @@ def test_others_are_refused(y, restricted, general, reason):
         bg.likelihood_ratio(*fits_of(y, restricted, general))
 
 
+@pytest.mark.thorough
 def test_scc_has_the_degrees_of_freedom_that_it_uses(y):
     constant = bg.model("ccc", volatility="tarch")
     sample = constant.fit(y, method="two-step").simulate(800, seed=1)

@@ -4,6 +4,7 @@ import pytest
 import bayesgas as bg
 
 
+@pytest.mark.thorough
 def test_em_reports_its_path_and_its_gap_and_can_be_polished(pair, tmp_path):
     model = bg.model("ghst-gas", form="scale")
     direct, em = model.fit(pair, method="ml"), model.fit(pair, method="em")

@@ -13,6 +13,7 @@ from tests.helpers import heavy_tailed
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 
+@pytest.mark.thorough
 def test_a_fit_comes_back_from_its_own_draws_in_any_order_of_series(pair, posterior, tmp_path):
     again = posterior.model.from_draws(pair, posterior.idata, seed=posterior.seed)
     assert again.converged and again.aic == posterior.aic
@@ -42,6 +43,7 @@ def test_draws_that_do_not_belong_are_refused(pair, posterior):
 
 
 @pytest.mark.filterwarnings("ignore::bayesgas.ConvergenceWarning")
+@pytest.mark.thorough
 def test_models_of_other_series_share_a_hierarchy(rates):
     gas, garch = bg.model("t-gas-l", mean="zero"), bg.model("garch", dist="t")
     first, second = rates.iloc[:300, :2], rates.iloc[100:500, 2]
@@ -60,6 +62,7 @@ def test_models_of_other_series_share_a_hierarchy(rates):
     assert one.idata["posterior"]["long_run_var"].std(("chain", "draw")).min() > 0
 
 
+@pytest.mark.thorough
 def test_arviz_takes_the_idata_as_it_comes(pair, posterior, tmp_path, monkeypatch):
     posterior.save(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc") as saved:
@@ -91,6 +94,7 @@ def test_a_series_has_a_prior_of_its_own(pair, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.* simulated paths reached")
+@pytest.mark.thorough
 def test_a_hierarchy_pools_but_leaves_each_series_its_prior():
     plain, pooled = (bg.model("t-gas-l", mean="zero", hierarchical=h) for h in (False, True))
     prior = pooled.prior_predictive(heavy_tailed(30, 3), 2000, seed=1)["prior"]["A"].values[0]

@@ -105,6 +105,7 @@ def test_a_maximum_below_constant_variance_is_no_success(monkeypatch):
 
 
 @pytest.mark.parametrize("name", GAS_NAMES)
+@pytest.mark.thorough
 def test_ml_recovers_simulated_parameters(name):
     model = bg.model(name)
     truth = gas_values(model, 2) | {"A_corr": 0.01, "B_corr": 0.98}

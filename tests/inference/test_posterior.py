@@ -30,6 +30,7 @@ def test_posterior_equals_quadrature(method, pair):
     np.testing.assert_allclose(fit.std_errors, spreads, rtol=0.05)
 
 
+@pytest.mark.thorough
 def test_intervals_cover_the_truth_at_their_rate():
     """Truths drawn from the prior must be covered at exactly the stated rate."""
     priors = {
@@ -71,6 +72,7 @@ def test_priors_that_are_all_in_the_datas_units(name, pair):
 
 
 @pytest.mark.parametrize("name", ["garch", "egarch", "aparch"])
+@pytest.mark.thorough
 def test_posteriors_do_not_depend_on_units(name, y):
     model = bg.model(name, dist="t")
     percent, decimal = (

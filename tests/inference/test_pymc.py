@@ -8,6 +8,7 @@ from tests.helpers import density_of, evaluator, record
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
 
+@pytest.mark.thorough
 def test_pm_sample_finds_the_same_posterior(pair, posterior):
     with bg.model("t-gas-l").to_pymc(pair / 100):
         idata = pm.sample(500, tune=400, chains=2, random_seed=1, progressbar=False)
@@ -19,6 +20,7 @@ def test_pm_sample_finds_the_same_posterior(pair, posterior):
     assert idata["log_likelihood"]["returns"].shape == (2, 500, len(pair))
 
 
+@pytest.mark.thorough
 def test_find_map_and_the_log_density_agree_with_ours(pair):
     model = bg.model("t-gas")
     built = model.to_pymc(pair)

@@ -98,11 +98,13 @@ def test_particles_that_do_not_move_fail_the_checks(pair, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["scc", "bekk"])
+@pytest.mark.thorough
 def test_jumps_and_edges_do_not_stop_it(pair, name):
     fit = bg.model(name).fit(pair.iloc[:500], method="smc", seed=1)
     assert fit.converged and np.isfinite(fit.log_evidence)
 
 
+@pytest.mark.thorough
 def test_learning_equals_a_fresh_fit(pair):
     model = bg.model("t-gas-l")
     early, fresh = (model.fit(y, method="smc", seed=1, draws=4000) for y in (pair[:-60], pair))
@@ -126,6 +128,7 @@ def test_every_estimate_learns_also_after_saving(pair, method, tmp_path):
         model.fix(y[:-5], fresh.params).update(y[-5:], learn=True)
 
 
+@pytest.mark.thorough
 def test_a_backtest_that_learns_is_close_to_daily_refits(pair):
     y, settings = pair["JPY"][:306], {"window": 300, "method": "smc", "expanding": True}
     learning, daily, stale = (

@@ -22,6 +22,7 @@ def fitted(sample):
     return bg.model("scc", **PLAIN).fit(sample, method="ml", seed=1)
 
 
+@pytest.mark.thorough
 def test_omega_is_targeted_and_each_pair_is_at_its_maximum(fitted):
     of = values_in(fitted)
     for (i, j), (*_, u, v, first) in literal_stages(fitted, of).items():
@@ -41,6 +42,7 @@ def test_omega_is_targeted_and_each_pair_is_at_its_maximum(fitted):
             assert np.abs(central_difference(lambda x: targeted(x)[1], np.array(rest))).max() < 0.1
 
 
+@pytest.mark.thorough
 def test_table_2_is_recovered():
     true = TABLE_2 | MARGINS | {"margin_omega": [0.05] * 3}
     y = SYMMETRIC.simulate(true, 40_000, seed=2)
@@ -106,6 +108,7 @@ def test_many_series_keep_conditional_errors_and_save(sample, fitted, monkeypatc
     pd.testing.assert_frame_equal(loaded.derived(), fit.derived())
 
 
+@pytest.mark.thorough
 def test_stagewise_draws_agree_with_the_joint_posterior():
     model = bg.model("scc", pair="gas", **PLAIN)
     true = MARGINS | {"margin_alpha": [0.1] * 2, "margin_beta": 0.85}

@@ -48,6 +48,7 @@ def test_an_ml_interval_is_near_the_posteriors_and_keeps_the_plugin(pair):
     assert model.fix(pair["JPY"], ml.params).forecast().risk()["var_lower"].isna().all()
 
 
+@pytest.mark.thorough
 def test_the_approximation_is_near_the_sampled_moments(monkeypatch, tmp_path):
     model = bg.model("t-gas-l")
     truth = {"mu": 0, "A": 0.06, "B": 0.97, "A_corr": 0.02, "B_corr": 0.97, "nu": 7}

@@ -11,6 +11,7 @@ def y(rates):
     return rates[["USD", "GBP", "JPY"]].iloc[-1500:]
 
 
+@pytest.mark.thorough
 def test_two_step_estimates_and_errors_agree_with_multiarchs(y):
     ours = bg.model("dcc").fit(y, method="two-step")
     theirs = multiarch.DCC(y, convention="rmgarch").fit()  # it starts at the sample variance

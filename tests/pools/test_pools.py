@@ -63,7 +63,7 @@ def test_recalibration_mends_a_tail_that_is_too_thin():
     np.testing.assert_allclose(found, factor * base)
 
 
-@pytest.mark.parametrize("method", ["ml", "smc"])
+@pytest.mark.parametrize("method", ["ml", pytest.param("smc", marks=pytest.mark.thorough)])
 def test_the_ensemble_updates_saves_and_backtests_alike(method, pair, tmp_path):
     model = bg.model("ensemble")
     fit = model.fit(pair[:990], method=method, seed=990)

@@ -42,7 +42,7 @@ def test_a_lone_worker_does_the_work_unless_its_release_differs():
             run_on(cluster, os.getpid, [()])
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_task_that_kills_its_workers_fails():
     with (
         LocalCluster(n_workers=1, silence_logs=60, **LOCAL) as cluster,

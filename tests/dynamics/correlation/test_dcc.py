@@ -75,6 +75,7 @@ def test_likelihood_equals_multiarchs(name, values, nu, y):
 @pytest.mark.parametrize(
     "volatility", ["gjr", "egarch", "aparch", "igarch", "riskmetrics", "figarch"]
 )
+@pytest.mark.thorough
 def test_any_univariate_model_serves_as_the_margins(volatility, y):
     options = {"mean": "ar(1)"} | ({"truncation": 50} if volatility == "figarch" else {})
     fit = bg.model("dcc", volatility=volatility, **options).fit(

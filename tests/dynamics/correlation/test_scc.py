@@ -92,6 +92,7 @@ def test_projections_are_appendix_b3(fitted):
     ],
     ids=str,
 )
+@pytest.mark.thorough
 def test_options_fit_and_fix_again(options, rates):
     y = rates[["GBP", "JPY"]].iloc[-800:]
     fit = bg.model("scc", **options).fit(y, method="ml")

@@ -60,6 +60,7 @@ def test_a_mixture_of_pairs_is_the_literal_one(k):
     assert_literal(fit, found)
 
 
+@pytest.mark.thorough
 def test_the_tied_pairs_of_table_2_are_recovered():
     true = {name: TABLE_2[name] for name in ("omega", "delta", "theta")} | THREE_MARGINS
     fit = TIED.fit(TIED.simulate(true, 10_000, seed=1), method="ml")
@@ -73,6 +74,7 @@ def mixed():
     return MIXED.fit(MIXED.simulate(MIXED_VALUES, 4000, seed=1), method="ml")
 
 
+@pytest.mark.thorough
 def test_a_mixture_of_pairs_is_recovered_counted_and_saved(mixed, tmp_path):
     assert_recovered(MIXED, MIXED_VALUES, mixed)
     assert list(mixed.params.index[12:]) == [

@@ -12,6 +12,7 @@ def y(rates):
 
 
 @pytest.mark.parametrize("name", ["scalar-bekk", "diagonal-bekk"])
+@pytest.mark.thorough
 def test_bekk_likelihood_equals_pymgarchs(name, y):
     scalar = name == "scalar-bekk"
     a, b = (

@@ -67,6 +67,7 @@ def test_a_step_that_targets_carries_the_targets_error(pair):
     assert model.fit(pair, method="smc", seed=1).idata["posterior"]["long_run_corr"].std() > 0.01
 
 
+@pytest.mark.thorough
 def test_a_state_of_ones_own_with_parameters_by_series(pair):
     model = bg.custom(
         lambda h, error, p: p["decay"] * h + (1 - p["decay"]) * error**2,

@@ -65,6 +65,7 @@ def test_draws_have_the_stated_mean_and_margins(nu1):
 
 
 @pytest.mark.parametrize("k", [5, 15])
+@pytest.mark.thorough
 def test_recovery_at_the_papers_parameters(k):
     y, matrices = simulate(k, 1000)
     fit = HEAVY.fit(y, realized=matrices, method="ml")
@@ -85,6 +86,7 @@ def test_gradient_equals_finite_differences(name, k):
     np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.thorough
 def test_ten_dow_stocks_reach_the_independent_maxima(reference):
     y, matrices = (
         bg.read_returns(reference / "nss10_returns.csv"),

@@ -100,6 +100,7 @@ def test_hjk_follows_the_numerical_score_over_the_informations_root(short):
 
 
 @pytest.mark.parametrize("name", RICHEST)
+@pytest.mark.thorough
 def test_recovery_forecasts_and_saving(name, tmp_path):
     model, values = richest(name)
     y, matrices = model.simulate(values, 1500, seed=1, realized=True)

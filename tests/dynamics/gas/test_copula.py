@@ -17,6 +17,7 @@ def test_copula_on_uniforms(nu):
     assert stats.kstest(fit.simulate(5000, seed=1)["1"], "uniform").pvalue > 0.01
 
 
+@pytest.mark.thorough
 def test_copula_over_skewed_margins_and_risk_through_them():
     shared, nus, xis = (
         {"mu": 0.1, "omega": 0.2, "alpha": 0.05, "gamma": 0.06, "beta": 0.8},

@@ -104,6 +104,7 @@ def test_factors_follow_the_numerical_score_of_a_hyperbolic_density(dist, form, 
         ),
     ],
 )
+@pytest.mark.thorough
 def test_shared_loadings_are_recovered_and_saved(options, own, method, tmp_path):
     model = bg.model("t-gas-factor", mean="zero", **options)
     truth = {"A": 0.08, "B": 0.96, "loading": [0.7, 1.2], "loading_shared": -0.2} | own

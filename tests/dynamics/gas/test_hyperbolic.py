@@ -58,6 +58,7 @@ def test_gradient_equals_finite_differences_even_at_no_skew(name, pair):
         np.testing.assert_allclose(evaluate(point)[1], numerical, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.thorough
 def test_the_papers_stocks(reference):
     y = bg.read_returns(reference / "ko_ibm_mrk_jpm_returns.csv")
     skewed, general, gamma = (
@@ -78,6 +79,7 @@ def test_the_papers_stocks(reference):
     ("kind", "method"),
     [("ghst", "ml"), ("ghst", "em"), ("vg", "em"), ("gh", "ml"), ("gh", "em"), ("ghst", "mcmc")],
 )
+@pytest.mark.thorough
 def test_parameters_are_recovered(kind, method):
     model = bg.model("gh-gas", dist=kind, form="scale", mean="zero", targeting=False)
     shape = {"lam": -0.5, "kappa": 1.0} if kind == "gh" else SHAPES[kind]

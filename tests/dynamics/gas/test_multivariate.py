@@ -99,8 +99,14 @@ def test_the_t_score_shrugs_off_the_francs_jump(rates):
     assert jump("t-gas-l") < 2 < 10 < jump("tg-gas")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["t-gas-l", "t-gas-h", "g-gas"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("t-gas-l", marks=pytest.mark.thorough),
+        pytest.param("t-gas-h", marks=pytest.mark.slow),
+        pytest.param("g-gas", marks=pytest.mark.slow),
+    ],
+)
 def test_stock_scan_gives_the_same_fit(name, pair):
     model = bg.model(name)
     fast, stock = (density_of(model, pair, engine) for engine in ("fast", "scan"))

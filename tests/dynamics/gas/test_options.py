@@ -20,6 +20,7 @@ from tests.oracles.score_family import covariance_with, literal_logs
         ("correlation", "inverse-sqrt"),
     ],
 )
+@pytest.mark.thorough
 def test_scalings_and_restrictions(dynamic, scaling, link):
     covariance, size = {
         "both": (covariance_with(link), K + len(LEVELS[link])),

@@ -114,6 +114,7 @@ def test_the_table_where_the_parameters_decide(options, values, finite):
     ],
 )
 @pytest.mark.filterwarnings("ignore:A safeguard acted")  # on the sample, which only gives targets
+@pytest.mark.thorough
 def test_the_table_agrees_with_the_integrand(dist, score, values):
     """Density times next variance must be small on circles far from the peak, and close to it."""
     model = bg.model("t-gas-hl", dist=dist, score=score, mean="zero")

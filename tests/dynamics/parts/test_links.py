@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,6 +11,7 @@ from tests.oracles.scc import compose
 
 
 @given(st.lists(st.floats(-0.99, 0.99), min_size=6, max_size=6))
+@pytest.mark.thorough
 def test_any_partial_correlations_give_a_valid_matrix_and_come_back(partial):
     model = bg.model("scc", pair="constant", **PLAIN)
     matrix = model.fix(heavy_tailed(9, 4), MARGINS | {"omega": np.arctanh(partial)}).correlation()[

@@ -42,6 +42,7 @@ def test_egarch(dmbp):
     np.testing.assert_allclose(fit.params, published, rtol=0, atol=3e-4)
 
 
+@pytest.mark.thorough
 def test_posterior_of_ardia_and_hoogerheide(dmbp):
     wide = bg.Prior("Normal", mu=0, sigma=1000**0.5)
     priors = {"omega": wide, "alpha": wide, "beta": wide, "nu": "Exponential(lam=0.01)"}

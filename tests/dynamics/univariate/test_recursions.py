@@ -114,6 +114,7 @@ def test_beta_t_garch_is_t_gas_for_one_series(y):
 
 
 @pytest.mark.parametrize("name", VALUES)
+@pytest.mark.thorough
 def test_gradient_and_units(name, y):
     model = bg.model(name, dist="skew-t", mean="ar(1)", variance_regressors="z")
     density = density_of(
@@ -129,6 +130,7 @@ def test_gradient_and_units(name, y):
 @pytest.mark.parametrize(
     "name", ["gjr", "egarch", "aparch", "figarch", "beta-t-egarch", "ngarch", "component-garch"]
 )
+@pytest.mark.thorough
 def test_ml_recovers_simulated_parameters(name):
     model, truth = bg.model(name, dist="skew-t"), VALUES[name] | SHAPES["skew-t"] | {"mu": 0.03}
     fit = model.fit(model.simulate(truth, 6000, seed=2), method="ml")
