@@ -31,7 +31,8 @@ def _explained(target: Array, regressors: list[Array]) -> tuple[float, int]:
     """Give the Lagrange multiplier statistic: the number of days times R squared."""
     design = np.column_stack(regressors)
     design, target = design - design.mean(axis=0), target - target.mean()
-    fitted = design @ np.linalg.lstsq(design, target)[0]
+    # The normal equations are far quicker, and this runs for each reordering of the days.
+    fitted = design @ np.linalg.lstsq(design.T @ design, design.T @ target)[0]
     return len(target) * float((fitted @ fitted) / (target @ target)), len(regressors)
 
 
