@@ -21,6 +21,8 @@ _MOST_ROUNDS = 5
 _PARTICLES, _FIRST_SPREAD = 2000, 0.02
 # Particles have filled the prior when some rounds of moves widen no coordinate by this factor.
 _LEAST_GROWTH, _ROUNDS_AT_ONCE, _MOST_SPREADINGS = 1.1, 5, 60
+# The evidence is a by-product, so it is given up where filling the prior takes more moves.
+_MOST_MOVES_FOR_MASS = 1000
 
 
 @compiling()
@@ -54,16 +56,23 @@ def draw_prior(density: Density, draws: int, seed: int) -> Array:
     points = density.starts()[0] + _FIRST_SPREAD * generator.standard_normal(
         (count, density.moving.sum())
     )
-    return density.whole(density.constrain(_spread_over_prior(density, points, generator)[:draws]))
+    points = _spread_over_prior(density, points, generator).points
+    return density.whole(density.constrain(points[:draws]))
 
 
 def log_prior_mass(
     density: Density, inside: Array, generator: np.random.Generator
 ) -> tuple[float, float]:
-    """Give the log prior probability of the conditions and its error, from points inside."""
+    """Give the log prior probability of the conditions and its error, from points inside.
+
+    Both are NaN where the region that meets the conditions is too hard to explore.
+    """
     if not density.has_conditions:
         return 0.0, 0.0
-    points = _spread_over_prior(density, inside.copy(), generator)
+    spread = _spread_over_prior(density, inside.copy(), generator, _MOST_MOVES_FOR_MASS)
+    if spread.moves >= _MOST_MOVES_FOR_MASS:
+        return np.nan, np.nan
+    points = spread.points
     base = Proposal.fitted(points, Warp.fitted(points), degrees=5)
     target = partial(_log_prior, density)
     population = Population(base.draw(generator, len(points)), base.log_density, target, generator)
@@ -79,7 +88,9 @@ def _log_prior(density: Density, points: Array) -> Array:
     return np.where(density.allows(points), values, -np.inf) if density.has_conditions else values
 
 
-def _spread_over_prior(density: Density, points: Array, generator: np.random.Generator) -> Array:
+def _spread_over_prior(
+    density: Density, points: Array, generator: np.random.Generator, most_moves: float = math.inf
+) -> Population:
     target = partial(_log_prior, density)
     valid = np.flatnonzero(np.isfinite(target(points)))
     if len(valid) < len(points) / 10:
@@ -92,6 +103,8 @@ def _spread_over_prior(density: Density, points: Array, generator: np.random.Gen
         before = population.points.std(axis=0)
         for _ in range(_ROUNDS_AT_ONCE):
             population.move()
+            if population.moves >= most_moves:
+                return population
         if (population.points.std(axis=0) < _LEAST_GROWTH * before).all():
             break
-    return population.points
+    return population

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,10 @@ _MORE_ROUNDS = 6
 _LARGEST_EVIDENCE_ERROR = 0.5
 # Beyond this many stages, learning from new days costs as much as starting afresh.
 _MOST_LEARNING_STAGES = 12
+_NO_EVIDENCE = (
+    "There is no log_evidence: the share of the prior that meets the model's joint conditions "
+    "could not be measured. The draws do not depend on it."
+)
 
 
 def sample(
@@ -44,7 +49,8 @@ def sample(
     from bayesgas.inference.prior_draws import log_prior_mass  # PyMC is slow to load
 
     mass, error = log_prior_mass(density, population.points, generator)
-    return _finished(density, population, -mass, error)
+    found = _finished(density, population, -mass, error)
+    return found if math.isfinite(mass) else replace(found, notes=(*found.notes, _NO_EVIDENCE))
 
 
 def learn(

@@ -141,3 +141,14 @@ def test_a_backtest_that_learns_is_close_to_daily_refits(pair):
     shocked.iloc[-3:] *= 3
     changed = bg.backtest(bg.model("garch"), shocked, **settings, learn=True).forecasts
     assert changed["var"].iloc[:-2].equals(learning["var"].iloc[:-2])
+
+
+def test_a_prior_that_is_too_hard_to_fill_costs_the_evidence_and_not_the_draws(pair, monkeypatch):
+    model = bg.model("riskmetrics", mean="ar(2)")
+    options = {"method": "smc", "seed": 1, "progress": False}
+    usual = model.fit(pair["USD"], **options)
+    monkeypatch.setattr("bayesgas.inference.prior_draws._MOST_MOVES_FOR_MASS", 2)
+    fit = model.fit(pair["USD"], **options)
+    assert np.isfinite(usual.log_evidence) and np.isnan(fit.log_evidence)
+    assert fit.converged and "no log_evidence" in " ".join(fit.messages)
+    assert fit.params.equals(usual.params)
