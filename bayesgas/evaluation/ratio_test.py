@@ -27,8 +27,9 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     """Test a model against one that nests it.
 
     The p-value is the chi-square one, and targeted moments count as parameters. Most of the pair
-    parameters of ``scc`` have no effect under constant correlations. So there both models are
-    fitted again to 10 to 100 samples from the restricted one, and ``df`` is their mean statistic.
+    parameters of ``scc`` have no effect under constant correlations, and ``scc-sic`` keeps those
+    that happen to fit. So there both models are fitted again to 10 to 100 samples from the
+    restricted one, and ``df`` is their mean statistic.
 
     Parameters
     ----------
@@ -54,7 +55,7 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     if any(component_loglik(fit).shape[1] > len(shared) for fit in fits.values()):
         raise DataError("One likelihood covers returns or realized matrices that the other lacks.")
     degrees: float = count_with_targets(large) - count_with_targets(small)
-    if degrees < 1:
+    if degrees < 1 and not _selects_pairs(large):
         raise SpecError(
             "The second fit must have more parameters than the first, counting targeted moments."
         )
@@ -62,7 +63,9 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     if any(not fit.converged and not fit.estimate.has_draws for fit in fits.values()):
         warn("A search did not converge, so the test is in doubt.", ConvergenceWarning)
     statistic = 2 * (large.estimate.loglik - small.estimate.loglik)
-    if _fits_every_pair(large) and not _selects_pairs(small):
+    if degrees < 1:  # the selection added nothing
+        degrees, p_value = 0, 1.0
+    elif isinstance(large.problem.filter.dynamics, PairByPair):
         null = _null_statistics(small, large)
         degrees, p_value = null.mean(), _tail_beyond(null, statistic)
     else:
@@ -74,10 +77,6 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
 def _selects_pairs(fit: FitRecord) -> bool:
     dynamics = fit.problem.filter.dynamics
     return isinstance(dynamics, PairByPair) and dynamics.selection != "none"
-
-
-def _fits_every_pair(fit: FitRecord) -> bool:
-    return isinstance(fit.problem.filter.dynamics, PairByPair) and not _selects_pairs(fit)
 
 
 def _null_statistics(restricted: FitRecord, general: FitRecord) -> Array:
@@ -100,5 +99,7 @@ def _null_statistics(restricted: FitRecord, general: FitRecord) -> Array:
 def _tail_beyond(null: Array, statistic: float) -> float:
     """Give the chance of a larger new value. A chi-square's cube root is nearly normal."""
     roots, count = np.cbrt(null), len(null)
-    distance = (np.cbrt(statistic) - roots.mean()) / (roots.std(ddof=1) * np.sqrt(1 + 1 / count))
-    return float(scipy.stats.t.sf(distance, count - 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distance = (np.cbrt(statistic) - roots.mean()) / roots.std(ddof=1) / np.sqrt(1 + 1 / count)
+    # After a selection most values are near zero and a few are large, which is far from normal.
+    return float(np.fmax(scipy.stats.t.sf(distance, count - 1), np.mean(null >= statistic)))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesgas as bg
+from bayesgas.evaluation.ratio_test import _tail_beyond
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +60,19 @@ def test_scc_has_the_degrees_of_freedom_that_it_uses(y):
     test = bg.likelihood_ratio(*fits)
     assert 0.35 * 12 < test["df"] < 0.8 * 12
     assert test["p_value"] > 0.01
+
+
+def test_a_selection_that_adds_nothing_rejects_nothing(y):
+    constant = bg.model("ccc", volatility="tarch")
+    sample = constant.fit(y, method="two-step").simulate(800, seed=1)
+    fits = [model.fit(sample, method="two-step") for model in (constant, bg.model("scc-sic"))]
+    assert "dynamic" not in set(fits[1].pair_status)
+    assert bg.likelihood_ratio(*fits)[["df", "p_value"]].tolist() == [0, 1]
+
+
+def test_a_statistic_that_selection_alone_has_reached_is_not_significant():
+    assert _tail_beyond(np.r_[np.zeros(9), 26], 25) == 0.1
+    assert _tail_beyond(np.zeros(10), 25) == 0
 
 
 def test_compare_says_when_uncounted_targets_decide(y):
