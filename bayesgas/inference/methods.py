@@ -27,6 +27,7 @@ from bayesgas.inference.procedures import Procedure, Request, Sampler
 from bayesgas.inference.search import NO_START
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
+from bayesgas.support.blas import serial_blas
 from bayesgas.support.limits import MOST_DRAWS
 from bayesgas.support.threads import limited_to
 from bayesgas.support.types import Array
@@ -163,7 +164,7 @@ def run_method(
 ) -> Estimate:
     """Estimate. `start` holds packed parameters from which a search may also begin."""
     options = dict(request.options)
-    with limited_to(options.pop("cores", None)):
+    with limited_to(options.pop("cores", None)), serial_blas():
         procedure = _procedure(problem.filter.dynamics, request.method)
         return procedure(density_for(problem, model, start), replace(request, options=options))
 
@@ -182,7 +183,8 @@ def run_on_each(
             alike.setdefault((problem.filter, len(problem.rows)), []).append(number)
     for numbers in alike.values():
         densities = [density_for(problems[number], model, start) for number in numbers]
-        with suppress(DataError, np.linalg.LinAlgError):  # then one by one, to see whose fault
+        # After an error they go one by one, to see whose fault it was.
+        with suppress(DataError, np.linalg.LinAlgError), serial_blas():
             together = procedures.by_ml_each(densities, requests[0])
             found |= {n: each or NO_START for n, each in zip(numbers, together, strict=True)}
     for number, (problem, request) in enumerate(zip(problems, requests, strict=True)):
