@@ -26,7 +26,7 @@ from bayesgas.risk.measures import (
     warn_of_assumption,
     widened,
 )
-from bayesgas.risk.plausibility import warn_if_implausible
+from bayesgas.risk.plausibility import warn_if_implausible, warn_of_added_days
 from bayesgas.risk.portfolio import Weights, exposure, marked_returns
 from bayesgas.risk.predictive import (
     Predictive,
@@ -190,7 +190,10 @@ def daily_pool_risk(
     )
     if pool.specification.recalibrate:
         table = _recalibrated(table, recalibration(parts, [level], first)[0, :-1], interval)
-    return pd.DataFrame(table, pool.returns.index[first:], RISK_COLUMNS)
+    found = pd.DataFrame(table, pool.returns.index[first:], RISK_COLUMNS)
+    returns = marked_returns(pool.returns.to_numpy(), exposure(weights, side, list(pool.returns)))
+    warn_of_added_days(found["var"], returns, level, pool.nobs)
+    return found
 
 
 def weighted(pool: PoolRecord, of_member: Callable[[str], xr.DataArray]) -> xr.DataArray:

@@ -20,7 +20,8 @@ from bayesgas.risk.measures import (
     warn_of_assumption,
     widened,
 )
-from bayesgas.risk.portfolio import Weights, exposure
+from bayesgas.risk.plausibility import warn_of_added_days
+from bayesgas.risk.portfolio import Weights, exposure, marked_returns
 from bayesgas.support.types import Array
 
 
@@ -35,11 +36,11 @@ def daily_risk(
     if not filter_.dynamics.traits.closed_form:
         raise SpecError("This model's portfolio quantiles have no closed form.")
     require_scenarios(Part(fit, held).scenario_count(0), level)
-    return pd.DataFrame(
-        daily_table(Part(fit, held), level, interval, first),
-        problem.returns.index[first:],
-        RISK_COLUMNS,
-    )
+    numbers = daily_table(Part(fit, held), level, interval, first)
+    table = pd.DataFrame(numbers, problem.returns.index[first:], RISK_COLUMNS)
+    returns = marked_returns(problem.returns.to_numpy(), held)
+    warn_of_added_days(table["var"], returns, level, problem.nobs)
+    return table
 
 
 def daily_table(part: Part, level: float, interval: float, first: int) -> Array:

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayesgas.errors import ConvergenceWarning, warn
+from bayesgas.io.returns import describe_label
 from bayesgas.support.types import Array
 
 # A VaR is too high above this multiple of the largest move so far, and too low below this share
@@ -36,3 +37,15 @@ def warn_if_implausible(measures: Array, returns: Array, level: float) -> None:
         f"{largest:.3g}. Do not rely on it: compare it with t-gas-market or ensemble.",
         ConvergenceWarning,
     )
+
+
+def warn_of_added_days(var: pd.Series, returns: Array, level: float, fitted: int) -> None:
+    """Warn of such VaRs for a portfolio's last `returns`, but not for the first `fitted`."""
+    added = var.iloc[max(0, len(var) - (len(returns) - fitted)) :]
+    if len(added) and (is_far := implausible(added.to_numpy(), returns[:-1], level)).any():
+        first = describe_label(added.index[is_far][0])
+        warn(
+            f"On {is_far.sum()} of the days that update added, first {first}, the VaR is far "
+            "outside the range of the data. Do not rely on it there.",
+            ConvergenceWarning,
+        )

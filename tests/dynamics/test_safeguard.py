@@ -67,6 +67,13 @@ def test_a_var_far_outside_the_data_is_flagged(calm):
             fit.forecast().risk()
 
 
+def test_an_added_days_var_that_the_mean_cancels_is_flagged(calm):
+    fit = bg.model("arma").fix(calm[0], {"mu": 0, "ar": -0.5, "ma": 0, "omega": 1})
+    assert fit.update([-1.0, 0.0]).risk()["var"].iloc[-1] == pytest.approx(2.326 - 0.5, abs=1e-3)
+    with pytest.warns(bg.ConvergenceWarning, match="On 1 of the days .* first.*401"):
+        fit.update([-4.6, 0.0]).risk()
+
+
 def test_egarch_after_a_crash_is_flagged_in_a_backtest():
     y = bg.read_returns(Path(__file__).parents[1] / "cases" / "files" / "egarch_crash.csv")
     with pytest.warns(bg.ConvergenceWarning):
