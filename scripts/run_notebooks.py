@@ -15,7 +15,7 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 # A warning begins with a temporary file's name, and ends with the line of code again.
-WARNING = re.compile(r"^\S+\.py:\d+: (\w*Warning: .*\n)(  .*\n)?", re.MULTILINE)
+WARNING = re.compile(r"(?:^| +)\S+\.py:\d+: (\w*Warning: .*\n)(  .*\n)?", re.MULTILINE)
 
 
 def run(path: Path, save: bool) -> None:
