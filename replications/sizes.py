@@ -8,8 +8,10 @@ from harness import Run, main, show
 from scipy import stats
 
 import bayesgas as bg
-from bayesgas.evaluation import coverage
+from bayesgas.evaluation import coverage, ratio_test
 from bayesgas.evaluation.confidence_set import confidence_p_values
+from bayesgas.results.record import FitRecord
+from bayesgas.support.handles import unwrap
 
 OMEGA, ALPHA, BETA, NU = 0.02, 0.08, 0.9, 5
 GARCH = {"mu": 0.0, "omega": OMEGA, "alpha": ALPHA, "beta": BETA}
@@ -133,10 +135,32 @@ def ratios(run: Run) -> None:
     _show_ratios(run, wider)
 
 
+def statistics_with_a_null(seed: int) -> dict[str, float]:
+    """Give the statistic of five constantly correlated series, and one simulated from their fit."""
+    true, wider = bg.model("ccc"), bg.model("scc", volatility="garch")
+    y = true.simulate(GARCH, 1000, seed=seed, covariance=0.5 + 0.5 * np.eye(5))
+    fits = [model.fit(y, method="two-step", progress=False) for model in (true, wider)]
+    null = ratio_test.null_statistics(*(unwrap(fit, FitRecord, "A fit") for fit in fits), 1)
+    return {"statistic": 2 * (fits[1].loglik - fits[0].loglik), "null": null[0]}
+
+
 def sequential(run: Run) -> None:
-    """The likelihood ratio test of constant against sequential correlations."""
-    _show_ratios(run, [("ccc", name, {"volatility": "garch"}, 5) for name in ("scc-sic", "scc")])
+    """The test of constant correlations against scc. The samples share their simulated nulls."""
+    rows, generator = run.repeat(statistics_with_a_null), np.random.default_rng(run.seed)
+    p_values = [
+        ratio_test.tail_beyond(
+            generator.choice(rows["null"], ratio_test.FEWEST_SAMPLES, replace=False), statistic
+        )
+        for statistic in rows["statistic"].repeat(100)
+    ]
+    show("The statistics", rows.describe().round(1))
+    show("Percent rejected", rejections(pd.DataFrame({"ccc in scc, 5 series": p_values})))
+
+
+def selected(run: Run) -> None:
+    """The test of constant correlations against scc-sic."""
+    _show_ratios(run, [("ccc", "scc-sic", {"volatility": "garch"}, 5)])
 
 
 if __name__ == "__main__":
-    main(__doc__, {backtests: 1000, residuals: 1000, ratios: 1000, sequential: 100})
+    main(__doc__, {backtests: 1000, residuals: 1000, ratios: 1000, sequential: 150, selected: 100})

@@ -1,6 +1,7 @@
 """The likelihood ratio test."""
 
 import math
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from bayesgas.support.handles import Held
 from bayesgas.support.types import Array
 
 # A sum over many pairs is nearly normal, and needs few samples.
-_FEWEST_SAMPLES, _PAIRS_IN_ALL = 10, 100
+FEWEST_SAMPLES, _PAIRS_IN_ALL = 10, 100
 
 
 def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> pd.Series:
@@ -66,8 +67,9 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     if degrees < 1:  # the selection added nothing
         degrees, p_value = 0, 1.0
     elif isinstance(large.problem.filter.dynamics, PairByPair):
-        null = _null_statistics(small, large)
-        degrees, p_value = null.mean(), _tail_beyond(null, statistic)
+        count = max(FEWEST_SAMPLES, _PAIRS_IN_ALL // math.comb(large.problem.filter.k, 2))
+        null = null_statistics(small, large, count)
+        degrees, p_value = null.mean(), tail_beyond(null, statistic)
     else:
         p_value = scipy.stats.chi2.sf(statistic, degrees)
     found = {"statistic": statistic, "df": degrees, "p_value": p_value}
@@ -79,11 +81,12 @@ def _selects_pairs(fit: FitRecord) -> bool:
     return isinstance(dynamics, PairByPair) and dynamics.selection != "none"
 
 
-def _null_statistics(restricted: FitRecord, general: FitRecord) -> Array:
+def null_statistics(restricted: FitRecord, general: FitRecord, count: int) -> Array:
     """Give the statistic of each of some samples from the restricted fit."""
     problem = restricted.problem
-    count = max(_FEWEST_SAMPLES, _PAIRS_IN_ALL // math.comb(problem.filter.k, 2))
-    simulator = restricted.simulator(problem.regressors[: problem.nobs], seed=0)
+    # With one seed for all data, the luck of its few samples would bias every test alike.
+    seed = zlib.crc32(problem.returns.to_numpy()[: problem.nobs].tobytes())
+    simulator = restricted.simulator(problem.regressors[: problem.nobs], seed=seed)
 
     def maximum(fit: FitRecord, returns: Array) -> float:
         model, frame = fit.specification, pd.DataFrame(returns, columns=problem.series)
@@ -96,7 +99,7 @@ def _null_statistics(restricted: FitRecord, general: FitRecord) -> Array:
     return 2 * np.array([maximum(general, each) - maximum(restricted, each) for each in samples])
 
 
-def _tail_beyond(null: Array, statistic: float) -> float:
+def tail_beyond(null: Array, statistic: float) -> float:
     """Give the chance of a larger new value. A chi-square's cube root is nearly normal."""
     roots, count = np.cbrt(null), len(null)
     with np.errstate(divide="ignore", invalid="ignore"):

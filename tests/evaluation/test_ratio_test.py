@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesgas as bg
-from bayesgas.evaluation.ratio_test import _tail_beyond
+from bayesgas.evaluation.ratio_test import tail_beyond
 
 
 @pytest.fixture(scope="module")
@@ -71,8 +71,8 @@ def test_a_selection_that_adds_nothing_rejects_nothing(y):
 
 
 def test_a_statistic_that_selection_alone_has_reached_is_not_significant():
-    assert _tail_beyond(np.r_[np.zeros(9), 26], 25) == 0.1
-    assert _tail_beyond(np.zeros(10), 25) == 0
+    assert tail_beyond(np.r_[np.zeros(9), 26], 25) == 0.1
+    assert tail_beyond(np.zeros(10), 25) == 0
 
 
 def test_compare_says_when_uncounted_targets_decide(y):
