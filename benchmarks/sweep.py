@@ -26,9 +26,11 @@ from bayesgas.support.handles import unwrap
 from bayesgas.support.threads import limited_to
 
 CARRIED, PATHS = 250, 10_000
+TAKE_EM = ("gh-gas", "ghst-gas", "vg-gas")
 # Fits by ML, which are cheaper for one series than for several, and dearest for pools.
 BY_ML = {"one": 420, "several": 94, "pool": 25}
-BY_OTHERS = {"map": 20, "two-step": 20, "em": 4, "laplace": 6, "stagewise": 4, "smc": 2, "mcmc": 2}
+BY_EM = 12
+BY_OTHERS = {"map": 20, "two-step": 20, "laplace": 6, "stagewise": 4, "smc": 2, "mcmc": 2}
 # A one-day VaR is absurd above this multiple of the largest move so far, or below this share of
 # the last year's median one; and so is a ten-day shortfall above this multiple.
 HIGH, LOW, HIGH_SHORTFALL = 3, 0.1, 100
@@ -81,7 +83,7 @@ def counts_for(name: str) -> dict[str, int]:
             continue
         if name != "scc-sic" or method in ("two-step", "stagewise"):
             counts[method] = count
-    return counts
+    return counts | ({"em": BY_EM} if name in TAKE_EM else {})
 
 
 def window(name: str, generator: np.random.Generator) -> tuple[pd.DataFrame, Any]:
@@ -103,7 +105,8 @@ def carry(name: str, method: str, y: pd.DataFrame, matrices: Any) -> dict[str, A
     """Fit, update and forecast, and judge the numbers."""
     early, late = slice(-CARRIED), slice(-CARRIED, None)
     before, after = ({} if matrices is None else {"realized": matrices[s]} for s in (early, late))
-    fit = bg.model(name).fit(y[early], method=method, seed=1, progress=False, **before)
+    model = bg.model(name, form="scale") if method == "em" else bg.model(name)
+    fit = model.fit(y[early], method=method, seed=1, progress=False, **before)
     later = fit.update(y[late], **after)
     ahead = later.forecast(10, paths=PATHS).risk()
     sizes, var = y.mean(axis=1).abs(), ahead["var"].iloc[:1].set_axis(y.index[-1:])
