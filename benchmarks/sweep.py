@@ -26,11 +26,9 @@ from bayesgas.support.handles import unwrap
 from bayesgas.support.threads import limited_to
 
 CARRIED, PATHS = 250, 10_000
-TAKE_EM = ("gh-gas", "ghst-gas", "vg-gas")
 # Fits by ML, which are cheaper for one series than for several, and dearest for pools.
 BY_ML = {"one": 420, "several": 94, "pool": 25}
-BY_EM = 12
-BY_OTHERS = {"map": 20, "two-step": 20, "laplace": 6, "stagewise": 4, "smc": 2, "mcmc": 2}
+BY_OTHERS = {"map": 20, "two-step": 20, "em": 12, "laplace": 6, "stagewise": 4, "smc": 2, "mcmc": 2}
 # A one-day VaR is absurd above this multiple of the largest move so far, or below this share of
 # the last year's median one; and so is a ten-day shortfall above this multiple.
 HIGH, LOW, HIGH_SHORTFALL = 3, 0.1, 100
@@ -65,10 +63,15 @@ def kind_of(name: str) -> str:
     return "several"
 
 
+def model_for(name: str, method: str) -> Any:
+    """Give the model as the method needs it: EM is defined only on the scale-matrix form."""
+    return bg.model(name, form="scale") if method == "em" else bg.model(name)
+
+
 @cache
-def dynamics_of(name: str) -> Any:
+def dynamics_of(name: str, method: str = "ml") -> Any:
     """Give a single model's dynamics."""
-    return unwrap(bg.model(name), Specification, "A model is needed").dynamics
+    return unwrap(model_for(name, method), Specification, "A model is needed").dynamics
 
 
 def counts_for(name: str) -> dict[str, int]:
@@ -78,12 +81,12 @@ def counts_for(name: str) -> dict[str, int]:
     counts = {"ml": BY_ML[kind]}
     for method, count in BY_OTHERS.items():
         try:
-            METHODS[method].require(dynamics_of(name))
+            METHODS[method].require(dynamics_of(name, method))
         except bg.SpecError:
             continue
         if name != "scc-sic" or method in ("two-step", "stagewise"):
             counts[method] = count
-    return counts | ({"em": BY_EM} if name in TAKE_EM else {})
+    return counts
 
 
 def window(name: str, generator: np.random.Generator) -> tuple[pd.DataFrame, Any]:
@@ -105,8 +108,7 @@ def carry(name: str, method: str, y: pd.DataFrame, matrices: Any) -> dict[str, A
     """Fit, update and forecast, and judge the numbers."""
     early, late = slice(-CARRIED), slice(-CARRIED, None)
     before, after = ({} if matrices is None else {"realized": matrices[s]} for s in (early, late))
-    model = bg.model(name, form="scale") if method == "em" else bg.model(name)
-    fit = model.fit(y[early], method=method, seed=1, progress=False, **before)
+    fit = model_for(name, method).fit(y[early], method=method, seed=1, progress=False, **before)
     later = fit.update(y[late], **after)
     ahead = later.forecast(10, paths=PATHS).risk()
     sizes, var = y.mean(axis=1).abs(), ahead["var"].iloc[:1].set_axis(y.index[-1:])
