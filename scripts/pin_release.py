@@ -1,4 +1,4 @@
-"""Record what a release promises in tests/released/: its interface, and fits that it saved.
+"""Record what a release promises in tests/released/: its interface, and files that it saved.
 
 Run it at the released commit: ./run python scripts/pin_release.py
 
@@ -6,12 +6,15 @@ It only adds. Saved fits and their numbers are kept, and a broken interface is r
 """
 
 import json
+import subprocess
 import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import bayesgas as bg
@@ -68,14 +71,59 @@ def recipes() -> dict[str, Callable[[], bg.Fit]]:
         "scc-ml": fit(scc, two, "ml"),
         "scc-acc-ml": fit(bg.model("scc"), three, "ml"),
         "scc-stagewise": fit(bg.model("scc-sic"), three, "stagewise", draws=100),
+    } | second_format()
+
+
+def second_format() -> dict[str, Callable[[], bg.Fit]]:
+    """Give fits with what format version 2 added: moments, prices, gaps and pools."""
+    y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-2 * DAYS :]
+    gappy = y.copy()
+    gappy.iloc[[40, 41, 200], 1] = np.nan
+
+    def fit(model: bg.Model, y: Any, method: str, **options: Any) -> bg.Fit:
+        return model.fit(y, method=method, seed=1, progress=False, **options)
+
+    held = bg.model("ngarch", dist="jsu", fixed={"mu": 0})
+    stacked = bg.pool({"gas": bg.model("t-gas-l"), "dcc": bg.model("dcc", dist="t")}, "stacked")
+    return {
+        "market-smc": lambda: fit(bg.model("t-gas-market"), y, "smc", draws=300),
+        "gas-gaps-ml": lambda: fit(bg.model("t-gas-l"), gappy, "ml", missing="keep"),
+        "ngarch-held-ml": lambda: fit(held, y["USD"], "ml"),
+        "filtered-historical": lambda: fit(bg.model("filtered-historical"), y, "ml"),
+        "stacked-ml": lambda: fit(stacked, y, "ml"),
+        "ensemble-ml": lambda: fit(bg.model("ensemble"), y[:-10], "ml").update(y[-10:]),
+        "ensemble-smc": lambda: fit(bg.model("ensemble"), y, "smc", draws=300),
+        "ensemble-wide": lambda: fit(bg.model("ensemble-wide"), y, "ml"),
     }
+
+
+def pin_daily_job(name: str, *options: str) -> None:
+    """Keep a job's state of two days before the prices end, and what it reported on both days."""
+    folder = saved.DAILY
+    if (folder / f"{name}.nc").exists():
+        return
+
+    def run(prices: Path, state: Path) -> dict[str, Any]:
+        files = [prices, "--book", folder / "book.csv", "--fit", state]
+        command = [sys.executable, "-m", "bayesgas", "risk", *files, "--json", *options]
+        document = json.loads(subprocess.check_output(command))
+        return {key: document[key] for key in ("origin", "model", "method", "net", "risk")}
+
+    with TemporaryDirectory() as scratch:
+        earlier, state = Path(scratch, "prices.csv"), Path(scratch, "state.nc")
+        earlier.write_text("".join((folder / "prices.csv").read_text().splitlines(True)[:-2]))
+        first = run(earlier, state)
+        (folder / f"{name}.nc").write_bytes(state.read_bytes())
+        _write(folder / f"{name}.json", {"first": first, "next": run(folder / "prices.csv", state)})
 
 
 def exact_numbers(name: str) -> dict[str, Any]:
     """Give a saved fit's numbers but the simulated ones, whose draws may differ by release."""
+    numbers = saved.numbers_of(saved.load(name))
+    if "members" in numbers:
+        return numbers
     reseeded = bg.load(saved.FITS / f"{name}.nc")
     reseeded.seed += 1
-    numbers = saved.numbers_of(saved.load(name))
     return _shared(numbers, saved.numbers_of(reseeded) | {"seed": numbers["seed"]})
 
 
@@ -105,6 +153,8 @@ def main() -> None:
         if name not in numbers:
             numbers[name] = exact_numbers(name)
     _write(saved.NUMBERS, numbers)
+    pin_daily_job("ensemble")
+    pin_daily_job("dcc", "--model", "dcc", "--method", "ml", "--set", "dist=t")
 
     now = {name: describe() for name, describe in interface.PARTS.items()}
     if found := interface.breaks(_read(interface.SNAPSHOT), now):

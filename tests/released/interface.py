@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import shutil
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -14,12 +15,13 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import bayesgas as bg
-from tests.released.saved import FITS, load
+from tests.released.saved import BOOK, DAILY, FITS, load
 
 SNAPSHOT = Path(__file__).with_name("interface.json")
 FAMILIES = [
     *("gas", "univariate", "conditional-correlation", "bekk", "ewma", "gas-copula", "gas-factor"),
     *("gas-deco", "heavy", "hjk", "caw", "realized-ewma", "sequential"),
+    *("gas-market", "historical"),
 ]
 # Options and parameters that no named model shows as it stands.
 VARIANTS = [
@@ -82,6 +84,7 @@ def _instances():
         "Forecast": fit.forecast(),
         "Backtest": _backtest(),
         "Prior": bg.Prior("Normal", mu=0, sigma=1),
+        "Book": BOOK,
     }
 
 
@@ -104,6 +107,18 @@ def members():
         title: {name: kind(each, name) for name in dir(each) if not name.startswith("_")}
         for title, each in _instances().items()
         if isinstance(each, getattr(bg, title))
+    }
+
+
+def pool_members():
+    """Give what a pool's fit has beyond, or in other form than, a single model's."""
+    fit = load("ensemble-smc")
+    return {
+        "members": {name: type(each).__name__ for name, each in fit.members.items()},
+        "weights": _layout(fit.weights),
+        "params": list(fit.params.index),
+        "is a Fit": isinstance(fit, bg.Fit),
+        "of a Model": isinstance(fit.model, bg.Model),
     }
 
 
@@ -142,7 +157,7 @@ def describe_arguments(function):
 
 def arguments():
     # The other classes are made by the library, from internal objects.
-    callables = {"bayesgas.GAS": bg.GAS, "bayesgas.Prior": bg.Prior}
+    callables = {"bayesgas.GAS": bg.GAS, "bayesgas.Prior": bg.Prior, "bayesgas.Book": bg.Book}
     callables |= {name: each for name, each in _exported().items() if _kind(each) == "function"}
     instances = _instances()
     for title, own in members().items():
@@ -222,7 +237,17 @@ def json_keys():
         load("scc-ml").data.to_csv(path)
         garch = [path, "--columns", "GBP", "--model", "garch", "--seed", 1, "--no-progress"]
         scc = [path, "--model", "scc", "--set", "volatility=garch", "--set", "pair=gas"]
+        pool = [path, "--model", "ensemble", "--method", "ml"]
+        rivals = [path, "--model", "historical", "--model", "ewma", "--window", 250]
+        desk, state = Path(folder, "desk.csv"), shutil.copy(DAILY / "ensemble.nc", folder)
+        pd.DataFrame({"pnl": load("scc-ml").data["GBP"], "var": 0.6, "es": 0.8}).to_csv(desk)
+        day = [DAILY / "prices.csv", "--book", DAILY / "book.csv", "--fit", state, "--horizon", 1]
+        scenarios = ["--trade", DAILY / "trade.csv", "--shock", "USD=-5", "--replay", "2025-04-10"]
         return {
+            "fit of a pool": keys("fit", *pool),
+            "backtest of several": keys("backtest", *rivals),
+            "evaluate": keys("evaluate", desk),
+            "risk": keys("risk", *day, *scenarios),
             "models": keys("models"),
             "fit by mcmc": keys("fit", *garch, "--draws", 50, "--tune", 50, "--chains", 2),
             "fit by laplace": keys("fit", *garch, "--method", "laplace", "--draws", 200),
@@ -247,6 +272,21 @@ def _layout(table):
     if isinstance(table, pd.Series):
         return {"name": table.name, "index": index}
     return {"index": index, "columns": list(map(str, table.columns))}
+
+
+def _tables_of_books():
+    fit = load("ensemble-ml")
+    ahead = fit.forecast(paths=10_000)
+    return {
+        "Book.positions": BOOK.positions,
+        "Book.value": BOOK.value(fit.data),
+        "Forecast.risk of a book": ahead.risk(weights=BOOK),
+        "Forecast.contributions": ahead.contributions(weights=BOOK),
+        "Forecast.diversification": ahead.diversification(weights=BOOK),
+        "Forecast.trade": ahead.trade({"JPY": 1e5}, weights=BOOK),
+        "Fit.stress": fit.stress({"USD": -5}, BOOK),
+        "Fit.replay": fit.replay("2025-04-10", weights=BOOK),
+    }
 
 
 def tables():
@@ -285,6 +325,18 @@ def tables():
         "Backtest.windows": test.windows,
         "Backtest.diebold_mariano": test.diebold_mariano(test),
     }
+    found |= _tables_of_books() | {
+        "Fit.moving_parameters": posterior.moving_parameters(),
+        "Forecast.quantile": ahead.quantile([0.1, 0.9]),
+        "Forecast.density": ahead.density([0.0]),
+        "Forecast.risk at several levels": ahead.risk([0.1, 0.2]),
+        "Backtest.traffic_lights": test.traffic_lights(),
+        "Backtest.by_year": test.by_year(),
+        "compare_backtests": bg.compare_backtests({"one": test, "two": test}),
+        "evaluate": bg.evaluate(posterior.data, var=1.0).forecasts,
+        "realized_variance_tests": bg.realized_variance_tests(posterior.data["GBP"] ** 2 + 0.1),
+        "Model.fit_each": posterior.model.fit_each(ml.data).status,
+    }
     for name in ("data", "params", "std_errors", "pointwise_loglik"):
         found[f"Fit.{name}"] = getattr(posterior, name)
     for name in ("standardized_residuals", "pit", "residual_tests", "risk", "log_likelihood"):
@@ -303,7 +355,10 @@ def tables():
 
 PARTS = {
     part.__name__: part
-    for part in (names, members, bases, arguments, models, families, commands, json_keys, tables)
+    for part in (
+        *(names, members, pool_members, bases, arguments),
+        *(models, families, commands, json_keys, tables),
+    )
 }
 
 
