@@ -57,8 +57,9 @@ def _delta_method(fit: FitRecord) -> pd.DataFrame:
     if covariance.ndim == 1:
         return table
     held = np.isnan(covariance.diagonal())
-    errors = np.where(held, np.abs(estimate.point) + _NO_SPREAD, np.sqrt(covariance.diagonal()))
-    sizes = np.where(held, _NO_SPREAD, _STEP_IN_ERRORS) * errors
+    varies = covariance.diagonal() > 0  # a fixed parameter has an error of zero
+    errors = np.where(varies, np.sqrt(covariance.diagonal()), np.abs(estimate.point) + _NO_SPREAD)
+    sizes = np.where(varies, _STEP_IN_ERRORS, _NO_SPREAD) * errors
     values = partial(derived_values, problem)
     slopes = central_differences(values, estimate.point, np.eye(len(sizes)), sizes).T
     with np.errstate(invalid="ignore"):

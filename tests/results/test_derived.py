@@ -70,3 +70,10 @@ def test_a_simulated_long_run_variance_equals_tarchs_formula(y):
 def test_only_first_order_models_report_a_half_life(y):
     fit = bg.model("garch", p=2, q=2, mean="zero").fix(y, TWO_LAGS)
     assert list(fit.derived().index) == ["persistence", "long_run_var"]
+
+
+def test_a_fixed_parameter_leaves_the_others_their_errors(rates):
+    y = rates["JPY"].iloc[-800:]
+    held = bg.model("garch", fixed={"mu": 0}).fit(y, method="ml")
+    absent = bg.model("garch", mean="zero").fit(y, method="ml")
+    np.testing.assert_allclose(held.derived(), absent.derived(), rtol=1e-3)
