@@ -14,11 +14,11 @@ from .evaluation.criteria import compare
 from .evaluation.cross_validation import leave_future_out
 from .evaluation.ratio_test import likelihood_ratio
 from .evaluation.realized_variances import realized_variance_tests
-from .io.catalogue import named_models
-from .io.files import read_returns
-from .io.intraday import realized_covariance
-from .io.realized_files import read_realized
-from .io.weights import read_weights
+from .io.books.weights import read_weights
+from .io.series.files import read_returns
+from .io.series.intraday import realized_covariance
+from .io.series.realized_files import read_realized
+from .io.storage.catalogue import named_models
 
 __version__: str
 __all__ = [

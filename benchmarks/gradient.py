@@ -10,7 +10,7 @@ from common import best_times, report, run_parts
 
 import bayesgas as bg
 from bayesgas.engine.jit import processor
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
 from bayesgas.results.record import FitRecord

@@ -27,7 +27,7 @@ def once(job: Callable[[], Any]) -> float:
 
 def per_point(kind: str, name: str, k: str) -> float:
     """Time the likelihood's value or gradient for each of many points, on one core."""
-    from bayesgas.inference.density import Density
+    from bayesgas.inference.densities.density import Density
 
     model, y = bg.model(name), reference_returns(WIDE).iloc[:, : int(k)]
     fit = model.fit(y, method="ml") if int(k) < 15 else None

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesgas as bg
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
 from bayesgas.modelling.sample import Sample
 
 GAS_NAMES = ["g-gas", "t-gas", "t-gas-h", "t-gas-l", "t-gas-hl", "tg-gas"]

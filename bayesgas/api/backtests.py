@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgas.api.model import Model
+from bayesgas.data.returns import Returns
 from bayesgas.evaluation.backtesting import verdicts
 from bayesgas.evaluation.backtesting.contestant import Contestant
 from bayesgas.evaluation.backtesting.given import given_record
@@ -16,7 +17,6 @@ from bayesgas.evaluation.backtesting.ranking import rank, records_of
 from bayesgas.evaluation.backtesting.running import checked_design, run_backtest
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
 from bayesgas.evaluation.backtesting.windows import Design, Job
-from bayesgas.io.returns import Returns
 from bayesgas.reports.markup import backtest_fragment
 from bayesgas.risk.portfolio import Weights
 from bayesgas.risk.valuation import holdings_in

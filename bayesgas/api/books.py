@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgas.io import holdings
-from bayesgas.io.book_files import BookOptions, read_holdings
-from bayesgas.io.hints import Hints
-from bayesgas.io.holdings import Holdings, holdings_of
-from bayesgas.io.returns import Returns, as_returns
+from bayesgas.data.returns import Returns, as_returns
+from bayesgas.io.books import holdings
+from bayesgas.io.books.files import BookOptions, read_holdings
+from bayesgas.io.books.holdings import Holdings, holdings_of
+from bayesgas.io.tables.hints import Hints
 from bayesgas.risk.valuation import valued_now
 from bayesgas.support.handles import Handle
 from bayesgas.support.notices import printable

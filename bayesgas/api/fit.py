@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from bayesgas.api.forecast import Forecast, ahead_of
 from bayesgas.books import questions
+from bayesgas.data.returns import Returns
 from bayesgas.errors import SpecError, require_count
 from bayesgas.evaluation.residuals import residual_tests
-from bayesgas.io.returns import Returns
 from bayesgas.reports.markup import fit_fragment
 from bayesgas.results import likelihood, saving
 from bayesgas.results.derived import derived_table

@@ -8,7 +8,7 @@ from bayesgas.api.fit import Fit
 from bayesgas.api.model import Model
 from bayesgas.api.pools import Pool, PoolFit
 from bayesgas.dynamics.families import make_dynamics
-from bayesgas.io.catalogue import read_specification
+from bayesgas.io.storage.catalogue import read_specification
 from bayesgas.modelling.pool import POOL, pool_from_dict
 from bayesgas.modelling.specification import shared_options, specify, with_overrides
 from bayesgas.pools.record import PoolRecord

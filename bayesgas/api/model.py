@@ -8,12 +8,12 @@ import xarray as xr
 
 from bayesgas.api.fit import Fit
 from bayesgas.api.fits import Fits, gather_fits
+from bayesgas.data.returns import Returns
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count, require_flag, warn
 from bayesgas.inference.methods import checked_options, density_for
 from bayesgas.inference.procedures import Request
-from bayesgas.io.returns import Returns
 from bayesgas.modelling.given_values import Given
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
@@ -308,7 +308,7 @@ class Model(Handle[Specification]):
         >>> dict(drawn["prior_predictive"]["returns"].sizes)
         {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
-        from bayesgas.inference.prior_draws import draw_prior  # PyMC is slow to load
+        from bayesgas.inference.sampling.prior_draws import draw_prior  # PyMC is slow to load
 
         require_count("draws", draws, most=MOST_DRAWS)
         problem = Sample.of(self._single, y, realized, regressors, missing).pose("fast")

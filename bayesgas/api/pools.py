@@ -11,9 +11,9 @@ import xarray as xr
 from bayesgas.api.fit import Fit
 from bayesgas.api.forecast import Forecast
 from bayesgas.api.model import Model
+from bayesgas.data.returns import Returns
 from bayesgas.errors import SpecError
 from bayesgas.inference.procedures import Request
-from bayesgas.io.returns import Returns
 from bayesgas.modelling.pool import PoolSpecification, pool_of
 from bayesgas.modelling.specification import Specification
 from bayesgas.pools.predictive import daily_pool_risk, mixed_moments, predict_pool

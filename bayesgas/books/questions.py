@@ -11,7 +11,7 @@ from bayesgas.books.outlook import Ahead, Outlook
 from bayesgas.books.stress import checked_shocks, moves_between, stress_table
 from bayesgas.books.totals import risk_tables, trade_table
 from bayesgas.errors import SpecError, require_count, require_flag, require_probability, several
-from bayesgas.io.holdings import EXPOSURE, SHARES, holdings_of
+from bayesgas.io.books.holdings import EXPOSURE, SHARES, holdings_of
 from bayesgas.risk.measures import tail_probability
 from bayesgas.risk.portfolio import Weights, exposure, is_book, warn_of_amounts
 from bayesgas.risk.valuation import Valuation, Valuer, holdings_in, valued_now

@@ -11,8 +11,8 @@ from bayesgas.books import questions
 from bayesgas.books.attribution import attribute
 from bayesgas.books.outlook import Ahead, Outlook
 from bayesgas.books.totals import risk_tables, trade_table
-from bayesgas.io.holdings import Holdings
-from bayesgas.io.quotes import quotes_of
+from bayesgas.data.quotes import quotes_of
+from bayesgas.io.books.holdings import Holdings
 from bayesgas.risk.valuation import Valuation, valued_now
 
 INTERVAL = 0.95

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgas.books.outlook import Ahead, Member, mean_bounds
+from bayesgas.data.returns import describe_span, is_dated
 from bayesgas.errors import DataError, SpecError, find_name, require_probability
-from bayesgas.io.returns import describe_span, is_dated
 from bayesgas.results.bands import from_triangle
 from bayesgas.risk.predictive import Predictive
 from bayesgas.risk.valuation import Valuation

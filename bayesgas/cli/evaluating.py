@@ -177,7 +177,7 @@ def _series_of(book: Any) -> Callable[[list[str]], list[str]]:
 def _given(
     path: Path, read: Reader, level: float, horizon: int, named: Any
 ) -> dict[str, bg.Backtest]:
-    from bayesgas.io.forecast_files import read_forecasts
+    from bayesgas.io.series.forecast_files import read_forecasts
     from bayesgas.risk.measures import tail_probability
 
     found = read_forecasts(path, read.hints(), tail_probability(level), horizon, named)

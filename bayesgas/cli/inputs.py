@@ -40,7 +40,7 @@ class Reader:
         pick: Callable[[list[str]], list[str]] | None = None,
     ) -> Any:
         """Read the returns. `pick` chooses among the series."""
-        from bayesgas.io.files import read_series
+        from bayesgas.io.series.files import read_series
 
         differenced = differences == "all" or parse_names(differences) or False
         return read_series(
@@ -49,13 +49,13 @@ class Reader:
 
     def hints(self) -> Any:
         """Give the options as the readers take them."""
-        from bayesgas.io.hints import Hints
+        from bayesgas.io.tables.hints import Hints
 
         return Hints(**asdict(self))
 
     def book(self, path: Path, flags: BookFlags) -> Any:
         """Read a book's holdings."""
-        from bayesgas.io.book_files import BookOptions, read_holdings
+        from bayesgas.io.books.files import BookOptions, read_holdings
 
         rates = parse_pairs(flags.rates, "EUR=EURUSD")
         options = BookOptions(flags.holds, flags.units, flags.currency, rates, flags.basis_point)
@@ -67,8 +67,8 @@ class Reader:
 
     def regressors(self, path: Path | None, model: Any) -> Any:
         """Read the columns that a model names."""
-        from bayesgas.io.hints import Hints
-        from bayesgas.io.table import read_table
+        from bayesgas.io.tables.hints import Hints
+        from bayesgas.io.tables.table import read_table
         from bayesgas.modelling.pool import PoolSpecification
         from bayesgas.modelling.specification import Specification
 
@@ -82,7 +82,7 @@ class Reader:
 
     def weights(self, text: str | None) -> dict[str, float] | list[float] | None:
         """Read weights that are written out, or in the file that the text names."""
-        from bayesgas.io.weights import parse_weights
+        from bayesgas.io.books.weights import parse_weights
 
         if text is None:
             return None

@@ -59,14 +59,14 @@ def plain_messages() -> Iterator[None]:
 
 def print_json(document: Any) -> None:
     """Print strict JSON."""
-    from bayesgas.io.exports import json_text
+    from bayesgas.io.storage.exports import json_text
 
     print(json_text(document))
 
 
 def save_tables(path: Path | None, tables: dict[str, pd.DataFrame], document: Any = None) -> None:
     """Write tables as a file's extension says, if there is a file."""
-    from bayesgas.io.exports import write_tables
+    from bayesgas.io.storage.exports import write_tables
 
     if path is not None:
         write_tables(path, tables, document)
@@ -97,7 +97,7 @@ def fit_document(fit: Fit) -> dict[str, Any]:
 
 def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
     """Describe a risk forecast for programs. `request` holds the arguments of `Forecast.risk`."""
-    from bayesgas.io.returns import describe_label
+    from bayesgas.data.returns import describe_label
     from bayesgas.risk.measures import tail_probability
     from bayesgas.risk.portfolio import exposure
 

@@ -18,7 +18,7 @@ from bayesgas.support.limits import MOST_HORIZON
 if TYPE_CHECKING:
     from bayesgas.api.fit import Fit
     from bayesgas.books.sheet import Asked, Sheet
-    from bayesgas.io.holdings import Holdings
+    from bayesgas.io.books.holdings import Holdings
 
 
 def risk(

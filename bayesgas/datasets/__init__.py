@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesgas.io.prices import returns_of
+from bayesgas.io.series.prices import returns_of
 
 __all__ = ["euro_rates"]
 

@@ -5,12 +5,12 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.calendar import describe_skipped_days
+from bayesgas.data.checks import longest_run
+from bayesgas.data.quotes import LOG_PERCENT, Quotes, quotes_of, with_quotes
+from bayesgas.data.returns import describe_label, describe_span, first_where, is_dated
 from bayesgas.errors import DataError
-from bayesgas.io.calendar import describe_skipped_days
-from bayesgas.io.checks import longest_run
-from bayesgas.io.prices import describe_splits
-from bayesgas.io.quotes import LOG_PERCENT, Quotes, quotes_of, with_quotes
-from bayesgas.io.returns import describe_label, describe_span, first_where, is_dated
+from bayesgas.io.series.prices import describe_splits
 from bayesgas.support.notices import listed
 
 # In standard deviations: less is the rounding of adjusted prices.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesgas.api.making import model
 from bayesgas.api.model import Model
-from bayesgas.io.catalogue import read_specification
+from bayesgas.io.storage.catalogue import read_specification
 
 _MOST_FOR_A_POSTERIOR, _MOST_FOR_THE_ENSEMBLE = 15, 40
 _FEWEST_SCENARIOS = 500

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bayesgas.books.sheet import Sheet
-from bayesgas.io.returns import describe_label
+from bayesgas.data.returns import describe_label
 from bayesgas.support.notices import plain_number
 
 

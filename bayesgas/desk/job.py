@@ -10,14 +10,14 @@ from bayesgas.api.fit import Fit
 from bayesgas.api.forecast import ahead_of
 from bayesgas.api.making import fit_of, record_of
 from bayesgas.books.sheet import Asked, Sheet, make_sheet
+from bayesgas.data.returns import describe_label
 from bayesgas.desk import changes
 from bayesgas.desk.choosing import Choice, choose
 from bayesgas.desk.state import State
 from bayesgas.errors import collected_warnings, find_name, warn
 from bayesgas.inference.methods import METHODS
-from bayesgas.io import holdings
-from bayesgas.io.holdings import Holdings
-from bayesgas.io.returns import describe_label
+from bayesgas.io.books import holdings
+from bayesgas.io.books.holdings import Holdings
 from bayesgas.pools.record import PoolRecord
 from bayesgas.results.record import FitRecord
 from bayesgas.results.reweighting import reweighted

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesgas.api.fit import Fit
 from bayesgas.api.making import fit_of, record_of
-from bayesgas.io.netcdf import write_tree
+from bayesgas.io.storage.netcdf import write_tree
 from bayesgas.pools.record import PoolRecord
 from bayesgas.pools.saving import fit_or_pool_from_tree, pool_tree
 from bayesgas.results.saving import read_saved, tree_of

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.returns import describe_label
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
 from bayesgas.evaluation.loo import daily_criteria, stacking_weights
-from bayesgas.io.returns import describe_label
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import Held, unwrap

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from bayesgas.data.returns import Returns
 from bayesgas.errors import ConvergenceWarning, SpecError, require_choice, require_count, warn
 from bayesgas.evaluation.refitting import History
-from bayesgas.inference.laplace import smoothed_weights
-from bayesgas.io.returns import Returns
+from bayesgas.inference.sampling.laplace import smoothed_weights
 from bayesgas.modelling.specification import Specification
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from bayesgas.inference.psis import smooth_sorted
+from bayesgas.inference.sampling.psis import smooth_sorted
 from bayesgas.results.record import FitRecord
 from bayesgas.support.threads import thread_map
 from bayesgas.support.types import Array

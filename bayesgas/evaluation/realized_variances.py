@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bayesgas.data.realized_matrices import check_matrices, matrix_parts
 from bayesgas.distributions.wishart import WithRealized
 from bayesgas.errors import DataError
-from bayesgas.io.realized_matrices import check_matrices, matrix_parts
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesgas.data.checks import check_estimable
+from bayesgas.data.regressors import check_identified
 from bayesgas.errors import DataError, require_count
 from bayesgas.inference.methods import checked_options, run_method, run_on_each
 from bayesgas.inference.procedures import Request
-from bayesgas.io.checks import check_estimable
-from bayesgas.io.regressors import check_identified
 from bayesgas.modelling.problem import Problem, rows_of
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification

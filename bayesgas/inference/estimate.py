@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
 from bayesgas.support.types import Array
 
 _LARGEST_MATRIX = 2000

@@ -8,12 +8,12 @@ import numpy as np
 from bayesgas.dynamics.bounds import check_bounds
 from bayesgas.dynamics.moments import moment_table, to_whole
 from bayesgas.errors import DataError, SpecError, require_choice
-from bayesgas.inference.convergence import judge_chains
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import Estimate, summarised
-from bayesgas.inference.long_run import with_drawn_moments
 from bayesgas.inference.procedures import Request
-from bayesgas.inference.targeting import TargetErrors
+from bayesgas.inference.sampling.convergence import judge_chains
+from bayesgas.inference.targets.errors import TargetErrors
+from bayesgas.inference.targets.long_run import with_drawn_moments
 from bayesgas.modelling.problem import Problem
 from bayesgas.support.notices import listed
 from bayesgas.support.types import Array

@@ -19,12 +19,12 @@ from bayesgas.errors import (
     require_probability,
 )
 from bayesgas.inference import procedures
-from bayesgas.inference.density import Density
-from bayesgas.inference.em import complete_data_of
+from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.long_run import MOST_SAMPLED
+from bayesgas.inference.optimisation.em import complete_data_of
+from bayesgas.inference.optimisation.search import NO_START
 from bayesgas.inference.procedures import Procedure, Request, Sampler
-from bayesgas.inference.search import NO_START
+from bayesgas.inference.targets.long_run import MOST_SAMPLED
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.blas import serial_blas

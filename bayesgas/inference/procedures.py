@@ -7,16 +7,20 @@ from typing import Any
 
 from bayesgas.dynamics.abilities import PairByPair, margin_of
 from bayesgas.errors import SpecError
-from bayesgas.inference import chains, laplace, smc
-from bayesgas.inference.baseline import advise_simpler, against_constant, against_zeros
-from bayesgas.inference.density import Density
-from bayesgas.inference.em import run_em
+from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.long_run import MOST_SAMPLED, draw_with_moments
-from bayesgas.inference.maximum_likelihood import as_estimate, find_each_optimum, maximise
-from bayesgas.inference.search import reached
+from bayesgas.inference.optimisation.baseline import advise_simpler, against_constant, against_zeros
+from bayesgas.inference.optimisation.em import run_em
+from bayesgas.inference.optimisation.maximum_likelihood import (
+    as_estimate,
+    find_each_optimum,
+    maximise,
+)
+from bayesgas.inference.optimisation.search import reached
+from bayesgas.inference.optimisation.two_step import estimate_in_two_steps
+from bayesgas.inference.sampling import laplace, mcmc, smc
 from bayesgas.inference.stagewise.stages import estimate_in_stages
-from bayesgas.inference.two_step import estimate_in_two_steps
+from bayesgas.inference.targets.long_run import MOST_SAMPLED, draw_with_moments
 from bayesgas.support.progress import status
 from bayesgas.support.types import Array
 
@@ -77,7 +81,7 @@ def by_em(density: Density, request: Request) -> Estimate:
 def nuts_draws(density: Density, request: Request, maximum: Array) -> Estimate:
     """Draw by NUTS."""
     with status("Sampling", request.progress) as show:
-        draw = partial(chains.sample, seed=request.seed, show=show, **request.options)
+        draw = partial(mcmc.sample, seed=request.seed, show=show, **request.options)
         return draw_with_moments(draw, density, maximum, request.seed, MOST_SAMPLED)
 
 

@@ -12,8 +12,8 @@ from bayesgas.dynamics.moments import to_whole
 from bayesgas.engine.once import compiling
 from bayesgas.engine.op import teach_numba
 from bayesgas.errors import SpecError, require_choice
+from bayesgas.inference.densities.variables import add_variables
 from bayesgas.inference.given_draws import STAND_IN
-from bayesgas.inference.variables import add_variables
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.types import Array, Values

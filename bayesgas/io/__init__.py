@@ -1,1 +1,1 @@
-"""Reading and checking data, model files and saved fits."""
+"""Reading and writing files."""

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.errors import DataError, SpecError, require_choice, require_flag
-from bayesgas.io.catalogue import read_specification
+from bayesgas.io.storage.catalogue import read_specification
 from bayesgas.modelling.specification import Specification, from_dict, with_overrides
 
 POOL = "pool"

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesgas.data.calendar import describe_skipped_days
+from bayesgas.data.checks import warn_of_other_units
+from bayesgas.data.realized_matrices import as_realized
+from bayesgas.data.regressors import as_regressors
+from bayesgas.data.returns import Returns, append_rows, describe_label
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.links import realized_rows
 from bayesgas.errors import SpecError, warn
-from bayesgas.io.calendar import describe_skipped_days
-from bayesgas.io.checks import warn_of_other_units
-from bayesgas.io.realized_matrices import as_realized
-from bayesgas.io.regressors import as_regressors
-from bayesgas.io.returns import Returns, append_rows, describe_label
 from bayesgas.support.types import Array, Coordinates
 
 _STRAY_ERRORS = 6

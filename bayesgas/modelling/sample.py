@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.checks import check_estimable, warn_of_prices, warn_of_stale_prices
+from bayesgas.data.realized_matrices import compare_scales
+from bayesgas.data.regressors import check_identified
+from bayesgas.data.returns import Returns, as_frame, as_returns, is_dated
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized, PairByPair, arrange
 from bayesgas.dynamics.filter import filter_for
 from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import ENGINES
 from bayesgas.errors import DataError, require_choice
-from bayesgas.io.checks import check_estimable, warn_of_prices, warn_of_stale_prices
-from bayesgas.io.realized_matrices import compare_scales
-from bayesgas.io.regressors import check_identified
-from bayesgas.io.returns import Returns, as_frame, as_returns, is_dated
 from bayesgas.modelling.problem import Problem, checked_realized, checked_regressors, extras_of
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.limits import check_sample_size

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesgas.errors import SpecError, require_choice, require_probability
-from bayesgas.inference.prior_draws import draw_prior
+from bayesgas.inference.sampling.prior_draws import draw_prior
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
 from bayesgas.results.paths import impact_curves, require_variances

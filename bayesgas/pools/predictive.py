@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesgas.data.returns import Returns
 from bayesgas.errors import SpecError, require_count, require_flag, require_probability, warn
-from bayesgas.inference.particles import resample
-from bayesgas.io.returns import Returns
+from bayesgas.inference.sampling.particles import resample
 from bayesgas.modelling.pool import check_data_is_used, data_for
 from bayesgas.pools.record import PoolRecord
 from bayesgas.results.bands import check_interval

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.checks import check_estimable
+from bayesgas.data.returns import Returns, append_rows, as_returns
 from bayesgas.errors import ConvergenceWarning, SpecError, require_flag, warn
 from bayesgas.evaluation.pool_weights import member_weights
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import checked_options
 from bayesgas.inference.procedures import Request
-from bayesgas.io.checks import check_estimable
-from bayesgas.io.returns import Returns, append_rows, as_returns
 from bayesgas.modelling.pool import PoolSpecification, check_data_is_used, data_for
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification

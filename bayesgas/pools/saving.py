@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayesgas.inference.procedures import Request
-from bayesgas.io.netcdf import encode_index, price_groups, returns_in, write_tree
+from bayesgas.io.storage.netcdf import encode_index, price_groups, returns_in, write_tree
 from bayesgas.modelling.pool import POOL, pool_from_dict
 from bayesgas.pools.record import PoolRecord
 from bayesgas.results.record import FitRecord

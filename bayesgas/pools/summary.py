@@ -1,6 +1,6 @@
 """Text that reports a pool's fit."""
 
-from bayesgas.io.returns import describe_label, describe_span
+from bayesgas.data.returns import describe_label, describe_span
 from bayesgas.pools.record import PoolRecord
 from bayesgas.results import summary
 from bayesgas.support.notices import printable

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayesgas.data.returns import describe_label, is_dated
 from bayesgas.evaluation.backtesting.ranking import rank
 from bayesgas.evaluation.backtesting.track_record import CASE, TrackRecord
 from bayesgas.evaluation.backtesting.verdicts import by_year, summarise, traffic_lights
-from bayesgas.io.returns import describe_label, is_dated
 from bayesgas.plots.panels import exceptions, traffic_light
 from bayesgas.reports.blocks import Block, Heading, Marked, Table, Text
 from bayesgas.reports.document import Document

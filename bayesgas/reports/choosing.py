@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from bayesgas.books.sheet import Asked, make_sheet
+from bayesgas.data.returns import Returns
 from bayesgas.errors import collected_warnings
-from bayesgas.io.returns import Returns
 from bayesgas.pools.predictive import predict_pool
 from bayesgas.pools.record import PoolRecord
 from bayesgas.reports.pages import write_fit_page, write_pool_page

@@ -10,7 +10,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from bayesgas.errors import DataError, SpecError, collected_warnings
-from bayesgas.io.atomic import write_atomically
+from bayesgas.io.storage.atomic import write_atomically
 from bayesgas.reports.blocks import Block, Heading, Panels, Text, render
 from bayesgas.support.version import __version__
 

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bayesgas import plots
+from bayesgas.data.returns import Returns, describe_label
 from bayesgas.evaluation.residuals import residual_tests
 from bayesgas.inference.methods import ORIGINS
-from bayesgas.io.returns import Returns, describe_label
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
 from bayesgas.plots.panels import correlation_panels, volatility_panels

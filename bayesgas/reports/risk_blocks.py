@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayesgas.books.sheet import Sheet
-from bayesgas.io.returns import describe_label
+from bayesgas.data.returns import describe_label
 from bayesgas.reports.blocks import Block, Figure, Figures, Heading, Table, Text
 from bayesgas.reports.verdict import case_name
 from bayesgas.support.notices import number_format, plain_number

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bayesgas.books.sheet import Sheet
-from bayesgas.io.holdings import Holdings
+from bayesgas.io.books.holdings import Holdings
 from bayesgas.plots.panels import contribution_bars, exceptions, volatility_panels
 from bayesgas.pools.record import PoolRecord
 from bayesgas.pools.summary import pool_facts

@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from bayesgas.data.returns import MISSING_RULES, Returns, as_frame, column_names
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.bounds import check_bounds
 from bayesgas.dynamics.parts.gaps import has_gaps
@@ -20,7 +21,6 @@ from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.given_draws import given_draws, read_draws
 from bayesgas.inference.methods import METHODS, run_method, run_on_each, run_sampler
 from bayesgas.inference.procedures import Request, learnt_draws
-from bayesgas.io.returns import MISSING_RULES, Returns, as_frame, column_names
 from bayesgas.modelling.fixed import with_fixed
 from bayesgas.modelling.given_values import Given, by_name, pack_given
 from bayesgas.modelling.problem import Problem

@@ -55,7 +55,7 @@ class _Source:
 
     @cached_property
     def prior(self) -> dict[str, Array]:
-        from bayesgas.inference.prior_draws import draw_prior  # PyMC is slow to load
+        from bayesgas.inference.sampling.prior_draws import draw_prior  # PyMC is slow to load
 
         return self.packing.unpack(draw_prior(self.density, _PRIOR_DRAWS, self._fit.seed)[None])
 

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bayesgas.data.returns import describe_label
 from bayesgas.dynamics.safeguard import RESCUED
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count
-from bayesgas.inference.asymptotic import Asymptotic, asymptotic
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import LOCAL, Estimate
 from bayesgas.inference.methods import density_for
-from bayesgas.io.returns import describe_label
+from bayesgas.inference.targets.asymptotic import Asymptotic, asymptotic
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.notices import listed

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesgas.inference.convergence import SMALLEST_ESS
-from bayesgas.inference.particles import resample
-from bayesgas.inference.psis import smooth_sorted
+from bayesgas.inference.sampling.convergence import SMALLEST_ESS
+from bayesgas.inference.sampling.particles import resample
+from bayesgas.inference.sampling.psis import smooth_sorted
 from bayesgas.results.record import FitRecord
 
 _LARGEST_PARETO_K = 0.7

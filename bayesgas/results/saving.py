@@ -14,7 +14,7 @@ from bayesgas.dynamics.filter import Filter, filter_for
 from bayesgas.engine import Packing
 from bayesgas.errors import DataError, SpecError
 from bayesgas.inference.estimate import Estimate
-from bayesgas.io.netcdf import (
+from bayesgas.io.storage.netcdf import (
     encode_index,
     price_groups,
     read_tree,

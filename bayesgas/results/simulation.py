@@ -5,13 +5,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayesgas.data.realized_matrices import labelled_matrices
+from bayesgas.data.returns import Returns
 from bayesgas.dynamics.abilities import ObservesRealized, arrange
 from bayesgas.dynamics.bounds import check_bounds
 from bayesgas.dynamics.filter import filter_for
 from bayesgas.dynamics.simulator import Simulator, simulate_returns
 from bayesgas.errors import SpecError, require_count, require_flag, warn
-from bayesgas.io.realized_matrices import labelled_matrices
-from bayesgas.io.returns import Returns
 from bayesgas.modelling.fixed import with_fixed
 from bayesgas.modelling.given_values import Given, by_name, implied_series, pack_given
 from bayesgas.modelling.problem import Problem, checked_regressors, parameter_labels

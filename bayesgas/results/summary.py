@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesgas.data.returns import describe_label, describe_span
 from bayesgas.errors import SpecError, require_choice, require_probability
-from bayesgas.inference.convergence import chain_statistics
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import ORIGINS
-from bayesgas.io.returns import describe_label, describe_span
+from bayesgas.inference.sampling.convergence import chain_statistics
 from bayesgas.modelling.problem import Problem
 from bayesgas.results.bands import band
 from bayesgas.results.derived import derived_table

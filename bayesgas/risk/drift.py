@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesgas.errors import warn
-from bayesgas.inference.targeting import log_variance_gaps, persistence_of
+from bayesgas.inference.targets.errors import log_variance_gaps, persistence_of
 from bayesgas.results.record import FitRecord
 
 _MATERIAL_RISE = 0.05

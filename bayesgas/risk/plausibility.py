@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesgas.data.returns import describe_label
 from bayesgas.errors import ConvergenceWarning, warn
-from bayesgas.io.returns import describe_label
 from bayesgas.support.types import Array
 
 # A VaR is too high above this multiple of the largest move so far, and too low below this share

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgas.errors import DataError, SpecError, find_name, require_choice, warn
-from bayesgas.io.holdings import Holdings
-from bayesgas.io.prices import HOLIDAY_ROWS
+from bayesgas.io.books.holdings import Holdings
+from bayesgas.io.series.prices import HOLIDAY_ROWS
 from bayesgas.support.handles import Held, holds
 from bayesgas.support.notices import listed
 from bayesgas.support.types import Array

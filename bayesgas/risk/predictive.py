@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesgas.data.regressors import rows_after
+from bayesgas.data.returns import Returns
 from bayesgas.dynamics.abilities import expected_by
 from bayesgas.dynamics.filter import Filter, Portfolio
 from bayesgas.dynamics.simulator import (
@@ -25,8 +27,6 @@ from bayesgas.errors import (
     require_probability,
     warn,
 )
-from bayesgas.io.regressors import rows_after
-from bayesgas.io.returns import Returns
 from bayesgas.results.bands import band, check_interval, from_triangle, labelled
 from bayesgas.results.record import FitRecord
 from bayesgas.risk.delta_method import Nearby, nearby_at_end, normal_bounds

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesgas.data.quotes import DIFFERENCE, Quotes, quotes_of
+from bayesgas.data.returns import describe_label
 from bayesgas.errors import DataError, find_name, require_choice, unknown, warn
-from bayesgas.io import holdings
-from bayesgas.io.holdings import Holdings, Position
-from bayesgas.io.quotes import DIFFERENCE, Quotes, quotes_of
-from bayesgas.io.returns import describe_label
-from bayesgas.io.words import letters
+from bayesgas.io.books import holdings
+from bayesgas.io.books.holdings import Holdings, Position
+from bayesgas.io.tables.words import letters
 from bayesgas.risk.portfolio import Weights, exposure, is_book
 from bayesgas.support.handles import unwrap
 from bayesgas.support.notices import listed

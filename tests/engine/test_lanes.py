@@ -10,7 +10,7 @@ import pytest
 import bayesgas as bg
 from bayesgas.dynamics.filter import filter_for
 from bayesgas.engine import Function, Packing, Recursion, function, jit, kernels
-from bayesgas.inference.density import stacked
+from bayesgas.inference.densities.density import stacked
 from tests.helpers import density_of, heavy_tailed
 
 SAMPLES = [heavy_tailed(70, 2, seed) for seed in range(3)]

@@ -4,8 +4,8 @@ import numpy as np
 
 import bayesgas as bg
 from bayesgas.inference.estimate import summarised
-from bayesgas.inference.long_run import with_drawn_moments
-from bayesgas.inference.targeting import TargetErrors
+from bayesgas.inference.targets.errors import TargetErrors
+from bayesgas.inference.targets.long_run import with_drawn_moments
 from tests.helpers import record
 
 

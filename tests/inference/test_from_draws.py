@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import bayesgas as bg
-from bayesgas.inference.pooling import SPREADS
+from bayesgas.inference.densities.hierarchical_prior import SPREADS
 from bayesgas.results import lazy_groups
 from tests.helpers import heavy_tailed
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesgas.inference.laplace import smoothed_weights
+from bayesgas.inference.sampling.laplace import smoothed_weights
 
 
 def test_importance_weights_correct_a_proposal_and_flag_a_bad_one():

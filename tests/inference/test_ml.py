@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import bayesgas as bg
-from bayesgas.inference import bfgs, maximum_likelihood, search
-from bayesgas.inference.density import Density
-from bayesgas.inference.surface import Heights
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.densities.surface import Heights
+from bayesgas.inference.optimisation import bfgs, maximum_likelihood, search
 from tests.cases.univariate import VALUES
 from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values, record
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import special
 
 import bayesgas as bg
-from bayesgas.inference.convergence import judge_chains
-from bayesgas.inference.nuts import Phase, Transition
+from bayesgas.inference.sampling.convergence import judge_chains
+from bayesgas.inference.sampling.nuts import Phase, Transition
 
 MODEL = bg.model("t-gas-l")
 
@@ -43,13 +43,13 @@ def test_disagreeing_chains_and_divergences_are_explained():
 def test_an_interrupt_stops_sampling():
     script = """if True:
         import signal, bayesgas as bg
-        from bayesgas.inference import chains
+        from bayesgas.inference.sampling import mcmc
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        sample = chains.sample
+        sample = mcmc.sample
         def announced(*args, **options):
             print("sampling", flush=True)
             return sample(*args, **options)
-        chains.sample = announced
+        mcmc.sample = announced
         bg.model("garch").fit(bg.datasets.euro_rates()["USD"], draws=10**6, progress=False)
     """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

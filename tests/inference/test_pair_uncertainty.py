@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import bayesgas as bg
+from bayesgas.inference.densities.surface import Heights
 from bayesgas.inference.stagewise.mixture import weighted_rounds
-from bayesgas.inference.surface import Heights
 from tests.cases.scc import MARGINS, PLAIN, SYMMETRIC
 from tests.helpers import record
 

@@ -3,7 +3,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 from bayesgas.evaluation.loo import stacking_weights
-from bayesgas.inference.psis import smooth_sorted
+from bayesgas.inference.sampling.psis import smooth_sorted
 from bayesgas.results.bands import band
 
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import special, stats
 
 import bayesgas as bg
-from bayesgas.inference import particles
-from bayesgas.inference.proposal import Proposal
-from bayesgas.inference.warp import Warp
+from bayesgas.inference.sampling import particles
+from bayesgas.inference.sampling.proposal import Proposal
+from bayesgas.inference.sampling.warp import Warp
 from tests.helpers import record
 
 
@@ -147,7 +147,7 @@ def test_a_prior_that_is_too_hard_to_fill_costs_the_evidence_and_not_the_draws(p
     model = bg.model("riskmetrics", mean="ar(2)")
     options = {"method": "smc", "seed": 1, "progress": False}
     usual = model.fit(pair["USD"], **options)
-    monkeypatch.setattr("bayesgas.inference.prior_draws._MOST_MOVES_FOR_MASS", 2)
+    monkeypatch.setattr("bayesgas.inference.sampling.prior_draws._MOST_MOVES_FOR_MASS", 2)
     fit = model.fit(pair["USD"], **options)
     assert np.isfinite(usual.log_evidence) and np.isnan(fit.log_evidence)
     assert fit.converged and "no log_evidence" in " ".join(fit.messages)

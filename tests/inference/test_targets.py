@@ -6,7 +6,7 @@ import pytest
 import bayesgas as bg
 from bayesgas.dynamics.moments import correlation_matrices
 from bayesgas.inference import procedures
-from bayesgas.inference.targeting import TargetErrors, few_rows
+from bayesgas.inference.targets.errors import TargetErrors, few_rows
 from tests.helpers import heavy_tailed, record
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import bayesgas as bg
-from bayesgas.io.weights import parse_weights
+from bayesgas.io.books.weights import parse_weights
 
 WEIGHTS = {"KO": 0.6, "Nestlé": -0.4}
 

@@ -3,7 +3,7 @@ import pytest
 
 import bayesgas as bg
 from bayesgas.distributions.prior import as_prior
-from bayesgas.io.catalogue import read_specification
+from bayesgas.io.storage.catalogue import read_specification
 from bayesgas.modelling.specification import specify
 from tests.helpers import record
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesgas as bg
-from bayesgas.io.calendar import describe_skipped_days
+from bayesgas.data.calendar import describe_skipped_days
 from tests.helpers import gas_values
 from tests.oracles import gas
 

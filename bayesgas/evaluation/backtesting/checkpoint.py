@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesgas.errors import DataError, SpecError
 from bayesgas.evaluation.backtesting.windows import Job, Outcome
-from bayesgas.io.atomic import write_atomically
+from bayesgas.io.storage.atomic import write_atomically
 from bayesgas.modelling.pool import POOL, pool_from_dict
 from bayesgas.modelling.specification import from_dict
 from bayesgas.support.version import __version__

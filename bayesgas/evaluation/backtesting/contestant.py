@@ -6,11 +6,11 @@ from typing import Any, Self
 
 import pandas as pd
 
+from bayesgas.data.returns import as_returns, describe_span
 from bayesgas.errors import DataError
 from bayesgas.evaluation.pool_weights import member_weights
 from bayesgas.evaluation.refitting import History
-from bayesgas.io.holdings import Holdings
-from bayesgas.io.returns import as_returns, describe_span
+from bayesgas.io.books.holdings import Holdings
 from bayesgas.modelling.pool import PoolSpecification, check_data_is_used, data_for
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.returns import as_frame, as_returns, describe_label, describe_span, is_dated
 from bayesgas.errors import DataError, require_count, warn
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
-from bayesgas.io.returns import as_frame, as_returns, describe_label, describe_span, is_dated
 from bayesgas.risk.measures import tail_probability
 from bayesgas.support.notices import say
 

@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.realized_matrices import as_realized
+from bayesgas.data.returns import describe_label
 from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.evaluation import coverage
 from bayesgas.evaluation.backtesting.track_record import MATRIX_SCORE, Making, TrackRecord
-from bayesgas.io.realized_matrices import as_realized
-from bayesgas.io.returns import describe_label
 from bayesgas.support.types import Array
 
 RISK_LOSSES = {"quantile": coverage.quantile_loss, "fz": coverage.fz_loss}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayesgas.data.returns import describe_label, describe_span
 from bayesgas.errors import SpecError
 from bayesgas.evaluation.backtesting.forecasting import RISK_MEASURES, SIGNS
 from bayesgas.evaluation.backtesting.windows import Design, Job, Outcome
-from bayesgas.io.holdings import Holdings
-from bayesgas.io.prices import HOLIDAY_ROWS
-from bayesgas.io.returns import describe_label, describe_span
+from bayesgas.io.books.holdings import Holdings
+from bayesgas.io.series.prices import HOLIDAY_ROWS
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
 from bayesgas.risk.plausibility import implausible

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.returns import is_dated
 from bayesgas.errors import DataError
 from bayesgas.evaluation import coverage
 from bayesgas.evaluation.backtesting.losses import (
@@ -14,7 +15,6 @@ from bayesgas.evaluation.backtesting.losses import (
     risk_days,
 )
 from bayesgas.evaluation.backtesting.track_record import CASE, MATRIX_SCORE, TrackRecord
-from bayesgas.io.returns import is_dated
 from bayesgas.support.notices import plain_number, printable
 
 _VOLATILITY = "minimum_variance_volatility"

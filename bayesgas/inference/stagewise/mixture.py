@@ -10,11 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesgas.inference.bfgs import Pace, ascend
-from bayesgas.inference.curvature import guess_inverse, measure_curvature, positive_inverse
-from bayesgas.inference.laplace import smoothed_weights
-from bayesgas.inference.search import reached
-from bayesgas.inference.surface import Surface
+from bayesgas.inference.densities.surface import Surface
+from bayesgas.inference.optimisation.bfgs import Pace, ascend
+from bayesgas.inference.optimisation.curvature import (
+    guess_inverse,
+    measure_curvature,
+    positive_inverse,
+)
+from bayesgas.inference.optimisation.search import reached
+from bayesgas.inference.sampling.laplace import smoothed_weights
 from bayesgas.support.types import Array
 
 _DEGREES, _COMPONENTS_A_PEAK = 5, 2

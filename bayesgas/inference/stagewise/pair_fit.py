@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesgas.dynamics.filter import Filter
-from bayesgas.inference.density import Density
-from bayesgas.inference.search import reached
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.optimisation.search import reached
 from bayesgas.inference.stagewise.stage_fit import StageFit, filtered_at
 from bayesgas.inference.stagewise.twins import highest_peaks
 from bayesgas.modelling.fixed import Fixed

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.special import logit
 
 from bayesgas.dynamics.filter import Filter
-from bayesgas.inference.bfgs import Pace, ascend
-from bayesgas.inference.curvature import guess_inverse
-from bayesgas.inference.density import Density
-from bayesgas.inference.particles import resample
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.densities.surface import Heights
+from bayesgas.inference.optimisation.bfgs import Pace, ascend
+from bayesgas.inference.optimisation.curvature import guess_inverse
+from bayesgas.inference.sampling.particles import resample
 from bayesgas.inference.stagewise.mixture import weighted_rounds
 from bayesgas.inference.stagewise.stage_fit import filtered_at
 from bayesgas.inference.stagewise.twins import twins_of
-from bayesgas.inference.surface import Heights
 from bayesgas.support.types import Array, Index, Tensors, Values
 
 # The likelihood ratio's critical values at 5% and 1%.

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.parts.links import pair_number
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.optimisation.two_step import margin_density
 from bayesgas.inference.stagewise.pair_fit import Form, PairTask
-from bayesgas.inference.two_step import margin_density
 from bayesgas.modelling.fixed import Fixed
 from bayesgas.modelling.priors import JointPrior
 

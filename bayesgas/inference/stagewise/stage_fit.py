@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesgas.inference.density import Density, stacked
-from bayesgas.inference.maximum_likelihood import find_optima, marks_of
-from bayesgas.inference.search import reached
+from bayesgas.inference.densities.density import Density, stacked
+from bayesgas.inference.optimisation.maximum_likelihood import find_optima, marks_of
+from bayesgas.inference.optimisation.search import reached
 from bayesgas.support.types import Array, Index
 
 

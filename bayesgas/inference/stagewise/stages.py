@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgas.dynamics.parts.links import pair_number
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import LOCAL, Estimate, summarised
 from bayesgas.inference.stagewise.plan import Plan
 from bayesgas.inference.stagewise.sandwich import sandwich

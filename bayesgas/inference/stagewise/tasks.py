@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bayesgas.dynamics.parts.links import pair_number
-from bayesgas.inference import laplace
-from bayesgas.inference.density import Density
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.sampling import laplace
 from bayesgas.inference.stagewise.degrees_of_freedom import fit_degrees, spread_degrees
 from bayesgas.inference.stagewise.pair_fit import PairTask
 from bayesgas.inference.stagewise.pair_uncertainty import Rivals, posterior_draws, rivals_of

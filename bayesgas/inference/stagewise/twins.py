@@ -6,9 +6,9 @@ no difference which comes first, so each peak has a twin where the two have chan
 
 import numpy as np
 
-from bayesgas.inference.bfgs import Pace
-from bayesgas.inference.density import Density
-from bayesgas.inference.search import Peak, find_peaks, search
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.optimisation.bfgs import Pace
+from bayesgas.inference.optimisation.search import Peak, find_peaks, search
 from bayesgas.support.types import Array
 
 # A thousandth of a standard error. Below it some pair always creeps along a ridge, and all wait.

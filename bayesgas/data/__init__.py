@@ -1,0 +1,1 @@
+"""Market data in memory: its checks, and the one object that holds it."""

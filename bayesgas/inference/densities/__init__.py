@@ -1,0 +1,1 @@
+"""The log posterior or log-likelihood that every method works on."""

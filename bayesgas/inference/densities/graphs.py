@@ -1,0 +1,142 @@
+"""A PyMC model's density and transforms, as functions that take the data as arguments."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
+
+from bayesgas.dynamics.bounds import room_in_bounds, walls_of
+from bayesgas.dynamics.filter import Filter
+from bayesgas.engine import Function, Packing
+from bayesgas.engine.once import compiled_once
+from bayesgas.inference.densities.variables import Piece, add_variables, filled, join_pieces
+from bayesgas.modelling.fixed import Fixed
+from bayesgas.modelling.priors import JointPrior
+from bayesgas.support.types import Tensors, Values
+
+
+class Graphs:
+    """The functions of one PyMC model. See `Density` for the options."""
+
+    def __init__(
+        self,
+        filter_: Filter,
+        prior: JointPrior | None,
+        jacobian: bool,
+        held: frozenset[str],
+        barrier: float,
+        moments: str,
+        gaps: bool,
+        fixed: Fixed,
+    ) -> None:
+        self._filter, self._barrier, self._moments, self._gaps = filter_, barrier, moments, gaps
+        table, self._packing = filter_.free(moments == "sampled")
+        given = Packing(
+            filter_.targets.shapes | (filter_.moments.shapes if moments == "given" else {})
+        )
+        self._packed_known, self._rows = (
+            pt.dvector("known", shape=(given.size,)),
+            pt.dmatrix("rows"),
+        )
+        values = fixed.packed(self._packing)
+        self._fixed, self._moving = self._packing.unpack(values), np.flatnonzero(np.isnan(values))
+        self._walls = walls_of(filter_, fixed.packed(filter_.parameters))
+        self._point = pt.dvector("point", shape=(len(self._moving),))
+        self._known = given.unpack_tensor(self._packed_known)
+        targets = {name: self._known[name] for name in filter_.targets.shapes}
+        with pm.Model(model=None) as self._model:
+            _, self._pieces = add_variables(
+                filter_, table, prior, targets, self._fixed, None, held, jacobian
+            )
+        whole = filled(values, self._moving, self._point) if fixed else self._point
+        parts = self._packing.unpack_tensor(whole)
+        self._given = {piece.variable: piece.of(parts) for piece in self._pieces}
+        self._has_prior, self._jacobian = prior is not None, jacobian
+        self._values = {self._model.rvs_to_values[rv]: part for rv, part in self._given.items()}
+        self._guide_volume = pt.zeros(())
+        # No other parameter depends on a guided one, so a first pass gives what the guides need.
+        unguided = self._parameters() | self._known
+        for piece in self._pieces:
+            if piece.is_guided:
+                centre, scale = _guide(piece, unguided)
+                shifted = self._given[piece.variable] + centre / scale
+                self._values[self._model.rvs_to_values[piece.variable]] = scale * pt.softplus(
+                    shifted
+                )
+                self._guide_volume += pt.sum(pt.log(scale) - pt.softplus(-shifted))
+        self._natural = self._parameters() if any(p.is_guided for p in self._pieces) else unguided
+
+    def _parameters(self) -> Tensors:
+        natural = self._model.replace_rvs_by_values(list(self._given)) if self._given else []
+        values = graph_replace(natural, self._values, strict=False) if natural else []
+        return join_pieces(self._pieces, values, self._fixed)
+
+    def _log_prior(self, jacobian: bool) -> Any:
+        if not (self._has_prior and self._pieces):
+            return pt.zeros(())
+        found = graph_replace(self._model.logp(jacobian=jacobian), self._values, strict=False)
+        return found + self._guide_volume if jacobian else found
+
+    def _function(self, outputs: list[Any], gradient: bool = False) -> Function:
+        return Function(self._point, self._packed_known, self._rows, outputs, gradient)
+
+    @compiled_once
+    def density(self) -> Function:
+        par, total = self._natural | self._known, self._log_prior(self._jacobian)
+        pointwise = self._filter.log_likelihood(par, self._rows, self._moments, self._gaps)
+        if self._barrier:
+            total += self._barrier * self._filter.barrier(par, self._moments != "frozen")
+        if len(self._walls):
+            room = room_in_bounds(self._filter, par)[self._walls]
+            total += pt.switch(pt.all(room > 0), self._barrier * pt.log(room).mean(), -np.inf)
+        return self._function([pointwise.sum() + total, pointwise], True)
+
+    @compiled_once
+    def prior(self) -> Function:
+        """Give the log prior of the parameters, and of the point."""
+        return self._function([self._log_prior(False), self._log_prior(True)])
+
+    @compiled_once
+    def constrain(self) -> Function:
+        return self._function([self._packing.pack_tensors(self._natural)])
+
+    @compiled_once
+    def unconstrain(self) -> Function:
+        values = pt.dvector("values", shape=(self._packing.size,))
+        free, par = [], self._packing.unpack_tensor(values) | self._known
+        for piece in self._pieces:
+            value, transform = piece.of(par), self._model.rvs_to_transforms[piece.variable]
+            if piece.is_guided:
+                centre, scale = _guide(piece, par)
+                value = (value - centre) / scale + pt.log(-pt.expm1(-value / scale))
+            free.append(
+                transform.forward(value, *piece.variable.owner.inputs) if transform else value
+            )
+        packed = self._packing.pack_tensors(join_pieces(self._pieces, free, self._fixed))
+        point = packed[self._moving] if len(self._moving) < self._packing.size else packed
+        given = {piece.variable: piece.of(par) for piece in self._pieces}
+        output = graph_replace(point, given, strict=False)
+        return Function(values, self._packed_known, self._rows, [output], False)
+
+    @compiled_once
+    def prior_terms(self) -> Function:
+        """Give the log prior of each parameter, with its pooling."""
+        totals = dict.fromkeys(self._packing.shapes, pt.zeros(()))
+        owners = {piece.variable: piece.row.name for piece in self._pieces}
+        owners |= {term: term.name.split("_pooling_")[0] for term in self._model.potentials}
+        terms = self._model.logp(list(owners), jacobian=False, sum=False)
+        for name, term in zip(owners.values(), terms, strict=True):
+            totals[name] = totals[name] + term.sum()
+        stacked = pt.stack(list(totals.values()))
+        return self._function([graph_replace(stacked, self._values, strict=False)])
+
+
+def _guide(piece: Piece, par: Values) -> list[Any]:
+    assert piece.row.guide is not None
+    return [piece.of({piece.row.name: term}) for term in piece.row.guide(par)]
+
+
+graphs_of = lru_cache(maxsize=128)(Graphs)

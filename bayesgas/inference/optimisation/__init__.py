@@ -1,0 +1,1 @@
+"""Point estimates: the search for an optimum, and its covariance."""

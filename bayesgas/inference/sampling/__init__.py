@@ -1,0 +1,1 @@
+"""Posterior draws: NUTS, sequential Monte Carlo and Laplace, and their checks."""

@@ -1,0 +1,1 @@
+"""The uncertainty of the sample moments that a model targets."""

@@ -1,0 +1,1 @@
+"""From tables to positions and weights."""

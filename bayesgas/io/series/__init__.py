@@ -1,0 +1,1 @@
+"""From tables to returns, realized covariances and other people's forecasts."""
