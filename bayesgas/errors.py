@@ -38,6 +38,10 @@ class SpecError(ValueError):
     """
 
 
+class Unavailable(SpecError, AttributeError):
+    """A model or a fit has no such result. `hasattr` then says no."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit or a simulation finished, but its numbers are in doubt.
 

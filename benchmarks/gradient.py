@@ -9,12 +9,12 @@ import pandas as pd
 from common import best_times, report, run_parts
 
 import bayesgas as bg
+from bayesgas.data.observations import Inputs
 from bayesgas.engine.jit import processor
 from bayesgas.inference.densities.density import Density
+from bayesgas.modelling.pool import model_in
 from bayesgas.modelling.sample import Sample
-from bayesgas.modelling.specification import Specification
-from bayesgas.results.record import FitRecord
-from bayesgas.support.handles import unwrap
+from bayesgas.results.fitted import fitted_in
 from bayesgas.support.threads import limited_to
 
 DAYS = 5272
@@ -25,7 +25,7 @@ def gradient_call(
 ) -> Callable[[], tuple]:
     """Compile, say how long that took, and give a call at the starting values."""
     began = time.perf_counter()
-    problem = Sample.of(unwrap(model, Specification, "A model"), y, realized).pose(engine)
+    problem = Sample.of(model_in(model).single, Inputs(y, realized)).pose(engine)
     density = Density(problem.filter, problem.rows, problem.targets, problem.labels)
     evaluate = partial(density.heights, density.starts()[:1], gradient=True)
     evaluate()
@@ -51,7 +51,7 @@ def engines() -> None:
 def kernel() -> None:
     """Set the time of one day's step, for four series in full lanes, beside its operations."""
     model, y = bg.model("t-gas-l"), bg.datasets.euro_rates()
-    density = unwrap(model.fit(y, method="ml"), FitRecord, "A fit").density
+    density = fitted_in(model.fit(y, method="ml")).single.density
     points, width = density.starts()[[0] * 512], processor().width
     with limited_to(1):
         (seconds,) = best_times(20, lambda: density.heights(points))

@@ -21,8 +21,7 @@ import bayesgas as bg
 from bayesgas.api.pools import Pool
 from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.inference.methods import METHODS
-from bayesgas.modelling.specification import Specification
-from bayesgas.support.handles import unwrap
+from bayesgas.modelling.pool import model_in
 from bayesgas.support.threads import limited_to
 
 CARRIED, PATHS = 250, 10_000
@@ -71,7 +70,7 @@ def model_for(name: str, method: str) -> Any:
 @cache
 def dynamics_of(name: str, method: str = "ml") -> Any:
     """Give a single model's dynamics."""
-    return unwrap(model_for(name, method), Specification, "A model is needed").dynamics
+    return model_in(model_for(name, method)).single.dynamics
 
 
 def counts_for(name: str) -> dict[str, int]:

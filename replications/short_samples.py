@@ -1,7 +1,6 @@
-"""The posterior on short samples: whether it converges, is right, and its intervals cover."""
+"""The posterior on short samples: whether it converges, and is right."""
 
 import time
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -17,13 +16,6 @@ MODELS = {
     "t-dcc": (bg.model("dcc", dist="t"), 2),
     "ghst-gas": (bg.model("ghst-gas"), 2),
 }
-GARCH = {"mu": 0.03, "omega": 0.03, "alpha": 0.08, "beta": 0.89, "nu": 7.0}
-TRUTHS = {
-    "garch-t": GARCH,
-    "t-gas-l": {"mu": 0.03, "A": 0.05, "B": 0.98, "A_corr": 0.015, "B_corr": 0.98, "nu": 7.0},
-    "t-dcc": GARCH | {"alpha_corr": 0.03, "beta_corr": 0.95},
-}
-DAYS, BURN_IN, PATHS, TRUE_PATHS = 750, 500, 30_000, 200_000
 
 SOURCES = ("ko_ibm_mrk_jpm_returns.csv", "indices6_returns.csv", "nss10_returns.csv")
 
@@ -93,39 +85,5 @@ def accuracy(run: Run) -> None:
         )
 
 
-def true_model(name: str) -> bg.Fit:
-    """Give the process that makes the samples. Its targets come from a long sample of its own."""
-    model, series = MODELS[name]
-    covariance = 0.5 * np.eye(series) + 0.5
-    return model.fix(
-        model.simulate(TRUTHS[name], 3000, seed=0, covariance=covariance), TRUTHS[name]
-    )
-
-
-def covers(name: str, methods: tuple[str, ...], seed: int) -> dict[tuple[str, str], float]:
-    """Say whether the 95% intervals of the 1% VaR hold the true VaR."""
-    truth, found = true_model(name), {}
-    y = truth.simulate(BURN_IN + DAYS, seed=seed).set_axis(truth.nobs + np.arange(BURN_IN + DAYS))
-    # After so many days the true filter has forgotten where it began.
-    actual = truth.update(y).forecast(10, seed=seed + 1, paths=TRUE_PATHS).risk()["var"]
-    for method in methods:
-        fit = MODELS[name][0].fit(y.iloc[BURN_IN:], method=method, seed=seed, progress=False)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "By day 10")
-            table = fit.forecast(10, paths=PATHS).risk()
-        inside = actual.between(table["var_lower"], table["var_upper"])
-        inside = inside.astype(float).where(table["var_lower"].notna())
-        found |= {(method, f"{days} days"): inside[days] for days in (1, 10)}
-        found[method, "converged"] = fit.converged
-    return found
-
-
-def coverage(run: Run) -> None:
-    """Give the coverage of VaR intervals in simulated samples of 750 days."""
-    for case, name in enumerate(TRUTHS):
-        rows = run.repeat(covers, name, ("smc", "ml"), case=case)
-        show(name, rows.agg(["mean", "count"]).T.round(3))
-
-
 if __name__ == "__main__":
-    main(__doc__, {convergence: 200, accuracy: 4, coverage: 400})
+    main(__doc__, {convergence: 200, accuracy: 4})

@@ -10,8 +10,7 @@ from scipy import stats
 import bayesgas as bg
 from bayesgas.evaluation import coverage, ratio_test
 from bayesgas.evaluation.confidence_set import confidence_p_values
-from bayesgas.results.record import FitRecord
-from bayesgas.support.handles import unwrap
+from bayesgas.results.fitted import fitted_in
 
 OMEGA, ALPHA, BETA, NU = 0.02, 0.08, 0.9, 5
 GARCH = {"mu": 0.0, "omega": OMEGA, "alpha": ALPHA, "beta": BETA}
@@ -140,7 +139,7 @@ def statistics_with_a_null(seed: int) -> dict[str, float]:
     true, wider = bg.model("ccc"), bg.model("scc", volatility="garch")
     y = true.simulate(GARCH, 1000, seed=seed, covariance=0.5 + 0.5 * np.eye(5))
     fits = [model.fit(y, method="two-step", progress=False) for model in (true, wider)]
-    null = ratio_test.null_statistics(*(unwrap(fit, FitRecord, "A fit") for fit in fits), 1)
+    null = ratio_test.null_statistics(*(fitted_in(fit).single for fit in fits), 1)
     return {"statistic": 2 * (fits[1].loglik - fits[0].loglik), "null": null[0]}
 
 

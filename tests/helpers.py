@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bayesgas as bg
+from bayesgas.data.observations import Inputs
 from bayesgas.inference.densities.density import Density
 from bayesgas.modelling.sample import Sample
 
@@ -47,13 +48,13 @@ def central_difference(function, point, step=1e-6):
 
 
 def density_of(model, y, engine="fast", realized=None, regressors=None, **options):
-    problem = Sample.of(record(model), y, realized, regressors).pose(engine)
+    problem = Sample.of(record(model), Inputs(y, realized, regressors)).pose(engine)
     return Density(problem.filter, problem.rows, problem.targets, problem.labels, **options)
 
 
 def record(public):
-    """The plain record behind a model, a fit, a forecast or a backtest."""
-    return public._record
+    """The plain record behind a single model, its fit, a forecast or a backtest."""
+    return getattr(public._record, "single", public._record)
 
 
 def evaluator(density):

@@ -9,17 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgas.api.model import Model
+from bayesgas.data.observations import Inputs
 from bayesgas.data.returns import Returns
 from bayesgas.evaluation.backtesting import verdicts
-from bayesgas.evaluation.backtesting.contestant import Contestant
+from bayesgas.evaluation.backtesting.contestant import Contestant, regressors_known_ahead
 from bayesgas.evaluation.backtesting.given import given_record
 from bayesgas.evaluation.backtesting.ranking import rank, records_of
-from bayesgas.evaluation.backtesting.running import checked_design, run_backtest
+from bayesgas.evaluation.backtesting.running import checked_job, run_backtest
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
-from bayesgas.evaluation.backtesting.windows import Design, Job
+from bayesgas.evaluation.backtesting.windows import Design
+from bayesgas.inference.procedures import Request
+from bayesgas.modelling.pool import model_in
+from bayesgas.portfolios.weights import Weights
 from bayesgas.reports.markup import backtest_fragment
-from bayesgas.risk.portfolio import Weights
-from bayesgas.risk.valuation import holdings_in
 from bayesgas.support.handles import Handle, record_field, unwrap
 
 
@@ -42,9 +44,10 @@ class Backtest(Handle[TrackRecord]):
     or a book's profit; ``violation`` says that it lost more than ``var``.
     ``log_score`` is the log predictive density of all the day's returns, at horizon 1. A model
     of realized covariances also has ``matrix_log_score``, that of the day's realized matrix.
-    ``status`` is ``ok``, ``carried`` (an earlier window's parameters), ``safeguarded`` (the
-    filter took in less than the day before's shock), ``implausible`` (far outside the data's
-    range), ``unseen`` (a gap hides what happened) or ``failed``.
+    ``status`` is ``ok``, ``carried`` (an earlier window's parameters), ``fallback`` (the model
+    gave no forecast, so a moving average did), ``safeguarded`` (the filter took in less than the
+    day before's shock), ``implausible`` (far outside the data's range), ``unseen`` (a gap hides
+    what happened) or ``failed``.
     """
 
     windows = record_field("windows")
@@ -233,6 +236,7 @@ def backtest(
     progress: bool = True,
     realized: object = None,
     regressors: Returns | None = None,
+    known_ahead: bool | str | Sequence[str] = False,
     **options: Any,
 ) -> Backtest:
     """Forecast VaR and expected shortfall through the data, from the past alone.
@@ -272,8 +276,13 @@ def backtest(
         A folder that keeps finished windows. The same call resumes from it.
     progress : bool
         Whether to show progress.
-    realized, regressors, **options
-        As in `Model.fit`. Regressors are taken as known over the whole horizon.
+    realized, regressors
+        As in `Model.fit`. The regressors' row for the first day ahead must be known at the origin.
+    known_ahead : bool, str or list of str
+        The regressors that are known over the whole horizon, as a calendar is: all, none, or some
+        by name. The others stay at their value for the first day ahead.
+    **options
+        As in `Model.fit`.
 
     Returns
     -------
@@ -282,7 +291,7 @@ def backtest(
     Warns
     -----
     ConvergenceWarning
-        If any window failed, or days were left without a forecast.
+        If any window failed, or the fallback stood in on any day.
 
     Examples
     --------
@@ -292,13 +301,23 @@ def backtest(
     >>> int(test.forecasts["violation"].sum())  # 5 of the 100 days are expected
     2
     """
-    contestant = Contestant.of(model, y, realized, regressors, weights, method, seed, options)
-    cases: Any = horizon, level, side, (), paths, learn
-    asked = Design(window, refit_every, expanding, warm_start, *cases)
-    design = checked_design(contestant, asked, weights)
-    if (book := holdings_in(weights)) is not None:
-        contestant = contestant.holding(book, window)
-    return Backtest(run_backtest(Job(contestant, design), jobs, scheduler, checkpoint, progress))
+    pool = model_in(model)
+    inputs = Inputs(y, realized, regressors, options.pop("missing", None) or "error")
+    known = regressors_known_ahead(pool, known_ahead)
+    contestant = Contestant.of(pool, inputs, Request(method, seed, False, options), known)
+    as_given: Any = {"horizons": horizon, "levels": level, "sides": side, "paths": paths}
+    design = Design(
+        window=window,
+        refit_every=refit_every,
+        expanding=expanding,
+        warm_start=warm_start,
+        weights=(),
+        learn=learn,
+        known_ahead=known,
+        **as_given,
+    )
+    job = checked_job(contestant, design, weights)
+    return Backtest(run_backtest(job, jobs, scheduler, checkpoint, progress))
 
 
 def evaluate(

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from bayesgas.data.observations import Observations
 from bayesgas.data.returns import Returns, as_returns
-from bayesgas.io.books import holdings
 from bayesgas.io.books.files import BookOptions, read_holdings
-from bayesgas.io.books.holdings import Holdings, holdings_of
 from bayesgas.io.tables.hints import Hints
-from bayesgas.risk.valuation import valued_now
+from bayesgas.portfolios import holdings
+from bayesgas.portfolios.holdings import Holdings, holdings_of
+from bayesgas.portfolios.valuing import valued_now
 from bayesgas.support.handles import Handle
 from bayesgas.support.notices import printable
 
@@ -103,8 +104,8 @@ class Book(Handle[Holdings]):
         >>> bg.Book(shares={"USD": 1000}).value(y).to_dict()
         {'USD': 1175.0}
         """
-        found = valued_now(self, as_returns(y, missing="keep"))
-        return pd.Series(found.amounts, pd.Index(found.series, name="series"), name="position")
+        found = valued_now(self, Observations.of_returns(as_returns(y, missing="keep")))
+        return pd.Series(found.amounts, pd.Index(found.names, name="series"), name="position")
 
 
 def read_book(

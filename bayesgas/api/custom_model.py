@@ -10,6 +10,7 @@ from bayesgas.distributions.prior import as_prior, prior_range
 from bayesgas.dynamics.covariance.user_step import Custom
 from bayesgas.dynamics.parts.mean import BY_SERIES
 from bayesgas.errors import SpecError, require_choice, require_flag
+from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.priors import split_label
 from bayesgas.modelling.specification import specify
 
@@ -103,7 +104,7 @@ def custom(
     known = _RESERVED | {row.name for row in dynamics.parameters(1)}
     if unstarted := sorted({split_label(label)[0] for label in priors} - known):
         raise SpecError(f"start needs a value for {', '.join(unstarted)}.")
-    return Model(specify(name, "custom", dynamics, priors, fixed=fixed))
+    return Model(PoolSpecification.of(specify(name, "custom", dynamics, priors, fixed=fixed)))
 
 
 def _row(name: str, priors: Mapping[str, Any], start: float, by_series: bool) -> Parameter:

@@ -11,34 +11,38 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesgas.api.forecast import Forecast, ahead_of
-from bayesgas.books import questions
+from bayesgas.api.forecast import Forecast
+from bayesgas.data.observations import Inputs
 from bayesgas.data.returns import Returns
-from bayesgas.errors import SpecError, require_count
+from bayesgas.errors import Unavailable, require_count
 from bayesgas.evaluation.residuals import residual_tests
+from bayesgas.forecasting import questions, stress
+from bayesgas.forecasting.daily import in_sample
+from bayesgas.forecasting.future import Future
+from bayesgas.forecasting.projection import projected_correlation
+from bayesgas.forecasting.transforms import transforms
+from bayesgas.io.storage.netcdf import write_tree
+from bayesgas.portfolios.weights import Weights
 from bayesgas.reports.markup import fit_fragment
 from bayesgas.results import likelihood, saving
 from bayesgas.results.derived import derived_table
-from bayesgas.results.fitting import updated
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.lazy_groups import lazy_groups
 from bayesgas.results.paths import (
     daily_shapes,
+    filtered,
     filtered_path,
     impact_curves,
     standardized_residuals,
 )
-from bayesgas.results.record import FitRecord
+from bayesgas.results.pooling import update_pool
 from bayesgas.results.simulation import replicate, simulate_sample
-from bayesgas.results.summary import covariance_table, describe, parameter_table
-from bayesgas.risk.in_sample import daily_risk, transforms
-from bayesgas.risk.portfolio import Weights, warn_of_amounts
-from bayesgas.risk.predictive import predict
-from bayesgas.risk.projection import projected_correlation
-from bayesgas.support.handles import Handle, record_field
+from bayesgas.results.summary import covariance_table, describe, parameter_table, standard_errors
+from bayesgas.support.handles import Handle
 from bayesgas.support.limits import MOST_DRAWS, MOST_PATHS
 
 
-class Fit(Handle[FitRecord]):
+class Fit(Handle[Fitted]):
     """A model with its data and parameters, whichever method found them.
 
     `Model.fit`, `Model.fix` and `load` make one. Printing it gives a full report.
@@ -57,10 +61,7 @@ class Fit(Handle[FitRecord]):
     (True, 500, -369.5)
     """
 
-    seed = record_field("seed")
-    """The seed of the draws, and the default seed of forecasts and simulations."""
-
-    def __init__(self, record: FitRecord, model: Any) -> None:
+    def __init__(self, record: Fitted, model: Any) -> None:
         super().__init__(record)
         self.model = model
 
@@ -71,24 +72,34 @@ class Fit(Handle[FitRecord]):
         return fit_fragment(self._record)
 
     @property
+    def seed(self) -> int:
+        """The seed of the draws, and the default seed of forecasts and simulations."""
+        return self._record.seed
+
+    @seed.setter
+    def seed(self, seed: int) -> None:
+        self._record = self._record.with_seed(seed)
+
+    @property
     def method(self) -> str:
         """The inference method, or ``"fixed"`` for given parameters."""
-        return self._record.estimate.method
+        return self._record.request.method
 
     @property
     def engine(self) -> str:
         """The engine that runs the likelihood: ``"fast"`` or ``"scan"``."""
-        return self._record.problem.filter.engine
+        fitted = self._record
+        return fitted.single.problem.filter.engine if fitted.pool.is_single else fitted.engine
 
     @property
     def data(self) -> pd.DataFrame:
         """The returns, with any that `update` added."""
-        return self._record.problem.returns.copy()
+        return self._record.data.returns.copy()
 
     @property
     def nobs(self) -> int:
         """The number of days on which the parameters were estimated."""
-        return self._record.problem.nobs
+        return self._record.nobs
 
     @property
     def converged(self) -> bool:
@@ -103,34 +114,34 @@ class Fit(Handle[FitRecord]):
     @property
     def diagnostics(self) -> dict[str, float]:
         """``max_r_hat``, ``min_ess``, ``divergences`` and ``pareto_k``, where they apply."""
-        return dict(self._record.estimate.diagnostics)
+        return self._record.diagnostics
 
     @property
     def params(self) -> pd.Series:
         """The estimates; for a posterior, its mean."""
-        estimate, labels = self._record.estimate, self._record.problem.labels
-        return pd.Series(estimate.point, labels, name="params", copy=True)
+        return self._record.joined(
+            lambda fit: pd.Series(fit.estimate.point, fit.problem.labels, name="params", copy=True)
+        )
 
     @property
     def std_errors(self) -> pd.Series:
         """Hessian (two-step: sandwich) standard errors; a posterior's deviations; NaN if fixed."""
-        errors = next(iter(self._record.reported.errors.values()), np.nan)
-        return pd.Series(errors, self._record.problem.labels, name="std_errors")
+        return self._record.joined(standard_errors)
 
     @property
     def loglik(self) -> float:
         """The log-likelihood of the estimation sample: at `params`, or a posterior's maximum."""
-        return self._record.estimate.loglik
+        return self._record.single.estimate.loglik
 
     @property
     def aic(self) -> float:
         """Akaike's criterion. Targeted moments are not counted as parameters."""
-        return self._record.aic
+        return self._record.single.aic
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with `nobs` days. Targeted moments are not counted."""
-        return self._record.bic
+        return self._record.single.bic
 
     @property
     def log_evidence(self) -> float:
@@ -145,12 +156,12 @@ class Fit(Handle[FitRecord]):
     @property
     def pointwise_loglik(self) -> pd.Series:
         """The log-density of each day's returns given the days before, at `params`."""
-        return pd.Series(self._record.filtered("loglik"), self.data.index, name="loglik")
+        return pd.Series(self._record.single.filtered("loglik"), self.data.index, name="loglik")
 
     @property
     def component_loglik(self) -> pd.DataFrame:
         """`pointwise_loglik` split into the columns ``returns`` and ``realized``, as modelled."""
-        return likelihood.component_loglik(self._record)
+        return likelihood.component_loglik(self._record.single)
 
     def log_likelihood(self, *components: str) -> xr.DataArray:
         """Give each draw's log-density of each day of the estimation sample, as ArviZ wants it.
@@ -173,14 +184,17 @@ class Fit(Handle[FitRecord]):
         >>> dict(fit.log_likelihood().sizes)
         {'chain': 1, 'draw': 1000, 'time': 500}
         """
-        return likelihood.log_likelihood(self._record, components)
+        return likelihood.log_likelihood(self._record.single, components)
 
     @property
     def pair_status(self) -> pd.Series:
         """How each pair of a sequential fit ended, such as ``dynamic`` or ``constant``."""
-        if not (statuses := self._record.estimate.statuses):
-            raise SpecError('Only scc and scc-sic, by "ml" or "stagewise", have a status by pair.')
-        return pd.Series(statuses, self._record.problem.coordinates["pair"], name="status")
+        fit = self._record.single
+        if not (statuses := fit.estimate.statuses):
+            raise Unavailable(
+                'Only scc and scc-sic, by "ml" or "stagewise", have a status by pair.'
+            )
+        return pd.Series(statuses, fit.problem.coordinates["pair"], name="status")
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -188,8 +202,8 @@ class Fit(Handle[FitRecord]):
 
         A posterior's ``log_likelihood``, ``log_prior`` and ``prior`` are computed when first read.
         """
-        groups = saving.arviz_groups(self._record) | lazy_groups(self._record)
-        return xr.DataTree.from_dict(groups)
+        fit = self._record.single
+        return xr.DataTree.from_dict(saving.arviz_groups(fit) | lazy_groups(fit))
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters.
@@ -214,7 +228,10 @@ class Fit(Handle[FitRecord]):
         >>> fit.summary().loc["alpha", ["estimate", "lower", "upper"]].round(2).to_dict()
         {'estimate': 0.14, 'lower': 0.06, 'upper': 0.23}
         """
-        return parameter_table(self._record.problem, self._record.reported, interval)
+        table = self._record.joined(
+            lambda fit: parameter_table(fit.problem, fit.reported, interval)
+        )
+        return pd.DataFrame(table)
 
     def derived(self, interval: float = 0.95) -> pd.DataFrame:
         """Tabulate functions of the parameters, such as persistence and half-life.
@@ -238,7 +255,7 @@ class Fit(Handle[FitRecord]):
         >>> fit.derived()["estimate"].round(1).to_dict()
         {'persistence': 0.9, 'half_life': 9.8, 'long_run_var': 0.3}
         """
-        return derived_table(self._record, interval, self.seed)
+        return pd.DataFrame(self._record.joined(lambda fit: derived_table(fit, interval, fit.seed)))
 
     def param_covariance(self, kind: str | None = None) -> pd.DataFrame:
         """Give the covariance matrix of the estimates.
@@ -261,7 +278,7 @@ class Fit(Handle[FitRecord]):
         >>> print(f"{variance**0.5:.2f}")
         0.06
         """
-        return covariance_table(self._record, kind)
+        return covariance_table(self._record.single, kind)
 
     def volatility(self, interval: float | None = None) -> xr.DataArray:
         """Give the filtered standard deviations. The one dated t uses data up to t - 1.
@@ -375,7 +392,7 @@ class Fit(Handle[FitRecord]):
         """
         if not decorrelate:
             return standardized_residuals(self._record)
-        whitened = pd.DataFrame(self._record.filtered("innovation"), *self.data.axes)
+        whitened = pd.DataFrame(filtered(self._record, "innovation"), *self.data.axes)
         return whitened.where(self.data.notna())
 
     def pit(self) -> pd.DataFrame:
@@ -431,6 +448,7 @@ class Fit(Handle[FitRecord]):
         """Compute the one-day VaR and expected shortfall of each day in the data.
 
         A day's figures use the returns before it, but parameters estimated on the whole sample.
+        A book's positions are those after the last day, and are revalued on every day.
 
         Parameters
         ----------
@@ -451,8 +469,8 @@ class Fit(Handle[FitRecord]):
         >>> int((-y > var).sum())  # 25 of the 500 days are expected
         26
         """
-        warn_of_amounts(weights, self._record.problem.series)
-        return daily_risk(self._record, level, weights, side, interval)
+        portfolio = questions.portfolio_of(self._record, weights, side)
+        return in_sample(self._record, level, portfolio, interval)
 
     def news_impact(
         self, shocks: ArrayLike | None = None, interval: float | None = None
@@ -522,7 +540,7 @@ class Fit(Handle[FitRecord]):
         >>> fit.forecast(10)
         <Forecast of 1 series, 10 ahead of 2025-12-31 00:00:00>
         """
-        return Forecast(predict(self._record, horizon, seed, paths, regressors, resample))
+        return Forecast(Future.of(self._record, horizon, seed, paths, regressors, resample))
 
     def stress(
         self,
@@ -559,9 +577,9 @@ class Fit(Handle[FitRecord]):
         >>> fit.stress({"USD": -5}, weights=book)["loss"].round(-4).to_dict()["USD"]
         100000.0
         """
-        return questions.stress(
-            ahead_of(self.forecast(regressors=regressors)), shocks, weights, interval
-        )
+        future = Future.of(self._record, regressors=regressors)
+        portfolio = questions.portfolio_of(self._record, weights)
+        return stress.stress_table(future, portfolio, shocks, interval)
 
     def replay(
         self,
@@ -597,9 +615,9 @@ class Fit(Handle[FitRecord]):
         >>> table["move"].round().tolist()[:2]
         [1.0, -11.0]
         """
-        return questions.replay(
-            ahead_of(self.forecast(regressors=regressors)), start, end, weights, interval
-        )
+        future = Future.of(self._record, regressors=regressors)
+        portfolio = questions.portfolio_of(self._record, weights)
+        return stress.replay_table(future, portfolio, start, end, interval)
 
     def projected_correlation(self, horizon: int) -> xr.DataArray:
         """Forecast correlations quickly, at `params`, by the model's forecasting recursion.
@@ -667,9 +685,9 @@ class Fit(Handle[FitRecord]):
         >>> later.nobs, len(later.data), later.params.equals(fit.params)
         (480, 500, True)
         """
-        return Fit(
-            updated(self._record, new_rows, realized, regressors, learn, missing), self.model
-        )
+        has_gaps = self._record.data.returns.isna().any(axis=None)
+        later = Inputs(new_rows, realized, regressors, missing or ("keep" if has_gaps else "error"))
+        return type(self)(update_pool(self._record, later, learn), self.model)
 
     def simulate(
         self,
@@ -706,7 +724,8 @@ class Fit(Handle[FitRecord]):
         (250, ['USD', 'JPY'])
         """
         require_count("n", n, most=MOST_PATHS)
-        fit, problem = self._record, self._record.problem
+        fit = self._record.single
+        problem = fit.problem
         extra = problem.regressors_for(regressors, pd.RangeIndex(n), "the simulated days")
         simulator = fit.simulator(extra, seed)
         return simulate_sample(simulator, fit.first_point, problem.series, realized)
@@ -736,9 +755,10 @@ class Fit(Handle[FitRecord]):
         {'chain': 1, 'draw': 10, 'time': 500, 'series': 1}
         """
         require_count("draws", draws, most=MOST_DRAWS)
-        fit, available = self._record, self._record.estimate.whole_draws
+        fit = self._record.single
+        available = fit.estimate.whole_draws
         chosen = available[np.arange(draws) * len(available) // draws]
-        simulator = fit.simulator(fit.problem.regressors, seed)
+        simulator = fit.simulator(fit.problem.data.regressors, seed)
         return replicate(fit.problem, chosen, simulator, "posterior")
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -758,7 +778,7 @@ class Fit(Handle[FitRecord]):
         >>> bg.load("yen.nc").params.equals(fit.params)
         True
         """
-        saving.write_fit(self._record, path)
+        write_tree(saving.tree_of(self._record), Path(path))
 
     def report(
         self,
@@ -790,6 +810,6 @@ class Fit(Handle[FitRecord]):
         >>> "5% VaR after 2025-12-31" in Path("yen.html").read_text("utf-8")
         True
         """
-        from bayesgas.reports.choosing import write_page  # Matplotlib is slow to load
+        from bayesgas.reports.pages import write_page  # Matplotlib is slow to load
 
         write_page(self._record, Path(path), level, weights, side, regressors)

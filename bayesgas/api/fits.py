@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesgas.api.fit import Fit
 from bayesgas.errors import ConvergenceWarning, DataError, warn
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
 from bayesgas.support.notices import listed
 
@@ -37,7 +38,7 @@ def gather_fits(found: Mapping[str, FitRecord | str], model: Any) -> Fits:
         if isinstance(each, str):
             rows[name] = "failed", each
         else:
-            fits[name], failures = Fit(each, model), " ".join(each.estimate.failures)
+            fits[name], failures = Fit(Fitted.of(each), model), " ".join(each.estimate.failures)
             rows[name] = "not converged" if failures else "converged", failures
     if not fits:
         first = next(iter(found.values()), "There are no columns.")

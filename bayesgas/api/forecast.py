@@ -6,14 +6,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesgas.books import questions
-from bayesgas.pools.predictive import PoolPredictive
-from bayesgas.risk.portfolio import Weights
-from bayesgas.risk.predictive import Predictive
-from bayesgas.support.handles import Handle, record_field, unwrap
+from bayesgas.forecasting import moments, questions
+from bayesgas.forecasting.future import Future
+from bayesgas.portfolios.portfolio import Portfolio
+from bayesgas.portfolios.weights import Weights
+from bayesgas.support.handles import Handle, record_field
 
 
-class Forecast(Handle[Predictive | PoolPredictive]):
+class Forecast(Handle[Future]):
     """Forecasts for the days after a fit's last. `Fit.forecast` makes one.
 
     Examples
@@ -33,7 +33,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
     """How many days ahead it reaches."""
 
     def __repr__(self) -> str:
-        count = len(self._record.series)
+        count = len(self._record.fitted.data.series)
         return f"<Forecast of {count} series, {self.horizon} ahead of {self.origin}>"
 
     def risk(
@@ -55,7 +55,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         weights : Book, mapping, sequence or str, optional
             By name (absent series get zero), in column order, or one series' name. They are used
             as given, not rescaled. By default they are equal and sum to one. A `Book` is
-            revalued along simulated paths, and gives money.
+            revalued in every scenario, and gives money.
         side : {"long", "short"}
             A short position holds minus the weights.
         cumulative : bool
@@ -83,7 +83,8 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> table.loc[1, ["var", "es"]].round(1).to_dict()
         {'var': 0.7, 'es': 0.9}
         """
-        return questions.risk(self._record, level, weights, side, cumulative, interval, horizons)
+        held = self._held(weights, side)
+        return questions.risk(self._record, level, held, cumulative, interval, horizons)
 
     def contributions(
         self,
@@ -120,8 +121,8 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> (es / es.sum()).round(1).to_dict()
         {'USD': 0.7, 'JPY': 0.3}
         """
-        asked = level, weights, side, horizon, interval
-        return questions.attribution(self._record, *asked).contributions
+        held = self._held(weights, side)
+        return questions.attribution(self._record, level, held, horizon, interval).contributions
 
     def diversification(
         self,
@@ -155,8 +156,8 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> (table["benefit"] / table["alone"]).round(1).to_dict()
         {'var': 0.3, 'es': 0.3}
         """
-        asked = level, weights, side, horizon, interval
-        return questions.attribution(self._record, *asked).diversification
+        held = self._held(weights, side)
+        return questions.attribution(self._record, level, held, horizon, interval).diversification
 
     def trade(
         self,
@@ -180,6 +181,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         -------
         DataFrame
             For ``var`` and ``es``: ``before``, ``after``, and the ``change`` with its bounds.
+            ``after`` is what `risk` gives for the changed portfolio.
 
         Examples
         --------
@@ -223,7 +225,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> round(high / low, 6)
         -1.0
         """
-        return questions.quantiles(self._record, probability, weights, cumulative)
+        return questions.quantiles(self._record, probability, self._held(weights), cumulative)
 
     def density(
         self,
@@ -233,14 +235,14 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         horizon: int | None = None,
         cumulative: bool = True,
     ) -> pd.Series:
-        """Give the predictive density of a portfolio's return.
+        """Give the predictive density of a portfolio's return, or of a book's profit.
 
         Parameters
         ----------
         values : float or array
             The returns at which to take it.
         weights, cumulative
-            As in `risk`, but not a book.
+            As in `risk`.
         horizon : int, optional
             The day ahead; by default the forecast's last.
 
@@ -258,7 +260,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> float(fit.forecast().density([-2, 0, 2]).idxmax())
         0.0
         """
-        return questions.density(self._record, values, weights, horizon, cumulative)
+        return questions.density(self._record, values, self._held(weights), horizon, cumulative)
 
     def mean(self) -> xr.DataArray:
         """Give the expected return of each day ahead.
@@ -276,7 +278,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> fit.forecast(3).mean().sel(series="JPY").values.round(3).tolist()
         [0.045, 0.045, 0.045]
         """
-        return self._record.mean()
+        return moments.mean(self._record)
 
     def covariance(self, interval: float | None = None) -> xr.DataArray:
         """Give the expected covariance matrix of each day ahead.
@@ -302,7 +304,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> fit.forecast().covariance().sel(horizon=1).values.round(2).tolist()
         [[0.12, 0.0], [0.0, 0.2]]
         """
-        return self._record.moments("covariance", interval)
+        return moments.moments(self._record, "covariance", interval)
 
     def volatility(self, interval: float | None = None) -> xr.DataArray:
         """Give the root of the expected variance of each day ahead.
@@ -326,7 +328,7 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> path.sel(horizon=[1, 10, 100]).values.round(2).tolist()
         [0.41, 0.48, 0.55]
         """
-        return self._record.moments("volatility", interval)
+        return moments.moments(self._record, "volatility", interval)
 
     def correlation(self, interval: float | None = None) -> xr.DataArray:
         """Give the correlations of the expected covariance matrix of each day ahead.
@@ -349,15 +351,26 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> fit.forecast().correlation().sel(horizon=1).values.round(2).tolist()
         [[1.0, 0.01], [0.01, 1.0]]
         """
-        return self._record.moments("correlation", interval)
+        return moments.moments(self._record, "correlation", interval)
 
-    def returns(self, paths: int = 1000) -> xr.DataArray:
+    def returns(
+        self,
+        paths: int = 1000,
+        weights: Weights = None,
+        side: str = "long",
+        *,
+        level: float = 0.01,
+    ) -> xr.DataArray:
         """Simulate returns from the posterior predictive distribution.
 
         Parameters
         ----------
         paths : int
             How many paths. Each follows one parameter draw.
+        weights, side, level : optional
+            As in `risk`. With `weights`, a pool gives the scenarios behind that portfolio's VaR and
+            shortfall at that level: from all its members, and recalibrated. Without, they come
+            from the members that model all series. A single model's are the same either way.
 
         Returns
         -------
@@ -372,10 +385,8 @@ class Forecast(Handle[Predictive | PoolPredictive]):
         >>> dict(fit.forecast(5).returns(paths=100).sizes)
         {'path': 100, 'horizon': 5, 'series': 2}
         """
-        return self._record.returns(paths)
+        held = None if weights is None else self._held(weights, side)
+        return questions.returns(self._record, paths, held, level)
 
-
-def ahead_of(forecast: Forecast) -> Predictive | PoolPredictive:
-    """Give a forecast's record."""
-    kinds: tuple[type[Predictive | PoolPredictive], ...] = Predictive, PoolPredictive
-    return unwrap(forecast, kinds, "A forecast is needed")
+    def _held(self, weights: Weights, side: str = "long") -> Portfolio:
+        return questions.portfolio_of(self._record.fitted, weights, side)

@@ -8,14 +8,9 @@ from bayesgas.api.fit import Fit
 from bayesgas.api.model import Model
 from bayesgas.api.pools import Pool, PoolFit
 from bayesgas.dynamics.families import make_dynamics
-from bayesgas.io.storage.catalogue import read_specification
-from bayesgas.modelling.pool import POOL, pool_from_dict
-from bayesgas.modelling.specification import shared_options, specify, with_overrides
-from bayesgas.pools.record import PoolRecord
-from bayesgas.pools.saving import fit_or_pool_from_tree
-from bayesgas.results.record import FitRecord
-from bayesgas.results.saving import read_saved
-from bayesgas.support.handles import unwrap
+from bayesgas.modelling.pool import PoolSpecification, named_model
+from bayesgas.modelling.specification import shared_options, specify
+from bayesgas.results.saving import fitted_from_tree, read_saved
 
 
 class GAS(Model):
@@ -66,7 +61,7 @@ class GAS(Model):
         chosen = {"dist": dist, "variance": variance, "correlation": correlation, "score": score}
         shared = shared_options(options)
         dynamics = make_dynamics("gas", chosen | {"mean": mean, "targeting": targeting} | options)
-        super().__init__(specify("GAS", "gas", dynamics, priors, **shared))
+        super().__init__(PoolSpecification.of(specify("GAS", "gas", dynamics, priors, **shared)))
 
 
 def model(name: str | PathLike[str], **options: Any) -> Model:
@@ -94,10 +89,8 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
     >>> list(bg.model("gjr", dist="t").priors)
     ['mu', 'omega', 'alpha', 'gamma', 'beta', 'nu']
     """
-    contents = read_specification(name)
-    if contents.get("family") == POOL:
-        return Pool(pool_from_dict(contents, options))
-    return Model(with_overrides(contents, options))
+    record = named_model(name, options)
+    return Model(record) if record.is_single else Pool(record)
 
 
 def load(path: str | PathLike[str]) -> Fit:
@@ -127,17 +120,7 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> again.model.name, again.nobs
     ('garch', 500)
     """
-    return fit_of(read_saved(path, fit_or_pool_from_tree))
-
-
-def fit_of(record: FitRecord | PoolRecord) -> Fit:
-    """Give a record its public face."""
-    if isinstance(record, PoolRecord):
-        return PoolFit(record, Pool(record.specification))
-    return Fit(record, Model(record.specification))
-
-
-def record_of(fit: Fit) -> FitRecord | PoolRecord:
-    """Undo `fit_of`."""
-    kinds: tuple[type[FitRecord | PoolRecord], ...] = FitRecord, PoolRecord
-    return unwrap(fit, kinds, "A fit is needed")
+    fitted = read_saved(path, fitted_from_tree)
+    if fitted.pool.is_single:
+        return Fit(fitted, Model(fitted.pool))
+    return PoolFit(fitted, Pool(fitted.pool))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayesgas.api.fit import Fit
 from bayesgas.api.fits import Fits, gather_fits
+from bayesgas.data.observations import Inputs
 from bayesgas.data.returns import Returns
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
@@ -15,16 +16,19 @@ from bayesgas.errors import require_count, require_flag, warn
 from bayesgas.inference.methods import checked_options, density_for
 from bayesgas.inference.procedures import Request
 from bayesgas.modelling.given_values import Given
+from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
-from bayesgas.results.fitting import estimated, estimated_each, fixed, from_given_draws
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.fitting import estimated_each, fixed, from_given_draws
+from bayesgas.results.pooling import fit_pool
 from bayesgas.results.record import FitRecord
 from bayesgas.results.simulation import replicate, simulate_given
-from bayesgas.support.handles import Handle, record_field
+from bayesgas.support.handles import Handle
 from bayesgas.support.limits import MOST_DRAWS, settle_seed
 
 
-class Model(Handle[Specification]):
+class Model(Handle[PoolSpecification]):
     """A volatility model with its priors. Make one with `model`, `GAS` or `custom`.
 
     Examples
@@ -35,23 +39,29 @@ class Model(Handle[Specification]):
     ('garch', 'normal', Beta(alpha=3, beta=1))
     """
 
-    name = record_field("name")
-    """What summaries call it."""
+    @property
+    def name(self) -> str:
+        """What summaries call it."""
+        return self._record.name
+
+    @name.setter
+    def name(self, name: str) -> None:
+        self._record = self._record.renamed(name)
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each parameter."""
-        return dict(self._record.priors)
+        return dict(self._record.described.priors)
 
     @property
     def options(self) -> dict[str, Any]:
         """The choices that define the model, as keywords of `model`."""
-        return self._record.options
+        return self._record.described.options
 
     def __repr__(self) -> str:
         width = max(map(len, self.priors), default=0)
         priors = [f"  {name:<{width}} ~ {prior}" for name, prior in self.priors.items()]
-        return "\n".join([f"{self.name}({self._record.options_text})", *priors])
+        return "\n".join([f"{self.name}({self._record.described.options_text})", *priors])
 
     def fit(
         self,
@@ -134,7 +144,8 @@ class Model(Handle[Specification]):
         require_flag("progress", progress)
         given = {name: value for name, value in options.items() if value is not None}
         request = Request(method, settle_seed(seed), progress, given)
-        return self._estimate(y, realized, regressors, missing, engine, request)
+        inputs = Inputs(y, realized, regressors, missing)
+        return self._wrapped(fit_pool(self._record, inputs, engine, request))
 
     def fit_each(
         self,
@@ -187,7 +198,7 @@ class Model(Handle[Specification]):
         given = checked_options(self._single.dynamics, method, options)
         require_flag("progress", progress)
         request = Request(method, settle_seed(seed), progress, given)
-        found = estimated_each(self._single, y, engine, regressors, missing, request)
+        found = estimated_each(self._single, Inputs(y, None, regressors, missing), engine, request)
         return gather_fits(found, self)
 
     def fix(
@@ -224,7 +235,7 @@ class Model(Handle[Specification]):
         >>> fit.method, round(fit.loglik, 1)
         ('fixed', -375.7)
         """
-        sample = Sample.of(self._single, y, realized, regressors, missing)
+        sample = Sample.of(self._single, Inputs(y, realized, regressors, missing))
         return self._fit_of(fixed(sample, engine, params))
 
     def simulate(
@@ -311,8 +322,8 @@ class Model(Handle[Specification]):
         from bayesgas.inference.sampling.prior_draws import draw_prior  # PyMC is slow to load
 
         require_count("draws", draws, most=MOST_DRAWS)
-        problem = Sample.of(self._single, y, realized, regressors, missing).pose("fast")
-        simulator = Simulator(problem.filter, problem.regressors, settle_seed(seed))
+        problem = Sample.of(self._single, Inputs(y, realized, regressors, missing)).pose("fast")
+        simulator = Simulator(problem.filter, problem.data.regressors, settle_seed(seed))
         drawn = draw_prior(density_for(problem, self._single), draws, simulator.seed)
         return replicate(problem, drawn, simulator, "prior")
 
@@ -361,7 +372,7 @@ class Model(Handle[Specification]):
         """
         from bayesgas.inference.pymc_model import build_model  # PyMC is slow to load
 
-        problem = Sample.of(self._single, y, realized, regressors, missing).pose(engine)
+        problem = Sample.of(self._single, Inputs(y, realized, regressors, missing)).pose(engine)
         require_flag("sample_targets", sample_targets)
         if pytensor.config.floatX != "float64":
             warn("The model is in double precision: PyMC samples it only with floatX=float64.")
@@ -408,27 +419,16 @@ class Model(Handle[Specification]):
         >>> bg.model("garch").from_draws(y, idata).converged
         True
         """
-        sample = Sample.of(self._single, y, realized, regressors, missing)
+        sample = Sample.of(self._single, Inputs(y, realized, regressors, missing))
         return self._fit_of(from_given_draws(sample, engine, idata, name, settle_seed(seed)))
 
     @property
     def _single(self) -> Specification:
-        """Give the record, for what a pool cannot do."""
-        return self._record
-
-    def _estimate(
-        self,
-        y: Returns,
-        realized: object,
-        regressors: Any,
-        missing: str,
-        engine: str,
-        request: Request,
-    ) -> Fit:
-        checked_options(self._record.dynamics, request.method, request.options)
-        sample = Sample.of(self._record, y, realized, regressors, missing, estimating=True)
-        return self._fit_of(estimated(sample, engine, request))
+        return self._record.single
 
     def _fit_of(self, record: FitRecord) -> Fit:
-        unchanged = record.specification == self._single
-        return Fit(record, self if unchanged else Model(record.specification))
+        return self._wrapped(Fitted.of(record))
+
+    def _wrapped(self, fitted: Fitted) -> Fit:
+        # Fitting can settle an option, such as the order of the series.
+        return Fit(fitted, self if fitted.pool == self._record else Model(fitted.pool))

@@ -1,97 +1,47 @@
 """Pools of models, as users meet them."""
 
-from collections.abc import Callable, Mapping
-from os import PathLike
-from typing import Any, cast
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesgas.api.fit import Fit
-from bayesgas.api.forecast import Forecast
 from bayesgas.api.model import Model
-from bayesgas.data.returns import Returns
 from bayesgas.errors import SpecError
-from bayesgas.inference.procedures import Request
 from bayesgas.modelling.pool import PoolSpecification, pool_of
-from bayesgas.modelling.specification import Specification
-from bayesgas.pools.predictive import daily_pool_risk, mixed_moments, predict_pool
-from bayesgas.pools.record import PoolRecord, fit_pool, update_pool
-from bayesgas.pools.saving import write_pool
-from bayesgas.pools.summary import describe_pool
-from bayesgas.reports.markup import pool_fragment
-from bayesgas.results.paths import filtered_path
-from bayesgas.risk.portfolio import Weights, warn_of_amounts
-from bayesgas.support.handles import unwrap
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.likelihood import pool_loglik
+from bayesgas.support.handles import unavailable, unwrap
+
+_OF_MEMBERS = unavailable("A pool has no such result of its own. Each of fit.members has.")
+_OF_ONE_MODEL = unavailable("This is a pool, and that is for a single model, such as a member.")
 
 
 class PoolFit(Fit):
-    """The fit of a pool. What only a single model has, such as residuals, is in `members`."""
+    """The fit of a pool. It lacks what needs one vector of parameters; its `members` have that."""
 
-    def __init__(self, record: PoolRecord, model: Model) -> None:
-        super().__init__(record, model)  # type: ignore[arg-type]
-
-    @property
-    def _pool(self) -> PoolRecord:
-        return cast(PoolRecord, self._record)
-
-    def __repr__(self) -> str:
-        return describe_pool(self._pool)
-
-    def _repr_html_(self) -> str:
-        return pool_fragment(self._pool)
+    idata = pair_status = log_likelihood = param_covariance = _OF_MEMBERS
+    simulate = posterior_predictive = _OF_MEMBERS
 
     @property
     def members(self) -> dict[str, Fit]:
         """The fits of the members that model all series."""
-        return {name: Fit(fit, Model(fit.specification)) for name, fit in self._pool.fits.items()}
+        each = {name: Fitted.of(fit) for name, fit in self._record.fits.items()}
+        return {name: Fit(fitted, Model(fitted.pool)) for name, fitted in each.items()}
 
     @property
     def weights(self) -> pd.Series:
         """Each member's share."""
-        return pd.Series(self._pool.weights, name="weights")
+        return pd.Series(self._record.weights, name="weights")
 
     @property
-    def method(self) -> str:
-        return self._pool.request.method
-
-    @property
-    def engine(self) -> str:
-        return self._pool.engine
-
-    @property
-    def data(self) -> pd.DataFrame:
-        return self._pool.returns.copy()
-
-    @property
-    def nobs(self) -> int:
-        return self._pool.nobs
-
-    @property
-    def diagnostics(self) -> dict[str, float]:
-        table = pd.DataFrame([fit.diagnostics for fit in self.members.values()])
-        worst = {"max_r_hat": "max", "min_ess": "min", "divergences": "sum", "pareto_k": "max"}
-        return {name: float(table[name].agg(how)) for name, how in worst.items() if name in table}
-
-    @property
-    def params(self) -> pd.Series:
-        return self._joined(lambda fit: fit.params)
-
-    @property
-    def std_errors(self) -> pd.Series:
-        return self._joined(lambda fit: fit.std_errors)
+    def component_loglik(self) -> pd.DataFrame:
+        return pool_loglik(self._record)
 
     @property
     def pointwise_loglik(self) -> pd.Series:
-        pool = self._pool
-        if not pool.specification.has_density(pool.returns.shape[1]):
-            return pd.Series(np.nan, pool.returns.index, name="loglik")
-        terms = [
-            np.log(share) + self.members[name].component_loglik.get("returns", np.nan)
-            for name, share in pool.joint_weights.items()
-        ]
-        return pd.Series(np.logaddexp.reduce(terms), pool.returns.index, name="loglik")
+        return self.component_loglik["returns"].rename("loglik")
 
     @property
     def loglik(self) -> float:
@@ -105,94 +55,14 @@ class PoolFit(Fit):
     def bic(self) -> float:
         return np.nan
 
-    def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        return pd.DataFrame(self._joined(lambda fit: fit.summary(interval)))
-
-    def derived(self, interval: float = 0.95) -> pd.DataFrame:
-        return pd.DataFrame(self._joined(lambda fit: fit.derived(interval)))
-
-    def volatility(self, interval: float | None = None) -> xr.DataArray:
-        return self._path("volatility", interval)
-
-    def correlation(self, interval: float | None = None) -> xr.DataArray:
-        return self._path("correlation", interval)
-
-    def covariance(self, interval: float | None = None) -> xr.DataArray:
-        return self._path("covariance", interval)
-
-    def risk(
-        self,
-        level: float = 0.01,
-        weights: Weights = None,
-        side: str = "long",
-        *,
-        interval: float = 0.95,
-    ) -> pd.DataFrame:
-        warn_of_amounts(weights, list(self._pool.returns))
-        return daily_pool_risk(self._pool, level, weights, side, interval)
-
-    def forecast(
-        self,
-        horizon: int = 1,
-        *,
-        seed: int | None = None,
-        paths: int | None = None,
-        regressors: Returns | None = None,
-        resample: bool | None = None,
-    ) -> Forecast:
-        if resample is not None:
-            raise SpecError("In a pool, resample is an option of each member's model.")
-        return Forecast(predict_pool(self._pool, horizon, seed, paths, regressors))
-
-    def update(
-        self,
-        new_rows: Returns,
-        *,
-        learn: bool = False,
-        realized: object = None,
-        regressors: Returns | None = None,
-        missing: str | None = None,
-    ) -> Fit:
-        return PoolFit(
-            update_pool(self._pool, new_rows, realized, regressors, learn, missing), self.model
-        )
-
-    def save(self, path: str | PathLike[str]) -> None:
-        write_pool(self._pool, path)
-
-    def _path(self, quantity: str, interval: float | None) -> xr.DataArray:
-        def of_member(name: str, *asked: Any) -> xr.DataArray:
-            return filtered_path(self._pool.fits[name], *asked)
-
-        return mixed_moments(self._pool, of_member, quantity, interval)
-
-    def _joined(self, of_member: Callable[[Fit], Any]) -> Any:
-        """Join the members' tables, with each label after its member's name."""
-        each = [of_member(fit).add_prefix(f"{name}.", axis=0) for name, fit in self.members.items()]
-        return pd.concat(each) if each else pd.Series(dtype=float)
-
 
 class Pool(Model):
     """A pool of models. It fits and backtests; what needs one likelihood is for its members."""
 
-    def __init__(self, record: PoolSpecification) -> None:
-        super().__init__(record)  # type: ignore[arg-type]
+    fit_each = fix = simulate = prior_predictive = to_pymc = from_draws = _OF_ONE_MODEL
 
-    def _estimate(
-        self,
-        y: Returns,
-        realized: object,
-        regressors: Any,
-        missing: str,
-        engine: str,
-        request: Request,
-    ) -> Fit:
-        pool = cast(PoolSpecification, self._record)
-        return PoolFit(fit_pool(pool, y, realized, regressors, missing, engine, request), self)
-
-    @property
-    def _single(self) -> Specification:
-        raise SpecError(f"{self.name} is a pool, and this is for a single model, such as a member.")
+    def _wrapped(self, fitted: Fitted) -> Fit:
+        return PoolFit(fitted, self)
 
 
 def pool(
@@ -228,8 +98,10 @@ def pool(
     """
     if not isinstance(models, Mapping):
         raise SpecError('Give the models by name, like {"gas": model, "dcc": other}.')
-    members = {
-        str(n): unwrap(each, Specification, f"{n} must be a single model")
-        for n, each in models.items()
-    }
+    members = {}
+    for name, each in models.items():
+        record = unwrap(each, PoolSpecification, f"{name} must be a single model")
+        if not record.is_single:
+            raise SpecError(f"{name} must be a single model, not a pool.")
+        members[str(name)] = record.single
     return Pool(pool_of("pool", members, weights, recalibrate))

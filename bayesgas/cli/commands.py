@@ -205,8 +205,8 @@ def _levels(given: list[float] | None) -> float | list[float]:
 
 def _check_request(request: dict[str, Any], series: list[str]) -> None:
     """Refuse a bad level or portfolio before the fit, not after it."""
-    from bayesgas.risk.measures import tail_probability
-    from bayesgas.risk.portfolio import exposure
+    from bayesgas.forecasting.measures import tail_probability
+    from bayesgas.portfolios.weights import exposure
 
     for level in several("level", request["level"]):
         tail_probability(level)

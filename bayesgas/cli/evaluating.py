@@ -91,6 +91,10 @@ def backtest(
     rival: Annotated[
         list[Path] | None, typer.Option(help="A file of outcomes and VaR to rank too. Repeatable.")
     ] = None,
+    known_ahead: Annotated[
+        list[str] | None,
+        typer.Option(help="A regressor that is known over the whole horizon. Repeatable."),
+    ] = None,
 ) -> None:
     """Forecast VaR through the data from the past alone, and test the forecasts."""
     with plain_messages():
@@ -134,6 +138,7 @@ def backtest(
                 progress=progress,
                 realized=read.realized(realized),
                 regressors=read.regressors(regressors, chosen),
+                known_ahead=known_ahead or False,
                 draws=draws,
                 missing=missing,
             )
@@ -169,7 +174,7 @@ def evaluate(
 
 
 def _series_of(book: Any) -> Callable[[list[str]], list[str]]:
-    from bayesgas.risk.valuation import series_needed
+    from bayesgas.portfolios.valuing import series_needed
 
     return partial(series_needed, book.all)
 
@@ -177,8 +182,8 @@ def _series_of(book: Any) -> Callable[[list[str]], list[str]]:
 def _given(
     path: Path, read: Reader, level: float, horizon: int, named: Any
 ) -> dict[str, bg.Backtest]:
+    from bayesgas.forecasting.measures import tail_probability
     from bayesgas.io.series.forecast_files import read_forecasts
-    from bayesgas.risk.measures import tail_probability
 
     found = read_forecasts(path, read.hints(), tail_probability(level), horizon, named)
     return {

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import bayesgas as bg
 from bayesgas.cli.arguments import parse_names, parse_pairs
-from bayesgas.support.handles import unwrap
 
 
 class BookFlags(NamedTuple):
@@ -69,15 +68,12 @@ class Reader:
         """Read the columns that a model names."""
         from bayesgas.io.tables.hints import Hints
         from bayesgas.io.tables.table import read_table
-        from bayesgas.modelling.pool import PoolSpecification
-        from bayesgas.modelling.specification import Specification
+        from bayesgas.modelling.pool import model_in
 
         if path is None:
             return None
         table = read_table(path, Hints(**self._without_sheet()))
-        record: Any = unwrap(model, (Specification, PoolSpecification), "A model is needed")
-        members = record.members.values() if isinstance(record, PoolSpecification) else [record]
-        wanted = {name for each in members for name in each.dynamics.regressors}
+        wanted = model_in(model).regressors
         return table.frame([name for name in table.cells if name in wanted])
 
     def weights(self, text: str | None) -> dict[str, float] | list[float] | None:

@@ -98,8 +98,8 @@ def fit_document(fit: Fit) -> dict[str, Any]:
 def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:
     """Describe a risk forecast for programs. `request` holds the arguments of `Forecast.risk`."""
     from bayesgas.data.returns import describe_label
-    from bayesgas.risk.measures import tail_probability
-    from bayesgas.risk.portfolio import exposure
+    from bayesgas.forecasting.measures import tail_probability
+    from bayesgas.portfolios.weights import exposure
 
     series = list(fit.data.columns)
     levels = sorted({tail_probability(each) for each in several("level", request["level"])})
@@ -114,8 +114,8 @@ def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dic
 
 def risk_text(table: pd.DataFrame, document: dict[str, Any]) -> str:
     """Describe a risk forecast for people."""
+    from bayesgas.portfolios.weights import describe_portfolio
     from bayesgas.results.summary import format_table
-    from bayesgas.risk.portfolio import describe_portfolio
 
     series, weights = zip(*document["weights"].items(), strict=True)
     summed = "summed over the horizon" if document["cumulative"] else "of each day alone"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,9 +17,9 @@ from bayesgas.errors import SpecError, collected_warnings, require_count
 from bayesgas.support.limits import MOST_HORIZON
 
 if TYPE_CHECKING:
-    from bayesgas.api.fit import Fit
-    from bayesgas.books.sheet import Asked, Sheet
-    from bayesgas.io.books.holdings import Holdings
+    from bayesgas.forecasting.sheet import Asked, Sheet
+    from bayesgas.portfolios.holdings import Holdings
+    from bayesgas.results.fitted import Fitted
 
 
 def risk(
@@ -87,18 +88,20 @@ def risk(
         state = read_state(fit) if fit is not None and fit.exists() else None
         with collected_warnings() as cautions:
             held = read.book(book, flags)
-            added = (
-                read.book(trade, flags._replace(sheet=None, currency=held.currency))
-                if trade
-                else None
-            )
-            plan = job.Plan(
-                held, _asked(level, horizon, shock, replay, added), request, paths, refit, progress
-            )
-            returns = read.returns(
-                files, columns, kind, missing, differences, job.picker(plan, state)
-            )
-        found, current, state = job.run(returns, plan, state)
+            trade_flags = flags._replace(sheet=None, currency=held.currency)
+            added = read.book(trade, trade_flags) if trade else None
+        plan = job.Plan(
+            book=held,
+            asked=_asked(level, horizon, shock, replay),
+            request=request,
+            trade=added,
+            keeps_state=fit is not None,
+            paths=paths,
+            refit=refit,
+            progress=progress,
+        )
+        read_returns = partial(read.returns, files, columns, kind, missing, differences)
+        found, current, state = job.run(read_returns, plan, state)
         found = replace(found, cautions=list(dict.fromkeys([*found.cautions, *cautions])))
         if fit is not None:
             write_state(state, fit)
@@ -110,10 +113,9 @@ def _asked(
     horizons: list[int] | None,
     shocks: list[str] | None,
     replays: list[str] | None,
-    trade: Holdings | None,
 ) -> Asked:
-    from bayesgas.books.sheet import Asked
-    from bayesgas.risk.measures import tail_probability
+    from bayesgas.forecasting.measures import tail_probability
+    from bayesgas.forecasting.sheet import Asked
 
     for horizon in horizons or ():
         require_count("horizon", horizon, most=MOST_HORIZON)
@@ -127,12 +129,16 @@ def _asked(
         sorted(set(horizons or Asked.horizons)),
         moves,
         [(start, end or None) for start, _, end in spans],
-        trade,
     )
 
 
 def _present(
-    sheet: Sheet, fit: Fit, book: Holdings, out: Path | None, report: Path | None, as_json: bool
+    sheet: Sheet,
+    fitted: Fitted,
+    book: Holdings,
+    out: Path | None,
+    report: Path | None,
+    as_json: bool,
 ) -> None:
     from bayesgas.desk.exports import about_table, document_of, tables_of
     from bayesgas.reports import risk_blocks
@@ -140,7 +146,11 @@ def _present(
 
     for caution in sheet.cautions:
         notice(f"Warning: {caution}")
-    about = {"model": fit.model.name, "method": fit.method, "converged": fit.converged}
+    about = {
+        "model": fitted.pool.name,
+        "method": fitted.request.method,
+        "converged": fitted.converged,
+    }
     document = document_of(sheet) | about
     if as_json:
         print_json(document)
@@ -151,10 +161,8 @@ def _present(
     save_tables(out, tables_of(sheet) | {"about": about_table(sheet)}, document)
 
     def write_page(path: Path) -> None:
-        from bayesgas.api.making import record_of
         from bayesgas.reports.risk_page import write_risk_page
 
-        record = record_of(fit)
-        write_risk_page(sheet, record, book, path)
+        write_risk_page(sheet, fitted, book, path)
 
     save_report(report, write_page)

@@ -5,6 +5,8 @@ import pandas as pd
 
 from bayesgas.data.returns import describe_label
 
+# A series without a price for up to so many rows is on holiday.
+HOLIDAY_ROWS = 10
 # Among so many last steps, the longest may be a freak closure and set no precedent.
 _RECENT_STEPS, _A_YEAR = 2500, 250
 # Markets close for so many more days when Christmas or the New Year falls badly.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesgas.data.quotes import joined_quotes, pass_on_quotes, with_quotes
+from bayesgas.data.quotes import pass_on_quotes
 from bayesgas.errors import DataError, require_choice
 
 type Returns = pd.DataFrame | pd.Series | ArrayLike
@@ -183,8 +183,8 @@ def rows_on(available: pd.Index, wanted: pd.Index, what: str) -> Any:
     return places
 
 
-def append_rows(old: pd.DataFrame, new_rows: Returns, missing: str) -> pd.DataFrame:
-    """Add later rows, matching columns by name where they have names."""
+def later_rows(old: pd.DataFrame, new_rows: Returns, missing: str) -> pd.DataFrame:
+    """Check rows that follow others, matching columns by name where they have names."""
     k = old.shape[1]
     if isinstance(new_rows, pd.Series):
         if set(map(str, new_rows.index)) == set(old.columns):  # one day, across the series
@@ -218,5 +218,4 @@ def append_rows(old: pd.DataFrame, new_rows: Returns, missing: str) -> pd.DataFr
             f"The new rows start at {describe_label(new.index[0])}, but the fit already runs to "
             f"{describe_label(old.index[-1])}. Give only later rows."
         )
-    joined = as_returns(pd.concat([old, new[old.columns]]), False, "keep")
-    return with_quotes(joined, joined_quotes(old, new))
+    return new[old.columns]

@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgas.api.making import model
-from bayesgas.api.model import Model
 from bayesgas.io.storage.catalogue import read_specification
+from bayesgas.modelling.pool import PoolSpecification, named_model
 
 _MOST_FOR_A_POSTERIOR, _MOST_FOR_THE_ENSEMBLE = 15, 40
 _FEWEST_SCENARIOS = 500
@@ -19,31 +18,35 @@ _PARTICLES = 1000
 class Choice:
     """How to fit, and why if that is not the usual way."""
 
-    model: Model
+    model: PoolSpecification
     method: str
-    draws: int | None
+    options: dict[str, Any]
     note: str
 
 
-def choose(
-    returns: pd.DataFrame, name: str | None, settings: dict[str, Any], method: str | None
-) -> Choice:
+def choose(returns: pd.DataFrame, request: dict[str, Any]) -> Choice:
     """Fill in what was left open. There is no drift unless the settings ask for it."""
-    k, reasons, options = returns.shape[1], [], {"mean": "zero"} | settings
+    k = returns.shape[1]
+    name = request.get("model")
+    method = request.get("method")
+    options = {"mean": "zero"} | request.get("settings", {})
+    reasons = []
     is_small = k <= _MOST_FOR_A_POSTERIOR
     if name is None and k > _MOST_FOR_THE_ENSEMBLE:
-        name, joint = "ensemble-wide", "filtered historical simulation"
+        name = "ensemble-wide"
+        joint = "filtered historical simulation"
         if len(returns.dropna()) < _FEWEST_SCENARIOS:
             members = read_specification(name)["members"] | {"scenarios": {"model": "t-gas-deco"}}
-            options, joint = {"members": members} | options, "t-gas-deco, as few days are complete"
+            options = {"members": members} | options
+            joint = "t-gas-deco, as few days are complete"
         reasons.append(f"members that scale are used: a GJR model of the book, and {joint}")
     if method is None and not is_small:
         reasons.append("estimates are by maximum likelihood, with large-sample intervals")
     note = f"With {k} series, {'; '.join(reasons)}." if reasons else ""
     is_usual = method is None and name in (None, "ensemble") and is_small
     return Choice(
-        model(name or "ensemble", **options),
+        named_model(name or "ensemble", options),
         method or ("smc" if is_small else "ml"),
-        _PARTICLES if is_usual else None,
+        {"draws": _PARTICLES} if is_usual else {},
         note,
     )

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgas.books.sheet import Sheet
 from bayesgas.data.returns import describe_label
+from bayesgas.forecasting.sheet import Sheet
 from bayesgas.support.notices import plain_number
 
 
@@ -30,7 +30,10 @@ def about(sheet: Sheet) -> dict[str, Any]:
         "previous_origin": sheet.previous and sheet.previous[0],
         "currency": sheet.currency,
         "contributions_horizon": sheet.asked.horizons[0],
-        **{f"contributions_{name}_level": level for name, level in sheet.headline_levels.items()},
+        **{
+            f"contributions_{name}_level": level
+            for name, level in sheet.asked.headline_levels.items()
+        },
         **sheet.exposures,
     }
 

@@ -8,12 +8,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesgas.api.fit import Fit
-from bayesgas.api.making import fit_of, record_of
 from bayesgas.io.storage.netcdf import write_tree
-from bayesgas.pools.record import PoolRecord
-from bayesgas.pools.saving import fit_or_pool_from_tree, pool_tree
-from bayesgas.results.saving import read_saved, tree_of
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.saving import fitted_from_tree, read_saved, tree_of
 
 _CASE = ["horizon", "level"]
 
@@ -22,7 +19,7 @@ _CASE = ["horizon", "level"]
 class State:
     """A fit, the options that it was asked for with, and by origin the rows of each run's risk."""
 
-    fit: Fit
+    fitted: Fitted
     request: dict[str, Any]
     runs: dict[str, list[dict[str, float]]]
 
@@ -39,7 +36,7 @@ class State:
         """Remember a run, and the one before it."""
         earlier = [(day, rows) for day, rows in self.runs.items() if day != origin][-1:]
         rows = risk[["var", "es"]].reset_index().to_dict("records")
-        return State(self.fit, self.request, dict([*earlier, (origin, rows)]))
+        return State(self.fitted, self.request, dict([*earlier, (origin, rows)]))
 
 
 def read_state(path: Path) -> State:
@@ -47,16 +44,13 @@ def read_state(path: Path) -> State:
 
     def rebuild(tree: xr.DataTree) -> State:
         job = json.loads(tree.attrs.get("daily_job", "{}"))
-        return State(
-            fit_of(fit_or_pool_from_tree(tree)), job.get("request", {}), job.get("runs", {})
-        )
+        return State(fitted_from_tree(tree), job.get("request", {}), job.get("runs", {}))
 
     return read_saved(path, rebuild)
 
 
 def write_state(state: State, path: Path) -> None:
     """Replace the file in one step, so that an interrupted run leaves the old one."""
-    record = record_of(state.fit)
-    tree = pool_tree(record) if isinstance(record, PoolRecord) else tree_of(record)
+    tree = tree_of(state.fitted)
     tree.attrs["daily_job"] = json.dumps({"request": state.request, "runs": state.runs})
     write_tree(tree, path)

@@ -1,7 +1,6 @@
 """A model's one step, compiled for the likelihood, for filtering and for simulation."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -23,17 +22,6 @@ from bayesgas.support.types import Array, Index, Tensors, Values
 
 _VALUES_IN_MEMORY = 2_000_000
 Named = Callable[[Values], dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class Portfolio:
-    """Asks a simulation for a portfolio's loss: each day's, or summed from the first day."""
-
-    held: Array
-    cumulative: bool
-
-
-type Quantity = str | Portfolio
 
 
 class Filter:
@@ -207,7 +195,7 @@ class Filter:
         which: Index,
         noise: Array,
         regressors: Array,
-        quantity: Quantity,
+        quantity: str,
         residuals: Array | None = None,
     ) -> Array:
         """Simulate path i from position `which[i]`, out of normal noise (paths, steps, size).
@@ -230,9 +218,6 @@ class Filter:
             )
         if regressors.size:
             rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
-        if isinstance(quantity, Portfolio):
-            own = np.tile(np.r_[quantity.held, quantity.cumulative], (len(positions), 1))
-            positions, quantity = np.hstack([np.zeros((len(positions), 1)), positions, own]), "loss"
         kind = Pass((quantity,), "simulated" if residuals is None else "resampled")
         return self._compiled(kind).run(rows, positions, which)[0][quantity]
 
@@ -243,8 +228,8 @@ class Filter:
 
     def peek(self, positions: Array, regressors: Array, *quantities: str) -> dict[str, Array]:
         """Give quantities that do not depend on the day's own data, for one day."""
-        found, _ = self._compiled(Pass(quantities)).run(
-            _blank_rows(self.row, regressors[:1]), positions
+        found = self._safeguard.peek(
+            Pass(quantities), positions, _blank_rows(self.row, regressors[:1])
         )
         return {name: values[:, 0] for name, values in found.items()}
 
@@ -344,8 +329,6 @@ class Filter:
             known |= {
                 n: fixed.pop(n) for n in replaced_targets(self.dynamics.targeted, inputs, self.k)
             }
-        if "loss" in kind.quantities:
-            carried, fixed = {"loss": ()} | carried, fixed | {"held": (self.k,), "cumulative": ()}
         if kind.guarded:
             carried = {"ceiling": (self.k,), "floor": (self.k,)} | carried
         return [Packing(shapes) for shapes in (carried, known, fixed)]

@@ -86,9 +86,6 @@ class Pass:
         }
         if "root" in self.quantities:  # with the mean, these complete the day's distribution
             outputs |= {DAILY + name: value for name, value in now.shapes.items()}
-        if "loss" in self.quantities:
-            today = -pt.sum(par["held"] * row["returns"])
-            following["loss"] = outputs["loss"] = par["cumulative"] * state["loss"] + today
         invalid = now.invalid
         if self.guarded:
             outside = (now.volatility > state["ceiling"]) | (now.volatility < state["floor"])

@@ -48,14 +48,24 @@ class Safeguard:
     def _is_void(self, positions: Array) -> NDArray[np.bool_]:
         return np.asarray(np.isnan(positions[:, : self.state.size]).any(axis=1))
 
+    def peek(self, kind: Pass, positions: Array, row: Array) -> dict[str, Array]:
+        """Give one day's quantities by the pass that `run` uses, which spares compiling another."""
+        recursion, inputs = self._guarded(kind, positions)
+        return recursion.run(row, inputs)[0]
+
+    def _guarded(self, kind: Pass, positions: Array) -> tuple[Recursion, Array]:
+        """Give a pass that judges leaps if it can, and its inputs, with no limits at first."""
+        limits = np.tile(np.repeat([np.inf, 0.0], self.k * self.judges_leaps), (len(positions), 1))
+        recursion = self.compiled(replace(kind, guarded=self.judges_leaps))
+        return recursion, np.hstack([limits, positions])
+
     def _try(self, kind: Pass, positions: Array, rows: Array) -> tuple[dict[str, Array], Array]:
         """Run without help. A last position from which no day can follow is void."""
-        recursion = self.compiled(replace(kind, guarded=self.judges_leaps))
-        limits = np.tile(np.repeat([np.inf, 0.0], self.k * self.judges_leaps), (len(positions), 1))
-        inputs, size = np.hstack([limits, positions]), recursion.state.size
+        recursion, inputs = self._guarded(kind, positions)
+        size = recursion.state.size
         found, inputs[:, :size] = recursion.run(rows, inputs)
         inputs[np.isnan(recursion.run(rows[-1:], inputs)[1]).any(axis=1), :size] = np.nan
-        return found, inputs[:, limits.shape[1] :]
+        return found, inputs[:, -positions.shape[1] :]
 
     def _mend(self, kind: Pass, positions: Array, rows: Array) -> tuple[dict[str, Array], Array]:
         """Go a stretch at a time, and day by day through a stretch that breaks."""

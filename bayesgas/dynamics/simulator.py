@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesgas.dynamics.filter import Filter, Portfolio, Quantity
+from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import ConvergenceWarning, warn
 from bayesgas.support.limits import check_simulation_size
 from bayesgas.support.threads import thread_map
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Index
 
 _PATHS_PER_BATCH, _FEWEST_PER_BATCH, _STATE_PER_BATCH = 1000, 50, 2_000_000
 _POOLED, _SHARED, _ORDER = range(3)
@@ -34,9 +34,15 @@ class Simulator:
         return len(self.regressors)
 
     def pooled[R](
-        self, positions: Array, paths: int, quantity: Quantity, keep: Callable[[Array], R]
+        self, positions: Array, paths: int, quantity: str, keep: Callable[[Array], R]
     ) -> list[R]:
         """Simulate paths that take the positions in turn; give what is kept of each batch."""
+        return self.numbered(positions, paths, quantity, lambda _, batch: keep(batch))
+
+    def numbered[R](
+        self, positions: Array, paths: int, quantity: str, keep: Callable[[int, Array], R]
+    ) -> list[R]:
+        """Do `pooled`, and give `keep` the number of each batch's first path too."""
         check_simulation_size(paths, self.steps, self.filter.k)
         order = self.order(len(positions))
         size = min(
@@ -47,46 +53,34 @@ class Simulator:
             generator = np.random.default_rng([self.seed, _POOLED, first])
             which = order[np.arange(first, min(first + size, paths)) % len(order)]
             noise = self.filter.noise(generator, len(which), self.steps)
-            return keep(
-                self.filter.simulate(
-                    positions, which, noise, self.regressors, quantity, self.residuals
-                )
-            )
+            return keep(first, self._simulate(positions, which, noise, quantity))
 
         return thread_map(batch, range(0, paths, size))
 
-    def shifts(
-        self,
-        positions: Array,
-        reference: Array,
-        paths: int,
-        quantity: Quantity,
-        statistic: Callable[[Array], Array],
+    def at_each(
+        self, positions: Array, paths: int, quantity: str, statistic: Callable[[Array], Array]
     ) -> Array:
-        """Give a statistic at many positions, less its value at the reference.
+        """Give a statistic of the paths from each of many positions.
 
-        All share their random numbers, so the simulation error cancels and the parameters'
-        effect remains.
+        All share their random numbers, so the simulation error cancels between them and the
+        parameters' effect remains.
         """
         noise = self.filter.noise(np.random.default_rng([self.seed, _SHARED]), paths, self.steps)
         which = np.zeros(paths, np.int64)
 
         def at(position: Array) -> Array:
-            return statistic(
-                self.filter.simulate(
-                    position[None], which, noise, self.regressors, quantity, self.residuals
-                )
-            )
+            return statistic(self._simulate(position[None], which, noise, quantity))
 
-        return np.array(thread_map(at, positions)) - at(reference)
+        return np.array(thread_map(at, positions))
+
+    def _simulate(self, positions: Array, which: Index, noise: Array, quantity: str) -> Array:
+        return self.filter.simulate(
+            positions, which, noise, self.regressors, quantity, self.residuals
+        )
 
     def order(self, count: int) -> np.ndarray:
         """Give the order in which paths take the positions: shuffled, as chains are correlated."""
         return np.random.default_rng([self.seed, _ORDER]).permutation(count)
-
-    def losses(self, positions: Array, paths: int, portfolio: Portfolio) -> Array:
-        """Simulate a portfolio's losses, by path and day."""
-        return np.concatenate(self.pooled(positions, paths, portfolio, np.asarray))
 
 
 def warn_of_lost_paths(lost: int, paths: int, consequence: str) -> None:

@@ -23,6 +23,9 @@ def compiling() -> Iterator[None]:
     with _LOCK, ExitStack() as stack:
         if pytensor.config.floatX != "float64":
             stack.enter_context(pytensor.config.change_flags(floatX="float64"))
+        if limit := pytensor.config.traceback__limit:  # noting where each node was made is slow
+            pytensor.config.traceback__limit = 0
+            stack.callback(setattr, pytensor.config, "traceback__limit", limit)
         try:
             yield
         except (ValueError, OSError) as cause:

@@ -9,16 +9,16 @@ import pandas as pd
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import DataError, require_count, require_flag
 from bayesgas.evaluation.criteria import comparable
+from bayesgas.forecasting.projection import project, start_projecting
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.paths import standardized_residuals
-from bayesgas.results.record import FitRecord
-from bayesgas.risk.projection import project, start_projecting
 from bayesgas.support.handles import Held
 from bayesgas.support.threads import thread_map
 from bayesgas.support.types import Array
 
 
 def correlation_errors(
-    fits: Mapping[str, Held[FitRecord]],
+    fits: Mapping[str, Held[Fitted]],
     windows: int | Sequence[int] = (20, 60, 120),
     *,
     out_of_sample: bool = False,
@@ -55,7 +55,7 @@ def correlation_errors(
     >>> errors["mad"].round(1).to_dict()
     {('gas', 20): 0.3}
     """
-    records = comparable(fits)
+    records = {name: fitted.single for name, fitted in comparable(fits).items()}
     lengths = list(windows) if isinstance(windows, Sequence | np.ndarray) else [windows]
     for length in lengths or [0]:
         require_count("window", length, least=2)
@@ -73,7 +73,7 @@ def correlation_errors(
     if stop - start < max(lengths):
         hint = " Add later days with fit.update." if out_of_sample else ""
         raise DataError(f"{stop - start} days are too few for a window of {max(lengths)}.{hint}")
-    shocks = standardized_residuals(first).to_numpy()[:stop]
+    shocks = standardized_residuals(Fitted.of(first)).to_numpy()[:stop]
     if not np.isfinite(shocks).all():
         raise DataError("The first fit's filter breaks down, so it cannot standardise the returns.")
     origins, tables = range(start, stop - min(lengths) + 1, every), {}

@@ -1,7 +1,7 @@
 """Compares fits to the same data by their predictive densities and their likelihoods."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import pandas as pd
 from bayesgas.data.returns import describe_label
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
-from bayesgas.evaluation.loo import daily_criteria, stacking_weights
-from bayesgas.results.likelihood import component_loglik
+from bayesgas.results.fitted import Fitted, fitted_in
+from bayesgas.results.likelihood import component_loglik, mixed_log_density, scored_members
+from bayesgas.results.loo import daily_criteria, stacking_weights
 from bayesgas.results.record import FitRecord
-from bayesgas.support.handles import Held, unwrap
+from bayesgas.results.stacking import fair_scores
+from bayesgas.support.handles import Held
 
 _POSTERIOR_COLUMNS = [
     *("elpd_loo", "se", "elpd_diff", "dse", "weight", "p_loo", "pareto_k", "doubtful_days"),
@@ -21,7 +23,7 @@ _POSTERIOR_COLUMNS = [
 ]
 
 
-def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None) -> pd.DataFrame:
+def compare(fits: Mapping[str, Held[Fitted]], *, component: str | None = None) -> pd.DataFrame:
     """Rank fits by PSIS-LOO, WAIC, AIC and BIC.
 
     Each day's term is its density given the days before. Leaving a day out removes that term, but
@@ -30,7 +32,7 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     Parameters
     ----------
     fits : dict
-        Fits to the same days and series in the same units, by name.
+        Fits of models or pools to the same days and series in the same units, by name.
     component : {"returns", "realized"}, optional
         The part of the likelihood to compare. By default, all that the models share.
 
@@ -38,7 +40,8 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     -------
     DataFrame
         Best first: by ``elpd_loo`` if all are posteriors, else by ``bic``, or by ``loglik`` where
-        only part of a likelihood is compared. docs/guides/comparison.md explains the columns.
+        only part of a likelihood is compared. A pool has no BIC, so beside one there is a
+        ``log_score`` to rank by. docs/guides/comparison.md explains the columns.
 
     Examples
     --------
@@ -50,12 +53,19 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
     {'t': 757.0, 'normal': 764.0}
     """
     records = comparable(fits)
-    shared = shared_components(records, component)
+    members = [fit for fitted in records.values() for fit in scored_members(fitted)]
+    has_pools = not all(each.pool.is_single for each in records.values())
+    shared = shared_components(members, component or ("returns" if has_pools else None))
     table = pd.DataFrame([_likelihood_row(fit, shared) for fit in records.values()], list(fits))
-    posteriors = {name: fit for name, fit in records.items() if fit.estimate.has_draws}
+    if has_pools and shared == ["returns"]:
+        table["log_score"] = [
+            mixed_log_density(fitted, list(map(fair_scores, scored_members(fitted)))).sum()
+            for fitted in records.values()
+        ]
+    posteriors = {name: fit for name, fit in records.items() if _is_posterior(fit)}
     table = _posterior_table(posteriors, shared).reindex(table.index).join(table)
     for column in ("log_evidence", "log_evidence_error"):
-        values = [fit.estimate.diagnostics.get(column, np.nan) for fit in records.values()]
+        values = [fit.diagnostics.get(column, np.nan) for fit in records.values()]
         if not np.isnan(values).all():  # like AIC, it is of the whole likelihood
             table[column] = np.where(table["aic"].notna(), values, np.nan)
     if not table["converged"].all():
@@ -67,9 +77,10 @@ def compare(fits: Mapping[str, Held[FitRecord]], *, component: str | None = None
             "much for importance sampling (see pareto_k), so elpd_loo and WAIC are optimistic.",
             ConvergenceWarning,
         )
-    key = next(name for name in ("elpd_loo", "bic", "loglik") if table[name].notna().all())
+    keys = [name for name in ("elpd_loo", "bic", "log_score", "loglik") if name in table]
+    key = next(name for name in keys if table[name].notna().all())
     if key != "elpd_loo":
-        _warn_if_targets_decide(table, next(iter(records.values())).problem.nobs)
+        _warn_if_targets_decide(table, next(iter(records.values())).nobs)
     return table.sort_values(key, ascending=key == "bic", kind="stable").rename_axis("model")
 
 
@@ -88,14 +99,12 @@ def _warn_if_targets_decide(table: pd.DataFrame, days: int) -> None:
         warn(f"BIC leaves out targeted moments. With them counted, the order is: {order}.")
 
 
-def comparable(fits: Mapping[str, Held[FitRecord]]) -> dict[str, FitRecord]:
+def comparable(fits: Mapping[str, Held[Fitted]]) -> dict[str, Fitted]:
     """Give the records of fits by name. Refuse any whose estimation samples differ, and say how."""
     if not isinstance(fits, Mapping) or not fits:
         raise SpecError('Give the fits by name, like {"gas": fit, "dcc": other}.')
-    records = {n: unwrap(fit, FitRecord, f"{n} must be a fit") for n, fit in fits.items()}
-    (first, ours), *others = (
-        (n, r.problem.returns.iloc[: r.problem.nobs]) for n, r in records.items()
-    )
+    records = {n: fitted_in(fit, f"{n} must be a fit") for n, fit in fits.items()}
+    (first, ours), *others = ((n, r.data.returns.iloc[: r.nobs]) for n, r in records.items())
     for name, theirs in others:
         if reason := _difference(ours, theirs):
             raise DataError(f"{first} and {name} cannot be compared: they differ in {reason}.")
@@ -119,9 +128,9 @@ def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
     return "the values of their returns"
 
 
-def shared_components(fits: Mapping[str, FitRecord], wanted: str | None) -> list[str]:
+def shared_components(fits: Sequence[FitRecord], wanted: str | None) -> list[str]:
     """Name the kinds of observation that all the models describe."""
-    owned = [list(component_loglik(fit)) for fit in fits.values()]
+    owned = [list(component_loglik(fit)) for fit in fits]
     shared = [name for name in owned[0] if all(name in each for each in owned)]
     if not shared:
         raise DataError("One model describes only returns and another only realized covariances.")
@@ -129,9 +138,7 @@ def shared_components(fits: Mapping[str, FitRecord], wanted: str | None) -> list
         require_choice("shared component", wanted, shared)
         shared = [wanted]
     if "realized" in shared:
-        first, *others = (
-            fit.problem.observed()["realized"][: fit.problem.nobs] for fit in fits.values()
-        )
+        first, *others = (fit.problem.observed()["realized"][: fit.problem.nobs] for fit in fits)
         for other in others:
             if not np.allclose(
                 other.sel(series=first.series, series2=first.series2), first, atol=0
@@ -140,35 +147,59 @@ def shared_components(fits: Mapping[str, FitRecord], wanted: str | None) -> list
     return shared
 
 
-def _likelihood_row(fit: FitRecord, shared: list[str]) -> dict[str, Any]:
-    parts = component_loglik(fit).iloc[: fit.problem.nobs]
-    whole = len(shared) == parts.shape[1]
-    return {
-        "loglik": fit.estimate.loglik if whole else parts[shared].to_numpy().sum(),
-        "parameters": fit.parameter_count,
-        "with_targets": count_with_targets(fit),
-        "aic": fit.aic if whole else np.nan,
-        "bic": fit.bic if whole else np.nan,
-        "converged": fit.converged,
+def _likelihood_row(fitted: Fitted, shared: list[str]) -> dict[str, Any]:
+    members = scored_members(fitted)
+    daily = [component_loglik(fit)[shared].to_numpy()[: fitted.nobs].sum(axis=1) for fit in members]
+    row = {
+        "loglik": mixed_log_density(fitted, daily).sum(),
+        "parameters": sum(fit.parameter_count for fit in members),
+        "with_targets": sum(map(count_with_targets, members)),
+        "aic": np.nan,
+        "bic": np.nan,
+        "converged": fitted.converged,
     }
+    if fitted.pool.is_single and len(shared) == component_loglik(fit := fitted.single).shape[1]:
+        row |= {"loglik": fit.estimate.loglik, "aic": fit.aic, "bic": fit.bic}
+    return row
 
 
-def _posterior_table(fits: Mapping[str, FitRecord], shared: list[str]) -> pd.DataFrame:
-    if not fits:
-        return pd.DataFrame(columns=_POSTERIOR_COLUMNS, dtype=float)
-    rows, daily = {}, {}
-    for name, fit in fits.items():
+def _is_posterior(fitted: Fitted) -> bool:
+    return all(fit.estimate.has_draws for fit in scored_members(fitted))
+
+
+def _daily_criteria(fitted: Fitted, shared: list[str]) -> pd.DataFrame:
+    """Give each day's terms. A pool mixes its members' densities, and has their worst Pareto k."""
+    each = []
+    for fit in scored_members(fitted):
         days = daily_criteria(fit, shared)
-        sums, daily[name] = days.sum(skipna=False), days["loo"]
         # Fewer draws can be trusted with less of a tail.
         largest_k = min(1 - 1 / np.log10(len(fit.estimate.flat_draws)), 0.7)
+        each.append(days.assign(doubtful=~(days["pareto_k"] <= largest_k)))
+    worst = pd.concat(each)[["pareto_k", "doubtful"]]
+    mixed = {
+        "loo": mixed_log_density(fitted, [days["loo"] for days in each]),
+        "lppd": mixed_log_density(fitted, [days["lppd"] for days in each]),
+        "waic": mixed_log_density(fitted, [days["lppd"] - days["penalty"] for days in each]),
+    }
+    return worst.groupby(level=0).max().assign(**mixed)
+
+
+def _posterior_table(fits: Mapping[str, Fitted], shared: list[str]) -> pd.DataFrame:
+    if not fits:
+        return pd.DataFrame(columns=_POSTERIOR_COLUMNS, dtype=float)
+    rows = {}
+    daily = {}
+    for name, fitted in fits.items():
+        days = _daily_criteria(fitted, shared)
+        sums = days[["loo", "lppd", "waic"]].sum(skipna=False)
+        daily[name] = days["loo"]
         rows[name] = {
             "elpd_loo": sums["loo"],
             "p_loo": sums["lppd"] - sums["loo"],
             "pareto_k": days["pareto_k"].max(),
-            "doubtful_days": int((~(days["pareto_k"] <= largest_k)).sum()),
-            "elpd_waic": sums["lppd"] - sums["penalty"],
-            "p_waic": sums["penalty"],
+            "doubtful_days": int(days["doubtful"].sum()),
+            "elpd_waic": sums["waic"],
+            "p_waic": sums["lppd"] - sums["waic"],
         }
     table, loo = pd.DataFrame.from_dict(rows, "index"), pd.DataFrame(daily)
     gaps, root = loo.sub(loo[loo.sum().idxmax()], axis=0), np.sqrt(len(loo))

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from bayesgas.data.observations import Inputs
 from bayesgas.data.returns import Returns
 from bayesgas.errors import ConvergenceWarning, SpecError, require_choice, require_count, warn
 from bayesgas.evaluation.refitting import History
+from bayesgas.inference.procedures import Request
 from bayesgas.inference.sampling.laplace import smoothed_weights
-from bayesgas.modelling.specification import Specification
+from bayesgas.modelling.pool import PoolSpecification, model_in
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import Held
@@ -20,7 +22,7 @@ _DAYS_AT_ONCE = 250
 
 
 def leave_future_out(
-    model: Held[Specification],
+    model: Held[PoolSpecification],
     y: Returns,
     first: int,
     *,
@@ -72,8 +74,9 @@ def leave_future_out(
     require_choice("method", method, ("laplace", "smc", "mcmc", "stagewise"))
     if not isinstance(threshold, Real) or np.isnan(float(threshold)):
         raise SpecError(f"threshold must be a number, not {threshold!r}.")
-    history = History.of(model, y, realized, regressors, method, seed, options)
-    days = len(history.sample.returns)
+    given = Inputs(y, realized, regressors, options.pop("missing", None) or "error")
+    history = History.of(model_in(model).single, given, Request(method, seed, False, options))
+    days = len(history.sample.data.returns)
     require_count("first", first, 2, days - 1)
     found: list[tuple[float, float, bool]] = []
     doubtful = 0
@@ -83,7 +86,9 @@ def leave_future_out(
         if component is not None:
             require_choice("component", component, component_loglik(fit))
         found += _until_refit(history, fit, threshold, component)
-    table = pd.DataFrame(found, history.sample.returns.index[first:], ["elpd", "pareto_k", "refit"])
+    table = pd.DataFrame(
+        found, history.sample.data.returns.index[first:], ["elpd", "pareto_k", "refit"]
+    )
     if doubtful:
         message = f"{doubtful} of {table['refit'].sum()} fits did not converge, but were used."
         warn(message, ConvergenceWarning)
@@ -95,7 +100,7 @@ def _until_refit(
 ) -> list[tuple[float, float, bool]]:
     positions, found = fit.final_draws, list[tuple[float, float, bool]]()
     log_ratios, weights, pareto_k = 0.0, np.full(len(positions), 1 / len(positions)), np.nan
-    for day in range(fit.problem.nobs, len(history.sample.returns), _DAYS_AT_ONCE):
+    for day in range(fit.problem.nobs, len(history.sample.data.returns), _DAYS_AT_ONCE):
         rows = history.rows(day, day + _DAYS_AT_ONCE)
         parts, positions = fit.problem.filter.run(positions, rows, "components")
         whole = np.sum(list(parts.values()), axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from bayesgas.data.observations import Observations
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.simulator import simulate_returns
 from bayesgas.errors import ConvergenceWarning, DataError, SpecError, warn
@@ -15,6 +16,7 @@ from bayesgas.evaluation.nesting import require_nested
 from bayesgas.inference.methods import run_method
 from bayesgas.inference.procedures import Request
 from bayesgas.modelling.sample import Sample
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import Held
@@ -24,7 +26,7 @@ from bayesgas.support.types import Array
 FEWEST_SAMPLES, _PAIRS_IN_ALL = 10, 100
 
 
-def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> pd.Series:
+def likelihood_ratio(restricted: Held[Fitted], general: Held[Fitted]) -> pd.Series:
     """Test a model against one that nests it.
 
     The p-value is the chi-square one, and targeted moments count as parameters. Most of the pair
@@ -51,9 +53,11 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
     >>> bg.likelihood_ratio(zero, constant).round(2).to_dict()
     {'statistic': 4.92, 'df': 1.0, 'p_value': 0.03}
     """
-    fits = comparable({"restricted": restricted, "general": general})
-    (small, large), shared = fits.values(), shared_components(fits, None)
-    if any(component_loglik(fit).shape[1] > len(shared) for fit in fits.values()):
+    records = comparable({"restricted": restricted, "general": general})
+    fits = [fitted.single for fitted in records.values()]
+    small, large = fits
+    shared = shared_components(fits, None)
+    if any(component_loglik(fit).shape[1] > len(shared) for fit in fits):
         raise DataError("One likelihood covers returns or realized matrices that the other lacks.")
     degrees: float = count_with_targets(large) - count_with_targets(small)
     if degrees < 1 and not _selects_pairs(large):
@@ -61,7 +65,7 @@ def likelihood_ratio(restricted: Held[FitRecord], general: Held[FitRecord]) -> p
             "The second fit must have more parameters than the first, counting targeted moments."
         )
     require_nested(small, large)
-    if any(not fit.converged and not fit.estimate.has_draws for fit in fits.values()):
+    if any(not fit.converged and not fit.estimate.has_draws for fit in fits):
         warn("A search did not converge, so the test is in doubt.", ConvergenceWarning)
     statistic = 2 * (large.estimate.loglik - small.estimate.loglik)
     if degrees < 1:  # the selection added nothing
@@ -86,12 +90,12 @@ def null_statistics(restricted: FitRecord, general: FitRecord, count: int) -> Ar
     problem = restricted.problem
     # With one seed for all data, the luck of its few samples would bias every test alike.
     seed = zlib.crc32(problem.returns.to_numpy()[: problem.nobs].tobytes())
-    simulator = restricted.simulator(problem.regressors[: problem.nobs], seed=seed)
+    simulator = restricted.simulator(problem.data.regressors[: problem.nobs], seed=seed)
 
     def maximum(fit: FitRecord, returns: Array) -> float:
         model, frame = fit.specification, pd.DataFrame(returns, columns=problem.series)
-        regressors = fit.problem.regressors[: problem.nobs]
-        again = Sample(model, frame[fit.problem.series], regressors, None).pose("fast")
+        regressors = fit.problem.data.regressors[: problem.nobs]
+        again = Sample(model, Observations(frame[fit.problem.series], regressors)).pose("fast")
         method = "two-step" if fit.estimate.method == "two-step" else "ml"
         return run_method(again, model, Request(method, 0, False, {})).loglik
 

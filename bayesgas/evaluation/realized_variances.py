@@ -98,11 +98,11 @@ def realized_transforms(fit: FitRecord) -> pd.DataFrame:
     """Give each realized variance's probability integral transform; no columns if it has none."""
     problem, filter_ = fit.problem, fit.problem.filter
     innovation = filter_.dynamics.innovation
-    if problem.realized is None or not isinstance(innovation, WithRealized):
+    if problem.data.realized is None or not isinstance(innovation, WithRealized):
         return pd.DataFrame()
     par = {name: own[0] for name, own in filter_.parameters_at(fit.first_point).items()}
     means = fit.filtered("volatility") ** 2 / par.get("scale", 1)
-    ratios = np.diagonal(problem.realized, axis1=1, axis2=2) / means
+    ratios = np.diagonal(problem.data.realized, axis1=1, axis2=2) / means
     return pd.DataFrame(
         innovation.measure.variance_cdf(ratios, par, filter_.k), *problem.returns.axes
     )

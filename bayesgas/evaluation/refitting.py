@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from bayesgas.data.checks import check_estimable
+from bayesgas.data.observations import Inputs
 from bayesgas.data.regressors import check_identified
 from bayesgas.errors import DataError, require_count
 from bayesgas.inference.methods import checked_options, run_method, run_on_each
@@ -16,7 +17,6 @@ from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
 from bayesgas.results.fitting import learnt
 from bayesgas.results.record import FitRecord
-from bayesgas.support.handles import unwrap
 from bayesgas.support.types import Array
 
 
@@ -25,38 +25,27 @@ class History:
     """Checked data, and how to estimate. A fit sees nothing beyond its own stretch."""
 
     sample: Sample
-    method: str
-    options: dict[str, Any]
-    seed: int
+    request: Request
 
     @classmethod
     def of(
-        cls,
-        model: object,
-        y: Any,
-        realized: Any,
-        regressors: Any,
-        method: str,
-        seed: int,
-        options: dict[str, Any],
+        cls, model: Specification, given: Inputs, request: Request, known_ahead: Sequence[str] = ()
     ) -> Self:
         """Check the data and the options once."""
-        wanted = "A model is needed, such as model('t-gas-l')"
-        specification = unwrap(model, Specification, wanted)
-        require_count("seed", seed, least=0)
-        missing, dynamics = options.get("missing") or "error", specification.dynamics
-        options = checked_options(dynamics, method, options | {"missing": None})
-        sample = Sample.of(specification, y, realized, regressors, missing, estimating=True)
-        check_identified(sample.regressors, dynamics.regressors)
-        return cls(sample, method, options, int(seed))
+        require_count("seed", request.seed, least=0)
+        options = checked_options(model.dynamics, request.method, request.options)
+        data = Sample.of(model, given, estimating=True).data
+        names = model.dynamics.regressors
+        check_identified(data.regressors, names)
+        columns = tuple(place for place, name in enumerate(names) if name in known_ahead)
+        sample = Sample(model, replace(data, known_ahead=columns))
+        return cls(sample, Request(request.method, int(request.seed), False, options))
 
     def fit(self, first: int, stop: int) -> FitRecord:
         """Estimate on some rows, without warnings. The seed is the history's plus `stop`."""
-        model, problem, request = (
-            self.sample.specification,
-            self._problem(first, stop),
-            self._request(stop),
-        )
+        model = self.sample.specification
+        problem = self.pose(first, stop)
+        request = self._request(stop)
         return FitRecord(model, problem, run_method(problem, model, request), request.seed)
 
     def fit_each(
@@ -67,7 +56,7 @@ class History:
         found: dict[tuple[int, int], FitRecord | str] = {}
         for span in spans:
             try:
-                problems[span] = self._problem(*span)
+                problems[span] = self.pose(*span)
             except (DataError, np.linalg.LinAlgError) as error:
                 found[span] = str(error)
         requests = [self._request(stop) for _, stop in problems]
@@ -82,31 +71,25 @@ class History:
 
     def rows(self, first: int, stop: int) -> Array:
         """Give some rows as a filter reads them."""
-        stretch = self.sample.stretch(first, stop)
-        return rows_of(stretch.returns, stretch.regressors, stretch.realized)
+        return rows_of(self.sample.data[first:stop])
 
-    def _problem(self, first: int, stop: int) -> Problem:
-        stretch = self.sample.stretch(first, stop)
+    def pose(self, first: int, stop: int) -> Problem:
+        """Give the problem of some rows, or refuse them."""
+        stretch = self.sample.data[first:stop]
         check_estimable(stretch.returns)
-        return stretch.pose("fast", estimating=True)
+        return Sample(self.sample.specification, stretch).pose("fast", estimating=True)
 
     def _request(self, stop: int) -> Request:
-        return Request(self.method, self.seed + stop, False, self.options)
+        return replace(self.request, seed=self.request.seed + stop)
 
     def learn(self, fit: FitRecord, first: int, stop: int) -> FitRecord | None:
         """Bring a fit that begins at `first` up to date; None if that does not converge."""
         try:
-            later = learnt(fit, self._problem(first, stop))
+            later = learnt(fit, self.pose(first, stop))
         except (DataError, np.linalg.LinAlgError):
             return None
         return later if later.converged else None
 
     def extended(self, fit: FitRecord, first: int, stop: int) -> FitRecord:
         """Give a fit that begins at `first` the days up to `stop`, without estimating again."""
-        later = self.sample.stretch(first, stop)
-        data = {
-            "returns": later.returns,
-            "regressors": later.regressors,
-            "realized": later.realized,
-        }
-        return replace(fit, problem=replace(fit.problem, **dict[str, Any](data)))
+        return replace(fit, problem=replace(fit.problem, data=self.sample.data[first:stop]))

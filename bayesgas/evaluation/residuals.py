@@ -10,9 +10,9 @@ import scipy
 from bayesgas.errors import require_count
 from bayesgas.evaluation.realized_variances import realized_transforms
 from bayesgas.evaluation.violations import simulated_p
-from bayesgas.results.paths import valid_residuals
-from bayesgas.results.record import FitRecord
-from bayesgas.risk.in_sample import transforms
+from bayesgas.forecasting.transforms import transforms
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.paths import filtered, valid_residuals
 from bayesgas.support.types import Array
 
 # Below this p-value a test on squares is checked by reordering the days, within a budget of work.
@@ -60,12 +60,13 @@ def _row_for_squares(
     return statistic, degrees, p_value
 
 
-def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
+def residual_tests(fitted: Fitted, lags: int) -> pd.DataFrame:
     """Tabulate the tests by name and series."""
-    location = fit.problem.filter.dynamics.location
-    arma_order = location.ar + location.ma
-    require_count("lags", lags, arma_order + 1, int(fit.problem.returns.count().min()) // 3)
-    shocks, whitened = valid_residuals(fit), fit.filtered("innovation")
+    locations = [fit.problem.filter.dynamics.location for fit in fitted.joint_fits]
+    arma_order = max(location.ar + location.ma for location in locations)
+    require_count("lags", lags, arma_order + 1, int(fitted.data.returns.count().min()) // 3)
+    shocks = valid_residuals(fitted)
+    whitened = filtered(fitted, "innovation")
     rows: dict[tuple[str, str], tuple[float, float, float]] = {}
     ljung_box, hosking = (partial(_portmanteau, lags=lags, correction=n) for n in (2, 0))
     for name, column in shocks.items():
@@ -81,7 +82,9 @@ def residual_tests(fit: FitRecord, lags: int) -> pd.DataFrame:
         statistic, degrees = hosking(whitened)
         rows["portmanteau", "all"] = _row(statistic, degrees - k * arma_order)
         rows["portmanteau_squares", "all"] = _row_for_squares(hosking, whitened**2)
-    uniforms = {"pit_uniform": transforms(fit), "realized_pit_uniform": realized_transforms(fit)}
+    uniforms = {"pit_uniform": transforms(fitted)}
+    if fitted.pool.is_single:
+        uniforms["realized_pit_uniform"] = realized_transforms(fitted.single)
     for kind, table in uniforms.items():
         for name, column in table.items():
             test = scipy.stats.kstest(column.dropna(), "uniform")

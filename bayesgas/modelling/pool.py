@@ -1,18 +1,21 @@
-"""A pool of models as plain data."""
+"""A pool of models as plain data. A single model is a pool of one."""
 
 import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from os import PathLike
+from typing import Any, Self
 
 import pandas as pd
 
+from bayesgas.data.observations import Inputs
 from bayesgas.distributions.prior import Prior
 from bayesgas.dynamics.abilities import ObservesRealized
-from bayesgas.errors import DataError, SpecError, require_choice, require_flag
+from bayesgas.errors import DataError, SpecError, Unavailable, require_choice, require_flag
 from bayesgas.io.storage.catalogue import read_specification
 from bayesgas.modelling.specification import Specification, from_dict, with_overrides
+from bayesgas.support.handles import unwrap
 
 POOL = "pool"
 _RULES = ("equal", "stacked")
@@ -20,35 +23,82 @@ _RULES = ("equal", "stacked")
 
 @dataclass(frozen=True)
 class PoolSpecification:
-    """Members whose predictive distributions are mixed. It is what a pool's `Model` holds.
+    """Members whose predictive distributions are mixed. It is what a `Model` holds.
 
-    `weights` is a rule, or each member's share.
+    `weights` is a rule, or each member's share. With `is_single`, it is a plain model.
     """
 
     name: str
     members: dict[str, Specification]
     weights: str | dict[str, float]
     recalibrate: bool
+    is_single: bool = False
 
-    def on_book(self, k: int) -> list[str]:
+    @classmethod
+    def of(cls, model: Specification) -> Self:
+        """Make the pool of one model."""
+        return cls(model.name, {model.name: model}, "equal", recalibrate=False, is_single=True)
+
+    def renamed(self, name: str) -> Self:
+        """Give it another name."""
+        if self.is_single:
+            return self.of(replace(self.single, name=name))
+        return replace(self, name=name)
+
+    @property
+    def single(self) -> Specification:
+        """Give the one model, for what a pool cannot do."""
+        if not self.is_single:
+            raise Unavailable(
+                f"{self.name} is a pool, and this is for a single model, such as a member."
+            )
+        return self.members[self.name]
+
+    @property
+    def described(self) -> "Specification | PoolSpecification":
+        """Give what users see the options and priors of."""
+        return self.single if self.is_single else self
+
+    def of_portfolio(self, k: int) -> list[str]:
         """Name the members for one series, if there are more: they model the portfolio's return."""
-        return [name for name, each in self.members.items() if k > 1 and _is_univariate(each)]
+        if k == 1 or self.is_single:
+            return []
+        return [name for name, model in self.members.items() if _is_univariate(model)]
 
     def has_density(self, k: int) -> bool:
         """Say whether the forecasts have a joint density of all series."""
         resamples = any(each.resample for each in self.members.values())
-        return not (self.recalibrate or resamples or self.on_book(k))
+        return not (self.recalibrate or resamples or self.of_portfolio(k))
 
-    def check_size(self, k: int) -> None:
-        """Refuse members that cannot be pooled for so many series."""
+    def inputs_by_member(self, given: Inputs, k: int) -> dict[str, Inputs]:
+        """Give each member of all k series the data that it uses. Refuse what none uses."""
+        if self.is_single:
+            return {self.name: given}
+        of_portfolio = self.of_portfolio(k)
         if self.weights == "stacked" and not replace(self, recalibrate=False).has_density(k):
             raise SpecError(
                 "Stacked weights compare the members' densities of all series. A member that "
                 "resamples, or models the portfolio alone, has none: give the weights."
             )
-        for name in self.on_book(k):
-            if self.members[name].dynamics.regressors:
+        found = {}
+        for name, model in self.members.items():
+            dynamics = model.dynamics
+            if name not in of_portfolio:
+                realized = given.realized if isinstance(dynamics, ObservesRealized) else None
+                regressors = given.regressors if dynamics.regressors else None
+                found[name] = replace(given, realized=realized, regressors=regressors)
+            elif dynamics.regressors:
                 raise SpecError(f"{name} models the portfolio's return, so it takes no regressors.")
+        for part in ("realized", "regressors"):
+            is_unused = all(getattr(own, part) is None for own in found.values())
+            if is_unused and getattr(given, part) is not None:
+                raise SpecError(f"No member of {self.name} uses {part}.")
+        return found
+
+    @property
+    def regressors(self) -> set[str]:
+        """Name the regressors of all members."""
+        return {name for model in self.members.values() for name in model.dynamics.regressors}
 
     @property
     def options(self) -> dict[str, Any]:
@@ -139,15 +189,14 @@ def pool_from_dict(contents: Mapping[str, Any], overrides: Mapping[str, Any]) ->
     return pool_of(str(contents["name"]), members, own["weights"], own["recalibrate"])
 
 
-def data_for(model: Specification, realized: Any, regressors: Any) -> tuple[Any, Any]:
-    """Give a member the realized matrices and regressors, if it uses them."""
-    uses_realized = isinstance(model.dynamics, ObservesRealized)
-    return realized if uses_realized else None, regressors if model.dynamics.regressors else None
+def named_model(name: str | PathLike[str], options: dict[str, Any]) -> PoolSpecification:
+    """Read a named model or a model file, with some options replaced."""
+    contents = read_specification(name)
+    if contents.get("family") == POOL:
+        return pool_from_dict(contents, options)
+    return PoolSpecification.of(with_overrides(contents, options))
 
 
-def check_data_is_used(pool: PoolSpecification, realized: Any, regressors: Any) -> None:
-    """Refuse realized matrices or regressors that no member uses."""
-    used = [data_for(each, realized, regressors) for each in pool.members.values()]
-    for place, (name, given) in enumerate((("realized", realized), ("regressors", regressors))):
-        if given is not None and all(own[place] is None for own in used):
-            raise SpecError(f"No member of {pool.name} uses {name}.")
+def model_in(given: object) -> PoolSpecification:
+    """Give the record of the model that a user passed."""
+    return unwrap(given, PoolSpecification, "A model is needed, such as model('t-gas-l')")

@@ -12,9 +12,10 @@ import xarray as xr
 
 from bayesgas.data.calendar import describe_skipped_days
 from bayesgas.data.checks import warn_of_other_units
+from bayesgas.data.observations import Inputs, Observations
 from bayesgas.data.realized_matrices import as_realized
 from bayesgas.data.regressors import as_regressors
-from bayesgas.data.returns import Returns, append_rows, describe_label
+from bayesgas.data.returns import Returns, describe_label, later_rows
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.dynamics.filter import Filter
@@ -59,36 +60,39 @@ def checked_realized(
     return None
 
 
-def extras_of(regressors: Array, realized: Array | None) -> Array:
+def extras_of(data: Observations) -> Array:
     """Give what follows the returns in each row."""
-    return regressors if realized is None else realized_rows(realized)
+    return data.regressors if data.realized is None else realized_rows(data.realized)
 
 
-def rows_of(returns: pd.DataFrame, regressors: Array, realized: Array | None) -> Array:
+def rows_of(data: Observations) -> Array:
     """Give data as a filter reads it."""
-    return np.ascontiguousarray(np.hstack([returns.to_numpy(), extras_of(regressors, realized)]))
+    return np.ascontiguousarray(np.hstack([data.returns.to_numpy(), extras_of(data)]))
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Returns, regressors or realized matrices, and targets frozen from the first `nobs` rows."""
+    """A filter, its data, and targets frozen from the first `nobs` rows."""
 
     filter: Filter
-    returns: pd.DataFrame
-    regressors: Array
+    data: Observations
     targets: Array
     nobs: int
-    realized: Array | None = None
 
     @cached_property
     def rows(self) -> Array:
         """Give the data as the filter reads it."""
-        return rows_of(self.returns, self.regressors, self.realized)
+        return rows_of(self.data)
 
-    @cached_property
+    @property
+    def returns(self) -> pd.DataFrame:
+        """Give the returns."""
+        return self.data.returns
+
+    @property
     def series(self) -> list[str]:
         """Name the series."""
-        return list(self.returns.columns)
+        return self.data.series
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -154,34 +158,29 @@ class Problem:
     def observed(self) -> xr.Dataset:
         """Give the data as an ArviZ group."""
         found = {"returns": (("time", "series"), self.returns.to_numpy(copy=True))}
-        if self.realized is None:
+        if self.data.realized is None:
             return self.dataset(found)
-        matrices = {"realized": (("time", "series", "series2"), self.realized.copy())}
+        matrices = {"realized": (("time", "series", "series2"), self.data.realized.copy())}
         return self.dataset(found | matrices).assign_coords(series2=self.series)
 
     def constant(self) -> xr.Dataset:
         """Give the regressors as an ArviZ group."""
         names = list(self.filter.dynamics.regressors)
-        values = {"regressors": (("time", "regressor"), self.regressors.copy())}
+        values = {"regressors": (("time", "regressor"), self.data.regressors.copy())}
         return self.dataset(values).assign_coords(regressor=names)
 
-    def extended(
-        self, new_rows: Returns, regressors: Returns | None, realized: Any, missing: str = "error"
-    ) -> "Problem":
+    def extended(self, later: Inputs) -> "Problem":
         """Add later days, keeping the targets."""
-        dynamics, returns = self.filter.dynamics, append_rows(self.returns, new_rows, missing)
+        dynamics = self.filter.dynamics
+        new = later_rows(self.returns, later.returns, later.missing)
         if isinstance(dynamics, ChecksValues):
-            dynamics.check_returns(returns.to_numpy())
-        new = returns.iloc[len(self.returns) :]
+            dynamics.check_returns(np.vstack([self.returns, new]))
         warn_of_other_units(self.returns.iloc[: self.nobs], new)
         if skipped := describe_skipped_days(self.returns.index, new.index):
             warn(f"{skipped} The filter misses their returns, so the volatility may be off.")
-        later = self.regressors_for(regressors, new.index, "the new rows")
-        added = np.vstack([self.regressors, later])
-        matrices = checked_realized(dynamics, realized, new)
-        if self.realized is not None and matrices is not None:
-            matrices = np.concatenate([self.realized, matrices])
-        return replace(self, returns=returns, regressors=added, realized=matrices)
+        regressors = self.regressors_for(later.regressors, new.index, "the new rows")
+        added = Observations(new, regressors, checked_realized(dynamics, later.realized, new))
+        return replace(self, data=self.data.followed_by(added))
 
     def regressors_for(self, given: Returns | None, index: pd.Index, days: str) -> Array:
         """Check regressors for other days than the sample's."""

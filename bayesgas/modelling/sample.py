@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bayesgas.data.checks import check_estimable, warn_of_prices, warn_of_stale_prices
+from bayesgas.data.observations import Inputs, Observations
 from bayesgas.data.realized_matrices import compare_scales
 from bayesgas.data.regressors import check_identified
-from bayesgas.data.returns import Returns, as_frame, as_returns, is_dated
+from bayesgas.data.returns import as_frame, as_returns, is_dated
 from bayesgas.dynamics.abilities import ChecksValues, ObservesRealized, PairByPair, arrange
 from bayesgas.dynamics.filter import filter_for
 from bayesgas.dynamics.parts.gaps import has_gaps
@@ -21,36 +21,27 @@ from bayesgas.modelling.problem import Problem, checked_realized, checked_regres
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.limits import check_sample_size
 from bayesgas.support.notices import say
-from bayesgas.support.types import Array, Values
+from bayesgas.support.types import Values
 
 _VALUES_PER_PARAMETER = 5
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Returns with the regressors or realized matrices of the same days, checked for one model."""
+    """Observations that were checked for one model."""
 
     specification: Specification
-    returns: pd.DataFrame
-    regressors: Array
-    realized: Array | None
+    data: Observations
 
     @classmethod
-    def of(
-        cls,
-        specification: Specification,
-        y: Returns,
-        realized: object = None,
-        regressors: Returns | None = None,
-        missing: str = "error",
-        estimating: bool = False,
-    ) -> Sample:
+    def of(cls, specification: Specification, inputs: Inputs, estimating: bool = False) -> Sample:
         """Check what the user gave."""
-        given, dynamics = as_frame(y), specification.dynamics
+        given = as_frame(inputs.returns)
+        dynamics = specification.dynamics
         days, k = given.shape
         if days > k:  # else the data is probably on its side, which a later check says
             check_sample_size(dynamics.limit, specification.name, days, k, estimating)
-        returns = as_returns(given, missing=missing)
+        returns = as_returns(given, missing=inputs.missing)
         if has_gaps(returns.to_numpy()):
             specification.require_gaps_allowed()
         check_estimable(returns)
@@ -60,36 +51,26 @@ class Sample:
         warn_of_prices(returns)
         warn_of_stale_prices(returns)
         kept = np.ones(days, bool) if len(returns) == days else given.index.isin(returns.index)
-        if missing == "drop" and not kept.all():
+        if inputs.missing == "drop" and not kept.all():
             say(f"Dropped {(~kept).sum()} of {len(kept)} days, on which a return is missing.")
-        matrices = checked_realized(dynamics, realized, returns, kept)
+        matrices = checked_realized(dynamics, inputs.realized, returns, kept)
         if matrices is not None and isinstance(dynamics, ObservesRealized):
             compare_scales(matrices, returns, dynamics.scale)
-        if regressors is not None:
+        if (regressors := inputs.regressors) is not None:
             frame = as_frame(regressors)
             by_date = is_dated(frame.index) and is_dated(returns.index)
             regressors = frame if by_date or len(frame) != days else frame[kept]
         extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
-        return cls(specification, returns, extra, matrices)
-
-    @classmethod
-    def of_returns_alone(cls, specification: Specification, returns: pd.DataFrame) -> Sample:
-        """Take returns that need no checks, for a model that uses nothing else."""
-        return cls(specification, returns, np.empty((len(returns), 0)), None)
-
-    def stretch(self, first: int, stop: int) -> Sample:
-        """Give some of the rows."""
-        realized = None if self.realized is None else self.realized[first:stop]
-        parts = self.returns.iloc[first:stop], self.regressors[first:stop], realized
-        return Sample(self.specification, *parts)
+        return cls(specification, Observations(returns, extra, matrices))
 
     def pose(self, engine: str, estimating: bool = False, given: Values | None = None) -> Problem:
         """Settle the options that depend on the data or on given values, and freeze the targets."""
         require_choice("engine", engine, ENGINES)
-        dynamics, values = self.specification.dynamics, self.returns.to_numpy()
+        dynamics = self.specification.dynamics
+        values = self.data.returns.to_numpy()
         days, k = values.shape
-        check_identified(self.regressors, dynamics.regressors)
-        filter_ = filter_for(arrange(dynamics, list(self.returns), values, given or {}), k, engine)
+        check_identified(self.data.regressors, dynamics.regressors)
+        filter_ = filter_for(arrange(dynamics, self.data.series, values, given or {}), k, engine)
         size = filter_.parameters.size
         # Margins and pairs that are estimated one by one do not share the days out among them.
         load = 2 * size / (k * (k + 1) / 2) if isinstance(dynamics, PairByPair) else size / k
@@ -98,6 +79,6 @@ class Sample:
                 f"{days} observations are too few for {size} parameters: "
                 f"{self.specification.name} needs at least {least}, and hundreds to be of use."
             )
-        targets = filter_.dynamics.targets(values, extras_of(self.regressors, self.realized))
+        targets = filter_.dynamics.targets(values, extras_of(self.data))
         packed = filter_.targets.pack(targets)
-        return Problem(filter_, self.returns, self.regressors, packed, days, self.realized)
+        return Problem(filter_, self.data, packed, days)

@@ -21,7 +21,7 @@ FLAGS = ("hierarchical", "resample")
 
 @dataclass(frozen=True)
 class Specification:
-    """A family's dynamics with a prior for each parameter. It is what a `Model` holds."""
+    """A family's dynamics with a prior for each parameter."""
 
     name: str
     family: str

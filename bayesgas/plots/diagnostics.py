@@ -7,18 +7,18 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from bayesgas.errors import DataError, require_count, require_flag
+from bayesgas.forecasting.transforms import transforms
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.paths import valid_residuals
-from bayesgas.results.record import FitRecord
-from bayesgas.risk.in_sample import transforms
 from bayesgas.support.handles import Held
 from bayesgas.support.types import Array
 
 _SMALLEST_CHANCE = 1e-15
 
 
-def residuals(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = None) -> Axes:
+def residuals(fit: Held[Fitted], series: Names = None, *, ax: Axes | None = None) -> Axes:
     """Plot the standardised residuals through time. Their spread should not vary.
 
     Parameters
@@ -50,7 +50,7 @@ def residuals(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = N
 
 
 def autocorrelation(
-    fit: Held[FitRecord],
+    fit: Held[Fitted],
     series: Names = None,
     *,
     lags: int = 20,
@@ -97,7 +97,7 @@ def autocorrelation(
     return style.finish(ax, title, entries, xlabel="Lag")
 
 
-def quantiles(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = None) -> Axes:
+def quantiles(fit: Held[Fitted], series: Names = None, *, ax: Axes | None = None) -> Axes:
     """Plot the returns' quantiles against the model's, both on the normal scale.
 
     Ends that are steeper than the diagonal mean fatter tails than the model has.
@@ -133,7 +133,7 @@ def quantiles(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = N
     return style.finish(ax, "Quantiles, on the normal scale", entries, **labels)
 
 
-def calibration(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None = None) -> Axes:
+def calibration(fit: Held[Fitted], series: Names = None, *, ax: Axes | None = None) -> Axes:
     """Plot how much more often than promised the returns fell below each predicted quantile.
 
     Parameters
@@ -164,9 +164,9 @@ def calibration(fit: Held[FitRecord], series: Names = None, *, ax: Axes | None =
     return style.finish(ax, "Calibration", entries, **labels)
 
 
-def _uniforms(fit: FitRecord, names: list[str]) -> Array:
+def _uniforms(fit: Fitted, names: list[str]) -> Array:
     """Give the transforms of the days on which all these series were seen."""
-    complete = fit.problem.returns[names].notna().all(axis=1)
+    complete = fit.data.returns[names].notna().all(axis=1)
     if not complete.any():
         raise DataError("These series have no day in common. Plot them one by one.")
     if not np.isfinite(uniforms := transforms(fit)[names][complete].to_numpy()).all():

@@ -8,14 +8,13 @@ from bayesgas.dynamics.parts.links import pair_number
 from bayesgas.errors import SpecError, require_probability
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
-from bayesgas.results.bands import filtered_band
-from bayesgas.results.paths import require_variances
-from bayesgas.results.record import FitRecord
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.paths import credible_band, filtered, require_variances
 from bayesgas.support.handles import Held
 
 
 def volatility(
-    fit: Held[FitRecord],
+    fit: Held[Fitted],
     series: Names = None,
     *,
     interval: float | None = 0.9,
@@ -48,12 +47,12 @@ def volatility(
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
-    places = [fit.problem.series.index(name) for name in names]
+    places = [fit.data.series.index(name) for name in names]
     return _path(fit, "volatility", dict(zip(names, places, strict=True)), interval, ax)
 
 
 def correlation(
-    fit: Held[FitRecord],
+    fit: Held[Fitted],
     series: Names = None,
     *,
     against: str | None = None,
@@ -84,7 +83,7 @@ def correlation(
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series) + ([] if against is None else style.chosen(fit, against))
-    places, every = sorted({fit.problem.series.index(n) for n in names}), fit.problem.series
+    places, every = sorted({fit.data.series.index(n) for n in names}), fit.data.series
     if len(places) < 2:
         raise SpecError("Correlations need two series or more.")
     pairs = {
@@ -96,17 +95,19 @@ def correlation(
 
 
 def _path(
-    fit: FitRecord, quantity: str, entries: dict[str, int], interval: float | None, ax: Axes | None
+    fit: Fitted, quantity: str, entries: dict[str, int], interval: float | None, ax: Axes | None
 ) -> Axes:
     require_variances(fit)
-    problem, places, band, title = fit.problem, list(entries.values()), None, quantity.capitalize()
+    places = list(entries.values())
+    title = quantity.capitalize()
+    band = None
     if interval is not None:
         require_probability("interval", interval)
-        if len(places) <= style.MOST_LINES and (positions := fit.thinned_positions()) is not None:
-            filter_, rows = problem.filter, problem.rows
-            band = filtered_band(filter_, positions, rows, quantity, interval, places)
+        if len(places) <= style.MOST_LINES and fit.has_draws:
+            band = credible_band(fit, quantity, interval, places, thinned=True)
             title += f", with {100 * interval:g}% credible bands"
     ax = style.axes(ax)
-    x, values = style.time_axis(ax, problem.returns.index), fit.filtered(quantity)[:, places]
+    x = style.time_axis(ax, fit.data.returns.index)
+    values = filtered(fit, quantity)[:, places]
     things = "series" if quantity == "volatility" else "pairs"
     return style.finish(ax, title, style.draw_lines(ax, x, values, list(entries), band, things))

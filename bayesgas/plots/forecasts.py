@@ -1,30 +1,29 @@
 """Forecast fans, and value at risk against what happened."""
 
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesgas.errors import SpecError, require_flag
-from bayesgas.evaluation.backtesting.track_record import TrackRecord
+from bayesgas.errors import SpecError
+from bayesgas.evaluation.backtesting.track_record import CASE, TrackRecord
+from bayesgas.forecasting.daily import in_sample
+from bayesgas.forecasting.future import Future
+from bayesgas.forecasting.measures import tail_probability
+from bayesgas.forecasting.questions import quantiles
 from bayesgas.plots import style
-from bayesgas.pools.predictive import PoolPredictive, daily_pool_risk
-from bayesgas.pools.record import PoolRecord
-from bayesgas.results.record import FitRecord
-from bayesgas.risk.in_sample import daily_risk
-from bayesgas.risk.measures import tail_probability
-from bayesgas.risk.portfolio import Weights, book_returns
-from bayesgas.risk.predictive import Predictive
-from bayesgas.risk.valuation import valued_now
+from bayesgas.portfolios.valuing import valued_now
+from bayesgas.portfolios.weights import Weights
+from bayesgas.results.fitted import Fitted
 from bayesgas.support.handles import Held, unwrap
 
 _FAN_PATHS, _FAN_SHARES = 10_000, (0.98, 0.9, 0.5)
 
 
 def fan(
-    forecast: Held[Predictive] | Held[PoolPredictive],
+    forecast: Held[Future],
     weights: Weights = None,
     *,
     cumulative: bool = True,
@@ -54,21 +53,22 @@ def fan(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['98%', '90%', '50%', 'Median']
     """
-    wanted = "This plot takes a forecast, such as fit.forecast(10)"
-    forecast = cast(Predictive, unwrap(forecast, (Predictive, PoolPredictive), wanted))
-    require_flag("cumulative", cumulative)
-    assert forecast.past is not None
-    book = valued_now(weights, forecast.past)
-    paths = np.pad(-book.losses(forecast.returns(_FAN_PATHS).values), ((0, 0), (1, 0)))
-    days = np.arange(0 if cumulative else 1, forecast.horizon + 1)
-    paths = paths if cumulative else np.diff(paths)
-    if len(days) == 1:  # one day has no width to fill
-        days, paths = np.array([0.9, 1.1]), paths.repeat(2, axis=1)
-    ax, entries = style.axes(ax), dict[str, Any]()
-    for share, opacity in zip(_FAN_SHARES, (0.15, 0.25, 0.45), strict=True):
-        lower, upper = np.nanquantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
-        entries[f"{share:.0%}"] = ax.fill_between(days, lower, upper, color="C0", alpha=opacity)
-    (entries["Median"],) = ax.plot(days, np.nanmedian(paths, axis=0), color=style.DARK, lw=1)
+    future = unwrap(forecast, Future, "This plot takes a forecast, such as fit.forecast(10)")
+    book = valued_now(weights, future.fitted.data)
+    edges = {share: ((1 - share) / 2, (1 + share) / 2) for share in _FAN_SHARES}
+    probabilities = [0.5, *(edge for pair in edges.values() for edge in pair)]
+    table = quantiles(replace(future, paths=_FAN_PATHS), probabilities, book, cumulative)
+    if cumulative:
+        table = table.reindex(range(future.horizon + 1), fill_value=0.0)
+    elif future.horizon == 1:  # one day has no width to fill
+        table = table.iloc[[0, 0]].set_axis([0.9, 1.1])
+    ax = style.axes(ax)
+    entries: dict[str, Any] = {}
+    for (share, (lower, upper)), opacity in zip(edges.items(), (0.15, 0.25, 0.45), strict=True):
+        entries[f"{share:.0%}"] = ax.fill_between(
+            table.index, table[lower], table[upper], color="C0", alpha=opacity
+        )
+    (entries["Median"],) = ax.plot(table.index, table[0.5], color=style.DARK, lw=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     style.plain_axis(ax.yaxis)
     owner, gain = ("book", "profit") if book.in_money else ("portfolio", "return")
@@ -77,7 +77,7 @@ def fan(
 
 
 def value_at_risk(
-    result: Held[FitRecord] | Held[PoolRecord] | Held[TrackRecord],
+    result: Held[Fitted] | Held[TrackRecord],
     level: float | None = None,
     weights: Weights = None,
     side: str | None = None,
@@ -114,61 +114,75 @@ def value_at_risk(
     >>> bg.plots.value_at_risk(fit, level=0.05).get_title("left")
     '1-day 5% VaR, long, in sample: 26 violations, 25.0 expected'
     """
-    record: Any = unwrap(
-        result, (FitRecord, PoolRecord, TrackRecord), "This plot takes a fit or a backtest"
-    )
+    wanted = "This plot takes a fit or a backtest"
+    record: Any = unwrap(result, (Fitted, TrackRecord), wanted)
     level = None if level is None else tail_probability(level)
-    data = record.problem if isinstance(record, FitRecord) else record
-    if is_fit := not isinstance(record, TrackRecord):
+    if isinstance(record, Fitted):
         if horizon not in (None, 1):
             raise SpecError("A fit's in-sample VaR is for one day. For more, use backtest.")
-        level, side, horizon = level or 0.01, side or "long", 1
-        first, book = (
-            style.first_of_last(len(data.returns), last),
-            valued_now(weights, data.returns, side),
-        )
-        realized, size = book_returns(data.returns.to_numpy()[first:], book.slopes), 1.0
-        if book.in_money:
-            size = book.size
-            weights = book.slopes / size * (1 if side == "long" else -1)
-        risk: Any = daily_risk if isinstance(record, FitRecord) else daily_pool_risk
-        table = (size * risk(record, level, weights, side, 0.95, first)).assign(realized=realized)
-        kind = "in sample"
+        shown = _of_fit(record, level or 0.01, weights, side or "long", last)
     else:
         if weights is not None:
             raise SpecError("A backtest's weights were set when it was run.")
-        table, kind = _case(record, horizon=horizon, level=level, side=side), "out of sample"
-        table = table.iloc[(first := style.first_of_last(len(table), last)) :]
-        horizon, level, side = table[["horizon", "level", "side"]].iloc[0]
-    ax, in_money = style.axes(ax), book.in_money if is_fit else record.book is not None
+        shown = _of_backtest(record, last, horizon=horizon, level=level, side=side)
+
+    table = shown.table
+    ax = style.axes(ax)
     style.plain_axis(ax.yaxis)
-    x, returns = style.time_axis(ax, table.index), table["realized"].to_numpy()
+    x = style.time_axis(ax, table.index)
+    returns = table["realized"].to_numpy()
     broken = -returns > table["var"].to_numpy()
-    entries: dict[str, Any] = {
-        "Profit" if in_money else "Return": ax.plot(x, returns, ".", color=style.GREY, ms=2.5)[0]
-    }
+    entries: dict[str, Any] = {}
+    (dots,) = ax.plot(x, returns, ".", color=style.GREY, ms=2.5)
+    entries["Profit" if shown.in_money else "Return"] = dots
     (entries["VaR"],) = ax.plot(x, -table["var"], color="C0", linewidth=0.9)
     if "var_lower" in table and table["var_lower"].notna().any():
         edges = -table["var_upper"], -table["var_lower"]
         entries["95% band"] = ax.fill_between(x, *edges, color="C0", alpha=0.3, lw=0)
     (entries["Violation"],) = ax.plot(x[broken], returns[broken], "v", color=style.ALARM, ms=4)
-    if is_fit and (nobs := data.nobs - first) < len(x):
-        entries["Later days"] = ax.axvspan(x[max(nobs - 1, 0)], x[-1], color="C1", alpha=0.08, lw=0)
-        kind = "in sample and later"
-    expected = (table["var"] + table["realized"]).count() * level
-    held = book.amounts if is_fit else record.making.design.weights if record.making else [1, -1]
+    if shown.later_days:
+        start = x[max(len(x) - shown.later_days - 1, 0)]
+        entries["Later days"] = ax.axvspan(start, x[-1], color="C1", alpha=0.08, lw=0)
+
+    horizon, level, side = table[CASE].iloc[0]
     # Only a portfolio that is all on one side is named for it.
-    words = [side] if side == "short" or (min(held) >= 0 and not in_money) else []
-    words += [kind, f"last {last} days"] if first else [kind]
+    words = [side] if side == "short" or (shown.is_one_sided and not shown.in_money) else []
+    words += [shown.kind, f"last {last} days"] if shown.is_cut else [shown.kind]
+    expected = (table["var"] + table["realized"]).count() * level
     title = f"{horizon}-day {100 * level:g}% VaR, {', '.join(words)}: "
     return style.finish(ax, f"{title}{broken.sum()} violations, {expected:.1f} expected", entries)
 
 
-def _case(test: TrackRecord, **wanted: Any) -> pd.DataFrame:
+class _Shown(NamedTuple):
+    """The days of a plot of VaR, and what its title says of them."""
+
+    table: pd.DataFrame
+    kind: str
+    is_cut: bool
+    in_money: bool
+    is_one_sided: bool
+    later_days: int = 0
+
+
+def _of_fit(fitted: Fitted, level: float, weights: Weights, side: str, last: int | None) -> _Shown:
+    first = style.first_of_last(len(fitted.data), last)
+    book = valued_now(weights, fitted.data, side)
+    linear = book.to_first_order()
+    realized = linear.summed_profits(fitted.data.returns.to_numpy()[first:], 1)
+    table = in_sample(fitted, level, linear, 0.95, first)
+    table = table.assign(realized=realized, horizon=1, level=level, side=side)
+    later_days = len(fitted.data) - fitted.nobs
+    kind = "in sample and later" if later_days else "in sample"
+    return _Shown(table, kind, first > 0, book.in_money, bool(book.amounts.min() >= 0), later_days)
+
+
+def _of_backtest(test: TrackRecord, last: int | None, **wanted: Any) -> _Shown:
     table = test.forecasts
     for name, value in wanted.items():
         available = table[name].unique().tolist()
         if value is not None and value not in available:
             raise SpecError(f"The backtest has no {name} {value!r}. Choose from {available}.")
         table = table[table[name] == (available[0] if value is None else value)]
-    return table
+    first = style.first_of_last(len(table), last)
+    is_long = test.making is not None and min(test.making.design.weights) >= 0
+    return _Shown(table.iloc[first:], "out of sample", first > 0, test.book is not None, is_long)

@@ -11,6 +11,7 @@ from bayesgas.errors import SpecError, require_choice, require_probability
 from bayesgas.inference.sampling.prior_draws import draw_prior
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.paths import impact_curves, require_variances
 from bayesgas.results.record import FitRecord
 from bayesgas.support.handles import Held, unwrap
@@ -19,7 +20,7 @@ _PRIOR_DRAWS, _PRIOR_BINS, _POSTERIOR_BINS = 2000, 25, 20
 
 
 def news_impact(
-    fits: Held[FitRecord] | Mapping[str, Held[FitRecord]],
+    fits: Held[Fitted] | Mapping[str, Held[Fitted]],
     series: Names = None,
     *,
     interval: float | None = 0.9,
@@ -58,9 +59,9 @@ def news_impact(
     names, curves = [], []
     for label, fit in named.items():
         require_variances(fit)
-        banded = interval if few and fit.estimate.has_draws else None
+        banded = interval if few and fit.has_draws else None
         found = impact_curves(fit, shocks, banded).sel(series=wanted[label]).values
-        sample = fit.problem.returns.iloc[: fit.problem.nobs]
+        sample = fit.data.returns.iloc[: fit.nobs]
         variances = sample[wanted[label]].var(ddof=0).to_numpy()
         curves.append(np.broadcast_to(found / variances, (3, *found.shape[-2:])))
         names += [f"{label} {name}".strip() for name in wanted[label]]
@@ -70,7 +71,7 @@ def news_impact(
     return style.finish(ax, "News impact", entries, **labels)
 
 
-def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = None) -> Axes:
+def prior_posterior(fit: Held[Fitted], parameter: str, *, ax: Axes | None = None) -> Axes:
     """Plot a parameter's prior against the posterior of each of its entries, at equal heights.
 
     The prior is that of the first entry, as the model truncates it, from 2000 draws.
@@ -80,7 +81,7 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
     fit : Fit
         A posterior.
     parameter : str
-        A name like ``"nu"`` or ``"A"``.
+        A name like ``"nu"`` or ``"A"``; in a pool after its member's, like ``"market.nu"``.
     ax : Axes, optional
         Where to draw; by default on a new figure.
 
@@ -96,18 +97,17 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
     >>> bg.plots.prior_posterior(fit, "alpha").get_title("left")
     'Prior and posterior of alpha'
     """
-    fit = style.fit_of(fit)
-    problem = fit.problem
-    require_choice("parameter", parameter, problem.filter.parameters.shapes)
-    if not fit.estimate.has_draws:
+    member, name = _owner_of(style.fit_of(fit), parameter)
+    problem = member.problem
+    if not member.estimate.has_draws:
         raise SpecError('This plot needs posterior draws: fit by "mcmc", "smc" or "laplace".')
-    place = problem.filter.parameters.slices[parameter]
-    draws = fit.estimate.flat_draws[:, place]
+    place = problem.filter.parameters.slices[name]
+    draws = member.estimate.flat_draws[:, place]
     varies = np.ptp(draws, axis=0) > 0  # a constant pair's dynamics are not estimated
     if not varies.any():
         raise SpecError(f"{parameter} is held fixed in this fit, so it has no posterior.")
     draws, labels = draws[:, varies], np.array(problem.labels[place])[varies]
-    prior = draw_prior(fit.density, _PRIOR_DRAWS, fit.seed)[:, place.start]
+    prior = draw_prior(member.density, _PRIOR_DRAWS, member.seed)[:, place.start]
     low, high = np.quantile(prior, [0.25, 0.75])
     ends = np.r_[2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low, np.quantile(draws, [0.001, 0.999])]
     span = max(ends.min(), prior.min()), min(ends.max(), prior.max())
@@ -120,6 +120,17 @@ def prior_posterior(fit: Held[FitRecord], parameter: str, *, ax: Axes | None = N
         entries[f"{len(labels)} posteriors" if many else label] = ax.stairs(*heights, **colour)
     ax.set_yticks([])
     return style.finish(ax, f"Prior and posterior of {parameter}", entries)
+
+
+def _owner_of(fitted: Fitted, parameter: str) -> tuple[FitRecord, str]:
+    """Find the member that has a parameter, and what it calls it."""
+    owners = {
+        name if fitted.pool.is_single else f"{member}.{name}": (fit, name)
+        for member, fit in fitted.fits.items()
+        for name in fit.problem.filter.parameters.shapes
+    }
+    require_choice("parameter", parameter, owners)
+    return owners[parameter]
 
 
 def _heights(values: Any, bins: int, span: Any) -> tuple[Any, Any]:
@@ -136,7 +147,7 @@ def comparison(
     ----------
     table : DataFrame
         From `bayesgas.compare`.
-    criterion : {"elpd_loo", "elpd_waic", "bic", "aic", "loglik"}, optional
+    criterion : {"elpd_loo", "elpd_waic", "bic", "aic", "log_score", "loglik"}, optional
         By default the one that ranks the table. LOO has bars of two standard errors of the gap.
     ax : Axes, optional
         Where to draw; by default on a new figure.
@@ -155,7 +166,7 @@ def comparison(
     'Gap to the best bic'
     """
     unwrap(table, pd.DataFrame, "This plot takes the table that compare gives")
-    names = ("elpd_loo", "bic", "loglik", "aic", "elpd_waic")
+    names = ("elpd_loo", "bic", "log_score", "loglik", "aic", "elpd_waic")
     available = [name for name in names if name in table and table[name].notna().all()]
     criterion = criterion or next(iter(available), "elpd_loo")
     require_choice("criterion", criterion, available)

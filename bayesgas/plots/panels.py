@@ -14,48 +14,43 @@ from bayesgas.dynamics.parts.links import pair_number
 from bayesgas.evaluation.coverage import ZONES, zone
 from bayesgas.plots import style
 from bayesgas.plots.forecasts import value_at_risk
-from bayesgas.results.bands import filtered_band
-from bayesgas.results.paths import require_variances
-from bayesgas.results.record import FitRecord
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.paths import credible_band, filtered, require_variances
 
 type Panel = Callable[[Axes], Axes]
 
+RECENT_DAYS = 120
 _INTERVAL, _MOST_BARS = 0.9, 12
 _ZONE_COLOURS = ("#dff0e2", "#fdf1c7", "#fbdad7")
 
 
-def volatility_panels(fit: FitRecord, names: list[str], last: int | None) -> list[Panel]:
+def volatility_panels(fit: Fitted, names: list[str], last: int | None) -> list[Panel]:
     """Give a panel for each series, of all days or of the last."""
-    return _panels(
-        fit, "volatility", {name: fit.problem.series.index(name) for name in names}, last
-    )
+    return _panels(fit, "volatility", {name: fit.data.series.index(name) for name in names}, last)
 
 
-def correlation_panels(fit: FitRecord, last: int | None) -> list[Panel]:
+def correlation_panels(fit: Fitted, last: int | None) -> list[Panel]:
     """Give a panel for each pair."""
-    pairs = combinations(enumerate(fit.problem.series), 2)
+    pairs = combinations(enumerate(fit.data.series), 2)
     return _panels(
         fit, "correlation", {f"{a}, {b}": pair_number(i, j) for (i, a), (j, b) in pairs}, last
     )
 
 
-def _panels(
-    fit: FitRecord, quantity: str, entries: dict[str, int], last: int | None
-) -> list[Panel]:
+def _panels(fit: Fitted, quantity: str, entries: dict[str, int], last: int | None) -> list[Panel]:
     require_variances(fit)
-    problem, places, band = fit.problem, list(entries.values()), None
-    first = style.first_of_last(len(problem.rows), last)
-    values, note = fit.filtered(quantity)[first:, places], f", last {last} days" if first else ""
+    places = list(entries.values())
+    first = style.first_of_last(len(fit.data), last)
+    values = filtered(fit, quantity)[first:, places]
+    note = f", last {last} days" if first else ""
+    band = None
     # Over many years a volatility's band is thinner than its line.
-    if (last or quantity == "correlation") and (positions := fit.thinned_positions()) is not None:
-        positions = problem.filter.run(positions, problem.rows[:first])[1]
-        band = filtered_band(
-            problem.filter, positions, problem.rows[first:], quantity, _INTERVAL, places
-        )
+    if (last or quantity == "correlation") and fit.has_draws:
+        band = credible_band(fit, quantity, _INTERVAL, places, first, thinned=True)
         note += f", with its {_INTERVAL:.0%} band"
 
     def draw(column: int, name: str, ax: Axes) -> Axes:
-        x, own = style.time_axis(ax, problem.returns.index[first:]), [column]
+        x, own = style.time_axis(ax, fit.data.returns.index[first:]), [column]
         style.draw_lines(ax, x, values[:, own], [name], None if band is None else band[..., own])
         style.plain_axis(ax.yaxis)
         return style.finish(ax, f"{quantity.capitalize()} of {style.literal(name)}{note}")

@@ -10,8 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from bayesgas.errors import SpecError, find_name, require_count
-from bayesgas.results.record import FitRecord
-from bayesgas.support.handles import Held, unwrap
+from bayesgas.results.fitted import Fitted, fitted_in
+from bayesgas.support.handles import Held
 from bayesgas.support.notices import plain_number, printable
 from bayesgas.support.types import Array
 
@@ -42,14 +42,14 @@ def literal(name: object) -> str:
     return ", ".join(cut).replace("$", r"\$")
 
 
-def fit_of(given: Held[FitRecord]) -> FitRecord:
+def fit_of(given: Held[Fitted]) -> Fitted:
     """Give the record of the fit that a plot was passed."""
-    return unwrap(given, FitRecord, "This plot takes a fit")
+    return fitted_in(given, "This plot takes a fit")
 
 
-def chosen(fit: FitRecord, series: Names) -> list[str]:
+def chosen(fit: Fitted, series: Names) -> list[str]:
     """Give the series to draw; by default all."""
-    available = fit.problem.series
+    available = fit.data.series
     names = [series] if isinstance(series, str) else available if series is None else list(series)
     if not names:
         raise SpecError("Name at least one series.")

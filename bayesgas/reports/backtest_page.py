@@ -9,12 +9,12 @@ from bayesgas.data.returns import describe_label, is_dated
 from bayesgas.evaluation.backtesting.ranking import rank
 from bayesgas.evaluation.backtesting.track_record import CASE, TrackRecord
 from bayesgas.evaluation.backtesting.verdicts import by_year, summarise, traffic_lights
-from bayesgas.plots.panels import exceptions, traffic_light
+from bayesgas.plots.panels import RECENT_DAYS, exceptions, traffic_light
+from bayesgas.portfolios.weights import describe_portfolio
 from bayesgas.reports.blocks import Block, Heading, Marked, Table, Text
 from bayesgas.reports.document import Document
-from bayesgas.reports.pages import RECENT_DAYS, add_model
+from bayesgas.reports.pages import add_model
 from bayesgas.reports.verdict import case_name, p_value, tests_table, verdicts_in_words, zone
-from bayesgas.risk.portfolio import describe_portfolio
 from bayesgas.support.notices import listed, number_format, plain_number
 
 _MOST_EXCEPTIONS = 100

@@ -1,11 +1,10 @@
 """What fits and backtests show in a notebook. Their pages show it too."""
 
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
-from bayesgas.pools.record import PoolRecord
-from bayesgas.pools.summary import pool_facts
 from bayesgas.reports.blocks import Block, Table, Text, render
 from bayesgas.reports.verdict import tests_table
 from bayesgas.results import summary
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
 
 _LABELS = {
@@ -41,14 +40,10 @@ def fit_blocks(fit: FitRecord) -> list[Block]:
     return [Text(summary.facts(fit)), Text([alarm], "alarm"), *estimates(fit)]
 
 
-def fit_fragment(fit: FitRecord) -> str:
-    """Write a fit."""
-    return render(fit_blocks(fit))
-
-
-def pool_fragment(pool: PoolRecord) -> str:
-    """Write a pool, and its members' fits."""
-    return render([Text(pool_facts(pool))]) + "".join(map(fit_fragment, pool.fits.values()))
+def fit_fragment(fitted: Fitted) -> str:
+    """Write a fit; a pool, and then its members' fits."""
+    heading = [] if fitted.pool.is_single else [Text(summary.heading(fitted))]
+    return render([*heading, *(block for fit in fitted.fits.values() for block in fit_blocks(fit))])
 
 
 def backtest_fragment(test: TrackRecord) -> str:

@@ -1,33 +1,34 @@
 """What the report of a fit holds."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from bayesgas import plots
 from bayesgas.data.returns import Returns, describe_label
+from bayesgas.errors import collected_warnings
 from bayesgas.evaluation.residuals import residual_tests
+from bayesgas.forecasting import questions
+from bayesgas.forecasting.future import Future
+from bayesgas.forecasting.measures import tail_probability
+from bayesgas.forecasting.sheet import Asked, Sheet, make_sheet
 from bayesgas.inference.methods import ORIGINS
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
-from bayesgas.plots.panels import correlation_panels, volatility_panels
-from bayesgas.pools.predictive import predict_pool
-from bayesgas.pools.record import PoolRecord
-from bayesgas.pools.summary import pool_facts
+from bayesgas.plots.panels import RECENT_DAYS, correlation_panels, volatility_panels
+from bayesgas.portfolios.holdings import Holdings
+from bayesgas.portfolios.valuing import holdings_in
+from bayesgas.portfolios.weights import Weights, describe_portfolio, exposure
 from bayesgas.reports.blocks import Block, Table, Text
 from bayesgas.reports.document import Document
 from bayesgas.reports.markup import estimates, fit_blocks
+from bayesgas.reports.risk_page import write_risk_page
 from bayesgas.reports.verdict import p_value
 from bayesgas.results import summary
-from bayesgas.results.record import FitRecord
-from bayesgas.risk.measures import tail_probability
-from bayesgas.risk.portfolio import Weights, describe_portfolio, exposure, warn_of_amounts
-from bayesgas.risk.predictive import predict
+from bayesgas.results.fitted import Fitted
 from bayesgas.support.notices import listed, plain_number
 
-RECENT_DAYS = 120
 _FAN_DAYS, _MOST_SERIES_PAIR_BY_PAIR, _MOST_SERIES_ONE_BY_ONE = 10, 4, 6
 _RESIDUAL_TESTS = {
     "ljung_box": "Autocorrelation",
@@ -43,89 +44,88 @@ _RESIDUAL_TESTS = {
 _MOST_SERIES_FOR_RISK_PLOTS = 40
 
 
-def write_fit_page(
-    fit: FitRecord,
+def write_page(
+    fitted: Fitted,
     path: Path,
     level: float,
     weights: Weights,
     side: str,
     regressors: Returns | None,
 ) -> None:
-    """Write a fit's page."""
-    series, level = fit.problem.series, tail_probability(level)
-    exposure(weights, side, series)
-    ahead = partial(predict, fit, seed=None, paths=None, regressors=regressors)
-    page = Document(f"{fit.specification.name}: {listed(series, 6)}")
-    page.add(Text(summary.facts(fit)))
-    if not fit.converged:
-        page.alarm(f"Do not rely on this fit. {' '.join(fit.messages)}")
+    """Write a fit's page; or with a book, its risk report."""
+    level = tail_probability(level)
+    doubts = [] if fitted.converged else [f"Do not rely on this fit. {' '.join(fitted.messages)}"]
+    if (book := holdings_in(weights)) is not None:
+        sheet = _sheet(fitted, book, level, side, regressors)
+        write_risk_page(replace(sheet, cautions=[*doubts, *sheet.cautions]), fitted, book, path)
+        return
 
-    _add_risk(page, fit, fit.problem.returns, ahead, level, weights, side)
+    series = fitted.data.series
+    page = Document(f"{fitted.pool.name}: {listed(series, 6)}")
+    page.add(Text(summary.heading(fitted)))
+    page.alarm(*doubts)
+    _add_risk(page, fitted, level, weights, side, regressors)
+
     page.heading("Paths")
-    _add_volatilities(page, fit)
+    _add_volatilities(page, fitted)
     if len(series) > _MOST_SERIES_PAIR_BY_PAIR:
-        page.plot(plots.correlation, fit)
+        page.plot(plots.correlation, fitted)
     elif len(series) > 1:
-        page.plots(lambda: correlation_panels(fit, None))
+        page.plots(lambda: correlation_panels(fitted, None))
 
     page.heading("Estimates")
-    page.add(*estimates(fit))
-    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS and fit.problem.realized is None:
-        page.plot(plots.news_impact, fit)
+    for name, fit in fitted.fits.items():
+        if not fitted.pool.is_single:
+            page.heading(f"Member {name}", 3)
+        page.add(*(estimates(fit) if fitted.pool.is_single else fit_blocks(fit)))
+    uses_realized = any(fit.problem.data.realized is not None for fit in fitted.fits.values())
+    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS and not uses_realized:
+        page.plot(plots.news_impact, fitted)
 
+    _add_residuals(page, fitted)
+    add_model(page, fitted.pool.described, fitted.request.method)
+    page.write(path)
+
+
+def _sheet(
+    fitted: Fitted, book: Holdings, level: float, side: str, regressors: Returns | None
+) -> Sheet:
+    asked = Asked(levels=sorted({level, max(level, Asked.levels[-1])}), side=side)
+    with collected_warnings() as cautions:
+        future = Future.of(fitted, asked.horizons[-1], regressors=regressors)
+        sheet = make_sheet(future, book, asked)
+    return replace(sheet, cautions=cautions)
+
+
+def _add_residuals(page: Document, fitted: Fitted) -> None:
+    series = fitted.data.series
     page.heading("Residuals")
-    for names in (
-        [[name] for name in series] if len(series) <= _MOST_SERIES_PAIR_BY_PAIR else [series]
-    ):
+    groups = [[name] for name in series] if len(series) <= _MOST_SERIES_PAIR_BY_PAIR else [series]
+    for names in groups:
         for draw in (plots.quantiles, plots.calibration, plots.autocorrelation):
-            page.plot(draw, fit, names)
+            page.plot(draw, fitted, names)
     page.aside("In a plot of quantiles, steeper ends mean fatter tails than the model has.")
     caption = "Approximate p-values. A small one points to something that the model misses."
-    page.attempt(lambda: _residual_tables(fit), caption)
-    add_model(page, fit.specification, fit.estimate.method)
-    page.write(path)
-
-
-def write_pool_page(
-    pool: PoolRecord,
-    path: Path,
-    level: float,
-    weights: Weights,
-    side: str,
-    regressors: Returns | None,
-) -> None:
-    """Write the page of a pool's fit."""
-    page = Document(f"{pool.specification.name}: {listed(list(pool.returns), 6)}")
-    page.add(Text(pool_facts(pool)))
-    if not pool.converged:
-        page.alarm(f"Do not rely on this fit. {' '.join(pool.messages)}")
-    ahead = partial(predict_pool, pool, seed=None, paths=None, regressors=regressors)
-    _add_risk(page, pool, pool.returns, ahead, tail_probability(level), weights, side)
-    for name, fit in pool.fits.items():
-        page.heading(f"Member {name}")
-        _add_volatilities(page, fit)
-        page.add(*fit_blocks(fit))
-    add_model(page, pool.specification, pool.request.method)
-    page.write(path)
+    page.attempt(lambda: _residual_tables(fitted), caption)
 
 
 def _add_risk(
     page: Document,
-    fit: Any,
-    returns: pd.DataFrame,
-    ahead: Any,
+    fit: Fitted,
     level: float,
     weights: Weights,
     side: str,
+    regressors: Returns | None,
 ) -> None:
-    series = list(returns)
+    returns = fit.data.returns
+    series = fit.data.series
     held = exposure(weights, side, series)
+    ahead = partial(Future.of, fit, regressors=regressors)
     page.heading(f"{100 * level:g}% VaR after {describe_label(returns.index[-1])}")
     page.add(Text([describe_portfolio(exposure(weights, "long", series), side, series)]))
 
     def risk_table() -> list[Block]:
-        warn_of_amounts(weights, series)
-        row = ahead(1).risk(level, weights, side, True, 0.95).iloc[0]
+        row = questions.risk(ahead(1), level, questions.portfolio_of(fit, weights, side)).iloc[0]
         rows = [
             [label, *(plain_number(row[name + end]) for end in ("", "_lower", "_upper"))]
             for name, label in (("var", "Value at risk"), ("es", "Expected shortfall"))
@@ -143,9 +143,9 @@ def _add_risk(
         page.aside("The parameters have seen the estimation sample, so there this is no backtest.")
 
 
-def _add_volatilities(page: Document, fit: FitRecord) -> None:
+def _add_volatilities(page: Document, fit: Fitted) -> None:
     """Show each series' whole path beside its last days, on which the bands can be seen."""
-    if len(series := fit.problem.series) > _MOST_SERIES_ONE_BY_ONE:
+    if len(series := fit.data.series) > _MOST_SERIES_ONE_BY_ONE:
         page.plot(plots.volatility, fit)
         return
 
@@ -156,7 +156,7 @@ def _add_volatilities(page: Document, fit: FitRecord) -> None:
     page.plots(side_by_side)
 
 
-def _residual_tables(fit: FitRecord) -> list[Block]:
+def _residual_tables(fit: Fitted) -> list[Block]:
     p_values = residual_tests(fit, 10)["p_value"].rename_axis([None, None])
     joint = p_values.index.get_level_values(0).str.startswith("portmanteau")
     tables = [

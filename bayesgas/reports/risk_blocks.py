@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgas.books.sheet import Sheet
 from bayesgas.data.returns import describe_label
+from bayesgas.forecasting.sheet import Sheet
 from bayesgas.reports.blocks import Block, Figure, Figures, Heading, Table, Text
 from bayesgas.reports.verdict import case_name
 from bayesgas.support.notices import number_format, plain_number
@@ -24,7 +24,7 @@ def title(sheet: Sheet) -> str:
 
 def measure_name(sheet: Sheet, measure: str, horizon: int | None = None) -> str:
     """Name a headline figure, by default at the shortest horizon."""
-    days, level = horizon or sheet.asked.horizons[0], sheet.headline_levels[measure]
+    days, level = horizon or sheet.asked.horizons[0], sheet.asked.headline_levels[measure]
     return case_name(days, level, measure=MEASURE_NAMES[measure])
 
 
@@ -32,7 +32,7 @@ def headline(sheet: Sheet) -> list[Block]:
     """Give the main figures, with their changes since the last run."""
     money, changes, figures = _money(sheet), sheet.changes, []
     for horizon in sheet.asked.horizons:
-        for measure, level in sheet.headline_levels.items():
+        for measure, level in sheet.asked.headline_levels.items():
             row, change = sheet.risk.loc[horizon, level], changes.loc[(horizon, level), measure]
             bounds = _interval(row, measure, money)
             notes = [] if bounds == "-" else [f"95%: {bounds}"]
@@ -62,7 +62,7 @@ def positions(sheet: Sheet) -> list[Block]:
         shares = [money(row["var"]), _share(row["var"], totals["var"]), money(row["es"])]
         marginal = plain_number(_PER * row["marginal_var"], 3)
         rows.append([name, held, *shares, _interval(row, "es", money), marginal])
-    whole = sheet.risk.loc[sheet.asked.horizons[0], sheet.headline_levels["es"]]
+    whole = sheet.risk.loc[sheet.asked.horizons[0], sheet.asked.headline_levels["es"]]
     rows.append(
         [
             "Total",
@@ -129,16 +129,17 @@ def details(sheet: Sheet) -> list[Block]:
 
 
 def _stress(sheet: Sheet, table: pd.DataFrame) -> list[Block]:
-    money, rows = _money(sheet), []
-    matters = (
-        sheet.book.is_exposed | table["given"].to_numpy()[:-1] & ~table["given"].iloc[:-1].all()
-    )
-    for (name, row), units, is_shown in zip(
-        table.iterrows(), sheet.book.units, matters, strict=False
-    ):
-        if is_shown:
-            cells = [_move(row["move"], units), "given" if row["given"] else "expected"]
-            rows.append([name, *cells, money(row["loss"]), _interval(row, "loss", money)])
+    money = _money(sheet)
+    book = sheet.book
+    is_replay = table["given"].iloc[: len(book.series)].all()
+    rows = []
+    for place, (name, row) in enumerate(table.iloc[:-1].iterrows()):
+        loss = [money(row["loss"]), _interval(row, "loss", money)]
+        if place >= len(book.series):  # an instrument has no move of its own
+            rows.append([name, "", "", *loss])
+        elif book.is_exposed[place] or (row["given"] and not is_replay):
+            move = _move(row["move"], book.units.names[place])
+            rows.append([name, move, "given" if row["given"] else "expected", *loss])
     rows.append(
         ["Total", "", "", money(table["loss"].iloc[-1]), _interval(table.iloc[-1], "loss", money)]
     )

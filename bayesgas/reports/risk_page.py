@@ -2,17 +2,14 @@
 
 from pathlib import Path
 
-from bayesgas.books.sheet import Sheet
-from bayesgas.io.books.holdings import Holdings
-from bayesgas.plots.panels import contribution_bars, exceptions, volatility_panels
-from bayesgas.pools.record import PoolRecord
-from bayesgas.pools.summary import pool_facts
+from bayesgas.forecasting.sheet import Sheet
+from bayesgas.plots.panels import RECENT_DAYS, contribution_bars, exceptions, volatility_panels
+from bayesgas.portfolios.holdings import Holdings
 from bayesgas.reports import risk_blocks
 from bayesgas.reports.blocks import Text
 from bayesgas.reports.document import Document
-from bayesgas.reports.pages import RECENT_DAYS
-from bayesgas.results.record import FitRecord
-from bayesgas.results.summary import facts
+from bayesgas.results.fitted import Fitted
+from bayesgas.results.summary import heading
 
 _MOST_PANELS = 5
 _METHOD = (
@@ -22,7 +19,7 @@ _METHOD = (
 )
 
 
-def write_risk_page(sheet: Sheet, fit: FitRecord | PoolRecord, book: Holdings, path: Path) -> None:
+def write_risk_page(sheet: Sheet, fit: Fitted, book: Holdings, path: Path) -> None:
     """Write a book's page."""
     page = Document(risk_blocks.title(sheet))
     page.add(*risk_blocks.headline(sheet))
@@ -42,11 +39,9 @@ def write_risk_page(sheet: Sheet, fit: FitRecord | PoolRecord, book: Holdings, p
         side=sheet.asked.side,
         last=RECENT_DAYS,
     )
-    main = (
-        fit if isinstance(fit, FitRecord) else fit.fits[max(fit.fits, key=fit.weights.__getitem__)]
-    )
-    largest = list(sheet.positions["es"].abs().nlargest(_MOST_PANELS).index)
-    page.plots(lambda: volatility_panels(main, largest, RECENT_DAYS))
+    sizes = sheet.positions["es"].abs()
+    largest = list(sizes[sizes.index.isin(fit.data.series)].nlargest(_MOST_PANELS).index)
+    page.plots(lambda: volatility_panels(fit, largest, RECENT_DAYS))
     page.aside(
         "The first plot holds today's positions through days that the model has seen, so it is no "
         "backtest. The others show the largest contributors' daily volatility, in the units of "
@@ -54,5 +49,5 @@ def write_risk_page(sheet: Sheet, fit: FitRecord | PoolRecord, book: Holdings, p
     )
     page.heading("Method")
     page.add(Text([_METHOD]), Text(sheet.notes))
-    page.add(Text(facts(fit) if isinstance(fit, FitRecord) else pool_facts(fit), "aside"))
+    page.add(Text(heading(fit), "aside"))
     page.write(path)

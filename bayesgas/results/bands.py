@@ -72,6 +72,17 @@ def from_triangle(values: Array, k: int) -> Array:
     return matrices
 
 
+def volatilities_of(covariances: Array) -> Array:
+    """Give the standard deviations of stacked covariance matrices."""
+    return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))
+
+
+def correlations_of(covariances: Array) -> Array:
+    """Rescale stacked covariance matrices to correlations."""
+    volatilities = volatilities_of(covariances)
+    return covariances / (volatilities[..., :, None] * volatilities[..., None, :])
+
+
 def labelled(
     name: str, values: Array, axis: tuple[str, Any], series: Sequence[str], interval: float | None
 ) -> xr.DataArray:

@@ -86,7 +86,7 @@ def derived_table(fit: FitRecord, interval: float, seed: int | None) -> pd.DataF
         return table
     point = problem.positions(estimate.whole_point)
     draws = problem.positions(estimate.thinned()) if posterior else None
-    resting = problem.regressors[: problem.nobs].mean(axis=0)
+    resting = problem.data.regressors[: problem.nobs].mean(axis=0)
     labels = [
         label.replace("persistence", "long_run_var", 1)
         for label in table.index
@@ -130,5 +130,7 @@ def _simulated_long_run(
     def log_average(volatilities: Array) -> Array:
         return np.log(by_path(volatilities).mean(axis=0))
 
-    shifts = simulator.shifts(draws, point[0], _LONG_RUN_SHARED_PATHS, "volatility", log_average)
+    both = np.vstack([point, draws])
+    each = simulator.at_each(both, _LONG_RUN_SHARED_PATHS, "volatility", log_average)
+    shifts = each[1:] - each[0]
     return level * np.exp(shifts)

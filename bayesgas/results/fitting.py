@@ -3,9 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-import pandas as pd
-
-from bayesgas.data.returns import MISSING_RULES, Returns, as_frame, column_names
+from bayesgas.data.observations import Inputs
+from bayesgas.data.returns import MISSING_RULES, as_frame, column_names
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.dynamics.bounds import check_bounds
 from bayesgas.dynamics.parts.gaps import has_gaps
@@ -14,7 +13,6 @@ from bayesgas.errors import (
     DataError,
     SpecError,
     require_choice,
-    require_flag,
     warn,
 )
 from bayesgas.inference.estimate import Estimate
@@ -39,23 +37,21 @@ def estimated(sample: Sample, engine: str, request: Request) -> FitRecord:
 
 def estimated_each(
     model: Specification,
-    y: Returns,
+    given: Inputs,
     engine: str,
-    regressors: Returns | None,
-    missing: str,
     request: Request,
 ) -> dict[str, FitRecord | str]:
     """Estimate on each column alone, or say why that fails. Column n has the seed plus n."""
-    require_choice("rule for missing values", missing, MISSING_RULES)
+    require_choice("rule for missing values", given.missing, MISSING_RULES)
     try:
         model.dynamics.check_size(1)
     except DataError as cause:
         raise SpecError(f"fit_each fits one series at a time. {cause}") from None
-    frame, problems, requests = as_frame(y), {}, []
+    frame, problems, requests = as_frame(given.returns), {}, []
     found: dict[str, FitRecord | str] = dict.fromkeys(column_names(frame), "")
     for number, (name, (_, column)) in enumerate(zip(found, frame.items(), strict=True)):
         try:
-            sample = Sample.of(model, column, None, regressors, missing, estimating=True)
+            sample = Sample.of(model, replace(given, returns=column), estimating=True)
             problems[name] = sample.pose(engine, estimating=True)
             requests.append(replace(request, seed=request.seed + number))
         except DataError as error:
@@ -94,18 +90,10 @@ def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
     return fit
 
 
-def updated(
-    fit: FitRecord,
-    new_rows: Returns,
-    realized: object,
-    regressors: Returns | None,
-    learn: bool,
-    missing: str | None,
-) -> FitRecord:
+def updated(fit: FitRecord, new_days: Inputs, learn: bool) -> FitRecord:
     """Add later days, and either learn from them or keep the estimate and the targets."""
-    require_flag("learn", learn)
-    rule = rule_for_new_rows(missing, fit.problem.returns)
-    problem, estimate = fit.problem.extended(new_rows, regressors, realized, rule), fit.estimate
+    problem = fit.problem.extended(new_days)
+    estimate = fit.estimate
     if has_gaps(problem.rows):
         fit.specification.require_gaps_allowed()
     if learn:
@@ -120,11 +108,6 @@ def updated(
     for rescue in later.describe_rescues(len(fit.problem.rows)):
         warn(rescue, ConvergenceWarning)
     return later
-
-
-def rule_for_new_rows(missing: str | None, old: pd.DataFrame) -> str:
-    """Keep gaps in new rows by default if the old ones have some."""
-    return missing or ("keep" if old.isna().any(axis=None) else "error")
 
 
 def _announced(model: Specification, problem: Problem, found: Estimate, seed: int) -> FitRecord:
@@ -143,7 +126,7 @@ def learnt(fit: FitRecord, extended: Problem) -> FitRecord:
             "This fit's parameters or draws were given, so it does not know how to learn. Use "
             "update without learn, or fit the model."
         )
-    sample = Sample(model, extended.returns, extended.regressors, extended.realized)
+    sample = Sample(model, extended.data)
     problem = sample.pose(extended.filter.requested_engine)
     request = Request(before.method, fit.seed + len(problem.rows), False, {})
     if before.has_draws and METHODS[before.method].joint:

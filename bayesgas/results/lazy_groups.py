@@ -76,7 +76,7 @@ def lazy_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
         values = _Deferred(shape, partial(source.entry, group, name))
         return xr.Variable(_BATCH + dims, indexing.LazilyIndexedArray(values))
 
-    sample = replace(problem, returns=problem.returns.iloc[: problem.nobs])
+    sample = replace(problem, data=problem.data[: problem.nobs])
     days = deferred("log_likelihood", "returns", ("time",), (*batch, problem.nobs))
     groups = {"log_likelihood": sample.dataset({"returns": days})}
     if fit.estimate.method == "draws":

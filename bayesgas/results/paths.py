@@ -1,5 +1,7 @@
 """What the filter gives day by day, and how it answers news."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,72 +9,126 @@ from numpy.typing import ArrayLike
 
 from bayesgas.dynamics.passes import DAILY
 from bayesgas.errors import DataError, SpecError
-from bayesgas.results.bands import band, check_interval, filtered_band, from_triangle, labelled
+from bayesgas.results.bands import (
+    band,
+    check_interval,
+    correlations_of,
+    filtered_band,
+    from_triangle,
+    labelled,
+)
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
 from bayesgas.support.threads import thread_map
 from bayesgas.support.types import Array
 
 
-def filtered_path(fit: FitRecord, quantity: str, interval: float | None) -> xr.DataArray:
-    """Give volatilities, correlations or covariances: at the estimate, or as a band."""
-    problem = fit.problem
+def filtered(fitted: Fitted, quantity: str) -> Array:
+    """Give a quantity of `Filter.run` for each day, at the estimates.
+
+    A pool's come from the mean, and the mean covariance, of the members that model all series.
+    """
+    if len(fits := fitted.joint_fits) == 1:
+        return fits[0].filtered(quantity)
+    if quantity == "volatility":
+        return np.sqrt(fitted.mean_of(lambda fit: fit.filtered(quantity) ** 2))
+    if quantity in ("mean", "covariance"):
+        return fitted.mean_of(lambda fit: fit.filtered(quantity))
+    k = len(fitted.data.series)
+    covariances = from_triangle(filtered(fitted, "covariance"), k)
+    if quantity == "correlation":
+        return correlations_of(covariances)[:, *np.tril_indices(k, -1)]
+    assert quantity == "innovation"
+    errors = fitted.data.returns.to_numpy() - filtered(fitted, "mean")
+    return np.linalg.solve(np.linalg.cholesky(covariances), errors[..., None])[..., 0]
+
+
+def credible_band(
+    fitted: Fitted,
+    quantity: str,
+    interval: float,
+    entries: Any = ...,
+    first: int = 0,
+    thinned: bool = False,
+) -> Array:
+    """Give the band of some entries from day `first` on. A pool's is its members' mean band."""
+    check_interval(interval, fitted.has_draws)
+
+    def band_of(fit: FitRecord) -> Array:
+        problem = fit.problem
+        positions = fit.first_draws if thinned else problem.positions(fit.estimate.whole_draws)
+        if first:
+            positions = problem.filter.run(positions, problem.rows[:first])[1]
+        rows = problem.rows[first:]
+        return filtered_band(problem.filter, positions, rows, quantity, interval, entries)
+
+    return fitted.mean_of(band_of)
+
+
+def filtered_path(fitted: Fitted, quantity: str, interval: float | None) -> xr.DataArray:
+    """Give volatilities, correlations or covariances: at the estimates, or as a band."""
+    data = fitted.data
     if interval is None:
-        values = fit.filtered(quantity)
+        values = filtered(fitted, quantity)
     else:
-        check_interval(interval, fit.estimate.has_draws)
-        positions = problem.positions(fit.estimate.whole_draws)
-        values = filtered_band(problem.filter, positions, problem.rows, quantity, interval)
+        values = credible_band(fitted, quantity, interval)
     if quantity != "volatility":
-        values = from_triangle(values, len(problem.series))
-    return labelled(quantity, values, ("time", problem.returns.index), problem.series, interval)
+        values = from_triangle(values, len(data.series))
+    return labelled(quantity, values, ("time", data.returns.index), data.series, interval)
 
 
-def daily_shapes(fit: FitRecord) -> pd.DataFrame:
+def daily_shapes(fitted: Fitted) -> pd.DataFrame:
     """Give, by series, each day's mean and volatility and whichever shape parameters move."""
-    problem = fit.problem
-    found = {name: fit.filtered(name) for name in ("mean", "volatility")}
-    if problem.filter.k == 1:  # no model of several series moves its shape
-        shapes = problem.filter.run(fit.first_point, problem.rows, "root")[0]
+    found = {name: filtered(fitted, name) for name in ("mean", "volatility")}
+    # No model of several series moves its shape, and a mixture has no shape parameters.
+    if fitted.pool.is_single and len(fitted.data.series) == 1:
+        fit = fitted.single
+        shapes = fit.problem.filter.run(fit.first_point, fit.problem.rows, "root")[0]
         found |= {n.removeprefix(DAILY): own[0] for n, own in shapes.items() if n.startswith(DAILY)}
-    frames = {
-        n: pd.DataFrame(own, problem.returns.index, problem.series) for n, own in found.items()
-    }
+    frames = {name: pd.DataFrame(own, *fitted.data.returns.axes) for name, own in found.items()}
     return pd.concat(frames, axis=1, names=["parameter", "series"])
 
 
-def standardized_residuals(fit: FitRecord) -> pd.DataFrame:
+def standardized_residuals(fitted: Fitted) -> pd.DataFrame:
     """Give the returns less their mean, over their volatility."""
-    return (fit.problem.returns - fit.filtered("mean")) / fit.filtered("volatility")
+    return (fitted.data.returns - filtered(fitted, "mean")) / filtered(fitted, "volatility")
 
 
-def require_variances(fit: FitRecord) -> None:
+def require_variances(fitted: Fitted) -> None:
     """Refuse a fit at which the returns have no variance."""
-    first, _ = fit.problem.filter.run(fit.first_point, fit.problem.rows[:1], "volatility")
-    if np.isinf(first["volatility"]).any():
-        raise DataError(
-            "At these parameters the tails are so fat that the returns have no variance. "
-            "VaR and pit() still hold."
-        )
+    for fit in fitted.joint_fits:
+        first, _ = fit.problem.filter.run(fit.first_point, fit.problem.rows[:1], "volatility")
+        if np.isinf(first["volatility"]).any():
+            raise DataError(
+                "At these parameters the tails are so fat that the returns have no variance. "
+                "VaR and pit() still hold."
+            )
 
 
-def valid_residuals(fit: FitRecord) -> pd.DataFrame:
+def valid_residuals(fitted: Fitted) -> pd.DataFrame:
     """Give `standardized_residuals`, or say why some are not numbers."""
-    require_variances(fit)
-    shocks = standardized_residuals(fit)
-    if not (np.isfinite(shocks) | fit.problem.returns.isna()).all(axis=None):
-        raise DataError(" ".join(fit.messages))
+    require_variances(fitted)
+    shocks = standardized_residuals(fitted)
+    if not (np.isfinite(shocks) | fitted.data.returns.isna()).all(axis=None):
+        raise DataError(" ".join(fitted.messages))
     return shocks
 
 
-def impact_curves(fit: FitRecord, shocks: ArrayLike | None, interval: float | None) -> xr.DataArray:
+def impact_curves(fitted: Fitted, shocks: ArrayLike | None, interval: float | None) -> xr.DataArray:
     """Give tomorrow's variance of each series after each of its shocks, with no other shock."""
-    problem, filter_, positions = fit.problem, fit.problem.filter, fit.first_point
     sizes = np.linspace(-5, 5, 101) if shocks is None else np.ravel(np.asarray(shocks, float))
     if not (sizes.size and np.isfinite(sizes).all()):
         raise SpecError("shocks must be one or more finite numbers.")
     if interval is not None:
-        check_interval(interval, fit.estimate.has_draws)
-        positions = problem.positions(fit.estimate.whole_draws)
+        check_interval(interval, fitted.has_draws)
+    values = fitted.mean_of(lambda fit: _impact(fit, sizes, interval))
+    return labelled("variance", values, ("shock", sizes), fitted.data.series, interval)
+
+
+def _impact(fit: FitRecord, sizes: Array, interval: float | None) -> Array:
+    problem = fit.problem
+    filter_ = problem.filter
+    positions = fit.first_point if interval is None else problem.positions(fit.estimate.whole_draws)
     errors = np.outer(sizes, np.sqrt(filter_.targets.unpack(problem.targets)["variance"]))
     resting = np.nanmean(problem.rows[: problem.nobs], axis=0)
     mean = filter_.run(positions, resting[None], "mean")[0]["mean"][:, 0]
@@ -84,5 +140,4 @@ def impact_curves(fit: FitRecord, shocks: ArrayLike | None, interval: float | No
         return filter_.run(positions, rows, "volatility")[0]["volatility"][:, 1, place[1]] ** 2
 
     curves = np.transpose(thread_map(after, np.ndindex(errors.shape))).reshape(-1, *errors.shape)
-    values = curves[0] if interval is None else band(curves, interval)
-    return labelled("variance", values, ("shock", sizes), problem.series, interval)
+    return curves[0] if interval is None else band(curves, interval)

@@ -1,4 +1,4 @@
-"""The plain record of a fit, which saving, plots, reports, comparisons and backtests receive."""
+"""The plain record of one model's fit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from bayesgas.support.types import Array
 
 @dataclass(frozen=True)
 class FitRecord:
-    """A model, its data, its estimate, and the seed of the draws. It is what a `Fit` holds."""
+    """A model, its data, its estimate, and the seed of the draws."""
 
     specification: Specification
     problem: Problem
@@ -88,10 +88,6 @@ class FitRecord:
     def final_draws(self) -> Array:
         """Give each draw's position after the last day."""
         return self._draws_at_end[0]
-
-    def thinned_positions(self) -> Array | None:
-        """Give the first day's position for a few hundred draws, if there are any."""
-        return self.first_draws if self.estimate.has_draws else None
 
     @cached_property
     def first_draws(self) -> Array:

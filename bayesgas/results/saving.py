@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesgas.data.observations import Observations
 from bayesgas.dynamics.abilities import arrange
 from bayesgas.dynamics.filter import Filter, filter_for
 from bayesgas.engine import Packing
 from bayesgas.errors import DataError, SpecError
 from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.procedures import Request
 from bayesgas.io.storage.netcdf import (
     encode_index,
     price_groups,
     read_tree,
     returns_in,
-    write_tree,
 )
+from bayesgas.modelling.pool import POOL, pool_from_dict
 from bayesgas.modelling.problem import Problem, rows_of
 from bayesgas.modelling.specification import from_dict
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 from bayesgas.support.version import __version__
@@ -51,18 +54,43 @@ def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
     groups["estimate"] = problem.parameter_dataset(estimate.point)
     if estimate.trace is not None:
         groups["em"] = problem.dataset({"loglik": (("iteration",), estimate.trace.copy())})
-    if problem.regressors.size:
+    if problem.data.regressors.size:
         groups["constant_data"] = problem.constant()
     return groups | {"observed_data": problem.observed()}
 
 
-def write_fit(fit: FitRecord, path: str | PathLike[str]) -> None:
-    """Write a fit."""
-    write_tree(tree_of(fit), Path(path))
+def tree_of(fitted: Fitted) -> xr.DataTree:
+    """Give all that a fit's file holds. A pool's has each fitted member as a fit of its own."""
+    if fitted.pool.is_single:
+        return _tree_of_fit(fitted.single)
+    returns = fitted.data.returns
+    labels, index_details = encode_index(returns.index)
+    observed = xr.Dataset(
+        {"returns": (("time", "series"), returns.to_numpy())},
+        {"time": labels, "series": fitted.data.series},
+        {"index": index_details},
+    )
+    tree = xr.DataTree.from_dict({"observed_data": observed} | price_groups(returns))
+    for number, fit in enumerate(fitted.fits.values()):
+        tree[f"member_{number}"] = _tree_of_fit(fit)
+    details = {
+        "nobs": fitted.nobs,
+        "fitted": list(fitted.fits),
+        "weights": fitted.weights,
+        "engine": fitted.engine,
+        "method": fitted.request.method,
+        "seed": fitted.seed,
+        "options": fitted.request.options,
+    }
+    tree.attrs.update(
+        bayesgas_version=__version__,
+        specification=json.dumps(fitted.pool.to_dict()),
+        details=json.dumps(details, default=lambda number: number.item()),
+    )
+    return tree
 
 
-def tree_of(fit: FitRecord) -> xr.DataTree:
-    """Give all that a fit's file holds."""
+def _tree_of_fit(fit: FitRecord) -> xr.DataTree:
     problem, estimate = fit.problem, fit.estimate
     groups = arviz_groups(fit)
     labels, index_details = encode_index(problem.returns.index)
@@ -101,8 +129,25 @@ def read_saved[R](path: str | PathLike[str], rebuild: Callable[[xr.DataTree], R]
         raise DataError(f"{path} is damaged: {cause}") from None
 
 
-def fit_from_tree(tree: xr.DataTree) -> FitRecord:
+def fitted_from_tree(tree: Any) -> Fitted:
     """Undo `tree_of`."""
+    contents = json.loads(tree.attrs["specification"])
+    if contents.get("family") != POOL:
+        return Fitted.of(_fit_from_tree(tree))
+    details = json.loads(tree.attrs["details"])
+    fits = {name: _fit_from_tree(tree[f"member_{n}"]) for n, name in enumerate(details["fitted"])}
+    return Fitted(
+        pool_from_dict(contents, {}),
+        Observations.of_returns(returns_in(tree)),
+        details["nobs"],
+        fits,
+        details["weights"],
+        Request(details["method"], details["seed"], False, details["options"]),
+        details["engine"],
+    )
+
+
+def _fit_from_tree(tree: xr.DataTree) -> FitRecord:
     model = from_dict(json.loads(tree.attrs["specification"]))
     details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
     returns = returns_in(tree)
@@ -112,8 +157,9 @@ def fit_from_tree(tree: xr.DataTree) -> FitRecord:
     if dynamics.regressors:
         regressors = np.asarray(tree["constant_data"]["regressors"])
     realized = np.asarray(observed["realized"]) if "realized" in observed else None
-    targets = _targets(filter_, tree, rows_of(returns, regressors, realized)[: details["nobs"]])
-    problem = Problem(filter_, returns, regressors, targets, details["nobs"], realized)
+    data = Observations(returns, regressors, realized)
+    targets = _targets(filter_, tree, rows_of(data)[: details["nobs"]])
+    problem = Problem(filter_, data, targets, details["nobs"])
     covariances = (
         tree["param_covariance"].to_dataset().sel(row=problem.labels, column=problem.labels)
     )

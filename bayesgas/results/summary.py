@@ -15,6 +15,7 @@ from bayesgas.inference.sampling.convergence import chain_statistics
 from bayesgas.modelling.problem import Problem
 from bayesgas.results.bands import band
 from bayesgas.results.derived import derived_table
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
 from bayesgas.support.notices import printable
@@ -56,8 +57,15 @@ def formatters(table: pd.DataFrame) -> dict[str, Any]:
     return {name: _FORMATS.get(name, "{:#.4g}").format for name in table.select_dtypes(float)}
 
 
-def describe(fit: FitRecord) -> str:
-    """Write a fit out as text."""
+def describe(fitted: Fitted) -> str:
+    """Write a fit out as text; a pool's, and then each of its members'."""
+    if fitted.pool.is_single:
+        return _describe_one(fitted.single)
+    members = [f"{name}: {_describe_one(fit)}" for name, fit in fitted.fits.items()]
+    return printable("\n\n".join(["\n".join(heading(fitted)), *members]))
+
+
+def _describe_one(fit: FitRecord) -> str:
     parts = ["\n".join(facts(fit))]
     for table, more in tables(fit):
         text = f"{format_table(table)}\n{more}" if len(table) else "The model has no parameters."
@@ -66,23 +74,43 @@ def describe(fit: FitRecord) -> str:
     return printable("\n\n".join(parts).rstrip())
 
 
+def heading(fitted: Fitted) -> list[str]:
+    """Give a single model's `facts`, or say what is pooled."""
+    pool = fitted.pool
+    if pool.is_single:
+        return facts(fitted.single)
+    found = [
+        f"{pool.name}, a pool{' with a recalibrated tail' if pool.recalibrate else ''}",
+        _describe_sample(fitted.data.returns, fitted.nobs),
+    ]
+    for name, member in pool.members.items():
+        subject = "all series" if name in fitted.fits else "the portfolio's own return"
+        resampled = ", resampled" if member.resample else ""
+        found.append(f"  {fitted.weights[name]:4.0%} {name}: {member.name} of {subject}{resampled}")
+    return found
+
+
+def _describe_sample(returns: pd.DataFrame, nobs: int) -> str:
+    index = returns.index
+    later = f"; filtered on to {describe_label(index[-1])}" if len(index) > nobs else ""
+    return f"{returns.shape[1]} series, {nobs} observations, {describe_span(index[:nobs])}{later}"
+
+
 def facts(fit: FitRecord) -> list[str]:
     """Say what was fitted to what, and how well."""
     problem, estimate = fit.problem, fit.estimate
-    index, nobs = problem.returns.index, problem.nobs
-    later = f"; filtered on to {describe_label(index[-1])}" if len(index) > nobs else ""
     title = ORIGINS[estimate.method].title
     place = " at the maximum" if estimate.has_draws else ""
     found = [
         f"{fit.specification.name}, {title}, {problem.filter.engine} engine",
-        f"{len(problem.series)} series, {nobs} observations, {describe_span(index[:nobs])}{later}",
+        _describe_sample(problem.returns, problem.nobs),
         f"Log-likelihood{place} {estimate.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
     ]
     if "log_evidence" in (known := estimate.diagnostics):
         error = known["log_evidence_error"]
         found.append(f"Log evidence {known['log_evidence']:.2f}, Monte Carlo error {error:.2f}")
-    if problem.realized is not None:
-        parts = component_loglik(fit).iloc[:nobs].sum().items()
+    if problem.data.realized is not None:
+        parts = component_loglik(fit).iloc[: problem.nobs].sum().items()
         found.append("At the estimates: " + ", ".join(f"{name} {part:.2f}" for name, part in parts))
     return found
 
@@ -116,6 +144,12 @@ def _verdict(estimate: Estimate) -> str:
         return "Converged."
     verdict = ORIGINS[estimate.method].verdict
     return verdict.format(**estimate.diagnostics) if estimate.point.size else ""
+
+
+def standard_errors(fit: FitRecord) -> pd.Series:
+    """Label the default kind of standard error; NaN if there is none."""
+    errors = next(iter(fit.reported.errors.values()), np.nan)
+    return pd.Series(errors, fit.problem.labels, name="std_errors")
 
 
 def covariance_table(fit: FitRecord, kind: str | None) -> pd.DataFrame:

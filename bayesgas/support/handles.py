@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from bayesgas.errors import SpecError
+from bayesgas.errors import SpecError, Unavailable
 
 
 class Handle[R]:
@@ -20,8 +20,7 @@ def unwrap[R](given: object, kind: type[R] | tuple[type[R], ...], wanted: str) -
     """Give the record that was passed, bare or in its handle. `wanted` begins the refusal."""
     record = given._record if isinstance(given, Handle) else given
     if not isinstance(record, kind):
-        advice = getattr(type(record), "advice", "")
-        raise SpecError(f"{wanted}, not a {type(given).__name__}. {advice}".rstrip())
+        raise SpecError(f"{wanted}, not a {type(given).__name__}.")
     return record
 
 
@@ -32,6 +31,15 @@ def record_field(name: str) -> Any:
         handle._record = replace(handle._record, **{name: value})
 
     return property(lambda handle: getattr(handle._record, name), write)
+
+
+def unavailable(reason: str) -> Any:
+    """Make an attribute that a subclass lacks, and that says why."""
+
+    def refuse(handle: object) -> None:
+        raise Unavailable(reason)
+
+    return property(refuse)
 
 
 def holds(given: object, kind: type) -> bool:

@@ -19,3 +19,4 @@ Derived = dict[str, tuple[tuple[str, ...], Any]]
 
 
 Index = NDArray[np.int64]
+Mask = NDArray[np.bool_]

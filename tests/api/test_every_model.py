@@ -11,7 +11,7 @@ import bayesgas as bg
 from bayesgas.dynamics.abilities import ObservesRealized
 from tests.helpers import every_model, record
 
-# tg-gas loses simulated paths by its nature; risk/test_forecast.py checks that it says so.
+# tg-gas loses simulated paths by its nature; forecasting/test_forecast.py checks that it says so.
 LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
 
 NOT_MEAN_REVERTING = {"igarch", "riskmetrics", "ewma", "robust-ewma", "figarch"}

@@ -88,6 +88,39 @@ def test_the_default_job_learns_repeats_itself_and_reports(day, prices, tmp_path
     assert "Not shown" not in text
 
 
+@pytest.mark.parametrize("keeps_state", [False, True])
+@pytest.mark.parametrize(
+    ("trade", "booked"),
+    [
+        ("SAP,-3e6", "KO,2e6\nSAP,-2e6"),
+        ("SAP,-1e6", "KO,2e6"),
+        ("SAP,-1e6\nEURUSD,5e5", "KO,2e6\nEURUSD,5e5"),
+    ],
+    ids=["resized", "closed", "swapped"],
+)
+def test_a_trade_gives_what_the_next_run_gives_the_traded_book(
+    prices, tmp_path, monkeypatch, trade, booked, keeps_state
+):
+    monkeypatch.chdir(tmp_path)
+    prices[["KO", "SAP", "EURUSD"]].to_csv("prices.csv")
+    for name, rows in {"book": "KO,2e6\nSAP,1e6", "trade": trade, "booked": booked}.items():
+        (tmp_path / f"{name}.csv").write_text(f"ticker,value\n{rows}")
+    options = ["--method", "ml", "--horizon", 1, "--paths", 20_000, "--json"]
+
+    def job(book, *more):
+        state = ["--fit", "state.nc"] if keeps_state else []
+        return json.loads(run("risk", "prices.csv", "--book", book, *options, *state, *more).stdout)
+
+    what_if = job("book.csv", "--trade", "trade.csv")
+    assert what_if["risk"] == job("book.csv")["risk"]  # the day's own figures ignore the trade
+    for column, document in (("before", what_if), ("after", job("booked.csv"))):
+        expected = [document["risk"][0]["var"], document["risk"][1]["es"]]
+        assert [row[column] for row in what_if["trade"]] == pytest.approx(expected, rel=1e-12)
+    for row in what_if["trade"]:
+        assert row["change"] == pytest.approx(row["after"] - row["before"])
+        assert row["change_lower"] < row["change"] < row["change_upper"]
+
+
 def test_weights_give_the_posterior_that_sampling_gives(pair):
     model, y = bg.model("garch", dist="t", mean="zero"), pair["JPY"][:640]
     early = model.fit(y[:-20], method="smc", draws=8000, seed=1, progress=False)

@@ -186,16 +186,41 @@ def test_a_failed_window_keeps_the_last_good_parameters(y, monkeypatch):
         return ["No luck." if stop in (1000, 1040, 1060) else fit for (_, stop), fit in found]
 
     monkeypatch.setattr(History, "fit_each", fit_each)
-    with pytest.warns(bg.ConvergenceWarning, match="3 of 5 windows failed.*No luck"):
+    with (
+        pytest.warns(bg.ConvergenceWarning, match="3 of 5 windows failed.*No luck"),
+        pytest.warns(bg.ConvergenceWarning, match="On 20 days.* stands in"),
+    ):
         test = bg.backtest(GARCH, y[:1100], **SHORT)
     assert list(test.windows["status"]) == ["failed", "ok", "carried", "carried", "ok"]
     manual = GARCH.fit(y[20:1020], method="ml").update(y[1020:1080]).risk()["var"]
     np.testing.assert_allclose(test.forecasts["var"][20:80], manual[-60:], rtol=1e-9)
-    assert test.summary().iloc[0][["forecasts", "missing", "failed_windows"]].tolist() == [
-        80,
-        20,
-        3,
-    ]
+    assert list(test.forecasts["status"][::20]) == ["fallback", "ok", "carried", "carried", "ok"]
+    counts = test.summary().iloc[0][["forecasts", "missing", "failed_windows"]]
+    assert counts.tolist() == [100, 0, 3]
+
+
+@pytest.mark.filterwarnings("ignore:The price is stale")
+@pytest.mark.parametrize("in_money", [False, True])
+def test_a_model_that_never_converges_falls_back_on_every_day(pair, in_money):
+    y = pair[:420].copy()
+    y.loc[np.random.default_rng(0).random(420) < 0.75] = 0.0
+    held = bg.Book({"USD": 60, "JPY": 40}, units="log-percent") if in_money else [0.6, 0.4]
+    with (
+        pytest.warns(bg.ConvergenceWarning, match="1 of 1 windows failed"),
+        pytest.warns(bg.ConvergenceWarning, match="On 20 days.* stands in"),
+    ):
+        test = bg.backtest(bg.model("t-gas-l", mean="zero"), y, window=400, weights=held)
+    assert set(test.forecasts["status"]) == {"fallback"}
+
+    returns = (y @ [0.6, 0.4]).to_numpy()
+    variances = [np.mean(returns[:400] ** 2)]
+    for each in returns:
+        variances.append(0.94 * variances[-1] + 0.06 * each**2)
+    volatility = np.sqrt(variances)
+    shocks = -test.forecasts["var"].iloc[-1] / volatility[419]
+    past = np.mean(returns[19:419] / volatility[19:419] < shocks)
+    chance = (past + stats.t(5, scale=np.sqrt(3 / 5)).cdf(shocks)) / 2
+    assert chance == pytest.approx(0.01, abs=0.003 if in_money else 0.001)
 
 
 def test_an_interrupted_run_resumes_and_a_foreign_checkpoint_is_refused(
@@ -237,9 +262,27 @@ def test_regressors_follow_their_days(rates):
     np.testing.assert_allclose(test.forecasts.query("horizon == 1")["var"], manual["var"][-30:])
 
 
+@pytest.mark.parametrize("known_ahead", [False, "monday", True])
+def test_regressors_stay_at_the_origin_unless_known_ahead(rates, known_ahead):
+    y, model = rates["USD"][-820:], bg.model("garch", variance_regressors=["size", "monday"])
+    x = pd.DataFrame(
+        {"size": rates["GBP"].shift() ** 2, "monday": 1.0 * (rates.index.day_of_week == 0)}
+    )
+    test = bg.backtest(model, y, window=800, horizon=5, regressors=x, known_ahead=known_ahead)
+
+    ahead = x.loc[y.index[805:810]].copy()
+    held = {False: ["size", "monday"], "monday": ["size"], True: []}[known_ahead]
+    ahead.loc[ahead.index[1:], held] = np.nan
+    fit = model.fit(y[:800], method="ml", regressors=x).update(y[800:805], regressors=x)
+    expected = fit.forecast(5, seed=805, paths=10_000, regressors=ahead.ffill()).risk()
+    assert test.forecasts.loc[y.index[809], "var"] == pytest.approx(expected.loc[5, "var"])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"known_ahead": "vix"}, "Unknown regressor in known_ahead 'vix'"),
+        ({"known_ahead": True}, "garch has none"),
         ({"window": 1200}, "nothing to forecast"),
         ({"window": 10}, "Every window failed.*too few"),
         ({"refit_evry": 5}, "refit_evry"),

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesgas as bg
 from bayesgas.evaluation.correlation_forecasts import forecast_errors
-from bayesgas.risk.projection import start_projecting
+from bayesgas.forecasting.projection import start_projecting
 from tests.helpers import record
 
 

@@ -119,28 +119,15 @@ def test_comparisons_that_make_no_sense_are_refused(data, tests):
         heavy.diebold_mariano(other, realized=matrices)
 
 
-@pytest.mark.parametrize(
-    ("name", "option", "again"), [("heavy-gas-tf", "scale", [0, 1]), ("ewma", "decay", [])]
-)
-def test_a_checkpoint_from_before_these_scores_resumes(
-    data, name, option, again, tmp_path, monkeypatch
-):
+def test_a_checkpoint_keeps_the_scores_and_serves_one_release(data, tmp_path, monkeypatch):
     def run():
-        matrices = data[1] if again else None
-        return bg.backtest(
-            bg.model(name), data[0], realized=matrices, checkpoint=tmp_path, **DESIGN
-        )
+        model = bg.model("heavy-gas-tf")
+        return bg.backtest(model, data[0], realized=data[1], checkpoint=tmp_path, **DESIGN)
 
     whole, manifest, written = run(), tmp_path / "backtest.json", []
     monkeypatch.setattr(Checkpoint, "write", lambda self, outcome: written.append(outcome.number))
     pd.testing.assert_frame_equal(run().forecasts, whole.forecasts, check_exact=True)
     assert not written
-    for path in tmp_path.glob("*.npz"):
-        with np.load(path) as saved:
-            older = {key: saved[key] for key in saved if key != "matrix_log_score"}
-        np.savez(path, **older)
-    described = json.loads(manifest.read_text())
-    del described["model"][option]  # as if the family had gained it since
-    manifest.write_text(json.dumps(described))
-    pd.testing.assert_frame_equal(run().forecasts, whole.forecasts, check_exact=True)
-    assert written == again
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"release": "0.2.0"}))
+    with pytest.raises(bg.DataError, match="in its release"):
+        run()

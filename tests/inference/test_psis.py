@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 
-from bayesgas.evaluation.loo import stacking_weights
 from bayesgas.inference.sampling.psis import smooth_sorted
 from bayesgas.results.bands import band
+from bayesgas.results.loo import stacking_weights
 
 
 @pytest.mark.parametrize("draws", [100, 3000])

@@ -2,19 +2,16 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
-from bayesgas.errors import DataError, SpecError
+from bayesgas.errors import DataError
 from bayesgas.evaluation.backtesting.windows import Job, Outcome
 from bayesgas.io.storage.atomic import write_atomically
-from bayesgas.modelling.pool import POOL, pool_from_dict
-from bayesgas.modelling.specification import from_dict
 from bayesgas.support.version import __version__
 
 _MANIFEST = "backtest.json"
@@ -25,7 +22,6 @@ class Checkpoint:
 
     def __init__(self, folder: Path, job: Job) -> None:
         self._folder, manifest, wanted = folder, folder / _MANIFEST, _describe(job)
-        self._scores_matrices = job.contestant.has_matrix_density
         folder.mkdir(parents=True, exist_ok=True)
         if not manifest.exists():
             if any(folder.glob("window-*.npz")):
@@ -35,8 +31,6 @@ class Checkpoint:
             found = dict(json.loads(manifest.read_bytes()))
         except (ValueError, TypeError):
             raise DataError(f"{manifest} is damaged. Choose another folder.") from None
-        if found.get("model") != wanted["model"]:
-            found["model"] = _with_later_options(found.get("model"))
         if others := [name for name, value in wanted.items() if found.get(name) != value]:
             raise DataError(
                 f"The checkpoint in {folder} differs from this run in its {' and '.join(others)}. "
@@ -47,13 +41,9 @@ class Checkpoint:
         """Give a finished window; None if it is missing or damaged, and must be run."""
         try:
             with self._path(number).open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                arrays = [
-                    saved[name] for name in ("risk", "log_score", "least_variance", "rescued")
-                ]
-                # A window from before the matrices were scored is run again, if it has such scores.
-                blank = np.full_like(saved["log_score"], np.nan)
-                arrays.append(saved["matrix_log_score"] if self._scores_matrices else blank)
-                return Outcome(number, str(saved["status"]), str(saved["message"]), *arrays)
+                parts = {field.name: saved[field.name] for field in fields(Outcome)}
+            parts.update(number=number, status=str(parts["status"]), message=str(parts["message"]))
+            return Outcome(**parts)
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
 
@@ -68,35 +58,25 @@ class Checkpoint:
 
 
 def _describe(job: Job) -> dict[str, object]:
-    history, returns = job.contestant.first, job.contestant.returns
+    contestant = job.contestant
+    returns = contestant.data.returns
     digest = hashlib.sha256(repr((list(returns), [str(day) for day in returns.index])).encode())
-    regressors = (each.sample.regressors for each in job.contestant.histories.values())
-    for array in (returns.to_numpy(), *regressors, job.contestant.realized):
+    regressors = (each.sample.data.regressors for each in contestant.histories.values())
+    for array in (returns.to_numpy(), *regressors, contestant.realized):
         digest.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
-    for book in (job.contestant.books or {}).values():
-        digest.update(repr(book.units).encode() + book.amounts.tobytes() + book.slopes.tobytes())
-    settings = {"method": history.method, "seed": history.seed, **history.options}
+    if job.book is not None:
+        digest.update(repr(job.book.instruments).encode())
+        for held in job.portfolios:
+            digest.update(
+                repr(held.units).encode() + held.amounts.tobytes() + held.slopes.tobytes()
+            )
+    request = contestant.request
+    settings = {"method": request.method, "seed": request.seed, **request.options}
     settings.pop("cores", None)
-    design = asdict(job.design)
-    if not job.design.learn:  # so that folders from before this setting still resume
-        del design["learn"]
     described = {
         "data": digest.hexdigest(),
-        "model": job.contestant.model.to_dict(),
-        "settings": settings | design,
+        "model": contestant.pool.described.to_dict(),
+        "settings": settings | asdict(job.design),
         "release": __version__,
     }
-    return _as_saved(described)
-
-
-def _as_saved(described: dict[str, Any]) -> dict[str, object]:
     return dict(json.loads(json.dumps(described, default=lambda number: number.item())))
-
-
-def _with_later_options(model: Any) -> object:
-    """Add to a saved model the options that its family has gained since, at their defaults."""
-    try:
-        read = pool_from_dict(model, {}) if model["family"] == POOL else from_dict(model)
-    except (SpecError, KeyError, TypeError):
-        return model
-    return _as_saved(read.to_dict())

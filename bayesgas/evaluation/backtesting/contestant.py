@@ -1,140 +1,134 @@
-"""The model of a backtest with its data: a single model, or each member of a pool."""
+"""The model of a backtest with its data, and what is held on each day."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
-import pandas as pd
+import numpy as np
 
-from bayesgas.data.returns import as_returns, describe_span
-from bayesgas.errors import DataError
-from bayesgas.evaluation.pool_weights import member_weights
+from bayesgas.data.observations import Inputs, Observations
+from bayesgas.data.returns import as_returns
+from bayesgas.errors import SpecError, require_choice, require_count, several
 from bayesgas.evaluation.refitting import History
-from bayesgas.io.books.holdings import Holdings
-from bayesgas.modelling.pool import PoolSpecification, check_data_is_used, data_for
-from bayesgas.modelling.sample import Sample
-from bayesgas.modelling.specification import Specification
+from bayesgas.inference.methods import checked_options
+from bayesgas.inference.procedures import Request
+from bayesgas.modelling.pool import PoolSpecification, pool_from_dict
+from bayesgas.portfolios.portfolio import Portfolio
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
-from bayesgas.risk.portfolio import Weights, book_series, exposure, is_book
-from bayesgas.risk.revaluing import require_joint
-from bayesgas.risk.valuation import Valuation, Valuer
-from bayesgas.support.handles import unwrap
+from bayesgas.results.stacking import member_weights
 from bayesgas.support.types import Array
+
+# It has nothing to estimate, so it cannot fail to converge. The t reaches any tail.
+_AVERAGE = {"model": "riskmetrics", "mean": "zero"}
+_FALLBACK = {
+    "name": "fallback",
+    "members": {
+        "historical": _AVERAGE | {"resample": True},
+        "t": _AVERAGE | {"dist": "t", "fixed": {"nu": 5}},
+    },
+}
+# Two portfolios are much the same if their difference has at most this share of their volatility.
+_LARGEST_DRIFT = 0.05
 
 
 @dataclass(frozen=True)
 class Contestant:
-    """A model, the returns, and a `History` for the model or for each of its members.
+    """A model or a pool, the returns, and a `History` for each member that models all series."""
 
-    A member in `on_book` has the portfolio's returns as its data. With a book, `books` holds its
-    valuation on the eve of each day that is forecast.
-    """
-
-    model: Specification | PoolSpecification
-    returns: pd.DataFrame
+    pool: PoolSpecification
+    data: Observations
     histories: dict[str, History]
-    on_book: tuple[str, ...] = ()
-    book: Holdings | None = None
-    books: dict[int, Valuation] | None = None
+    request: Request
 
     @classmethod
     def of(
-        cls,
-        given: object,
-        y: Any,
-        realized: Any,
-        regressors: Any,
-        weights: Weights,
-        method: str,
-        seed: int,
-        options: dict[str, Any],
+        cls, pool: PoolSpecification, given: Inputs, request: Request, known_ahead: Sequence[str]
     ) -> Self:
         """Check the data and the options once."""
-        wanted = "A model is needed, such as model('t-gas-l')"
-        model: Any = unwrap(given, (Specification, PoolSpecification), wanted)
-        if isinstance(model, Specification):
-            history = History.of(model, y, realized, regressors, method, seed, options)
-            return cls(model, history.sample.returns, {model.name: history})
-        if is_book(weights):  # its weights are settled window by window
-            weights = None
-        returns, histories = as_returns(y, missing=options.get("missing") or "error"), {}
-        model.check_size(returns.shape[1])
-        check_data_is_used(model, realized, regressors)
-        on_book, held = (
-            tuple(model.on_book(returns.shape[1])),
-            exposure(weights, "long", list(returns)),
-        )
-        for name, member in model.members.items():
-            check = partial(History.of, member, method=method, seed=seed)
-            if name not in on_book:
-                histories[name] = check(y, *data_for(member, realized, regressors), options=options)
-                continue
-            # The first days must stay, even if they are gaps: all members count days alike.
-            own = book_series(returns, held)
-            checked = check(own.dropna(), None, None, options=options)
-            histories[name] = replace(checked, sample=Sample.of_returns_alone(member, own))
-        return cls(model, returns, histories, on_book)
-
-    def holding(self, book: Holdings, first: int) -> Self:
-        """Value a book for each day from `first` on."""
-        valuer, days = Valuer.of(book, self.returns), range(first, len(self.returns))
-        books = {day: valuer.on(day - 1) for day in days}
-        if not any(each.size for each in books.values()):
-            span = describe_span(self.returns.index[first:])
-            raise DataError(f"The book holds nothing on the days to be forecast, {span}.")
-        require_joint(len(self.histories) - len(self.on_book))
-        return replace(self, book=book, books=books)
-
-    def with_weights(self, held: Array) -> Self:
-        """Give the members that model the portfolio the returns of other weights."""
-        own = book_series(self.returns, held) if self.on_book else self.returns
-        changed = {
-            name: replace(each, sample=Sample.of_returns_alone(each.sample.specification, own))
-            for name, each in self.histories.items()
-            if name in self.on_book
+        require_count("seed", request.seed, least=0)
+        for model in pool.members.values():
+            options = checked_options(model.dynamics, request.method, request.options)
+        request = replace(request, seed=int(request.seed), options=options)
+        returns = as_returns(given.returns, missing=given.missing)
+        histories = {
+            name: History.of(pool.members[name], own, request, known_ahead)
+            for name, own in pool.inputs_by_member(given, returns.shape[1]).items()
         }
-        return replace(self, histories=self.histories | changed)
-
-    def first_weights(self, days: range) -> Array | None:
-        """Give the book's weights on the first of some days on which it holds anything."""
-        assert self.books is not None
-        held = (self.books[day] for day in days if self.books[day].size)
-        return next((book.slopes / book.size for book in held), None)
-
-    @property
-    def first(self) -> History:
-        """Give any one history, for the settings that all share."""
-        return next(iter(self.histories.values()))
+        return cls(pool, Observations.of_returns(returns), histories, request)
 
     @property
     def realized(self) -> Array | None:
         """Give the realized matrices, if a member uses them."""
-        each = (history.sample.realized for history in self.histories.values())
+        each = (history.sample.data.realized for history in self.histories.values())
         return next((matrices for matrices in each if matrices is not None), None)
-
-    @property
-    def recalibrates(self) -> bool:
-        """Say whether the tail is rescaled by past errors."""
-        return isinstance(self.model, PoolSpecification) and self.model.recalibrate
-
-    @property
-    def has_density(self) -> bool:
-        """Say whether the forecasts have a log score."""
-        if isinstance(self.model, Specification):
-            return not self.model.resample
-        return self.model.has_density(self.returns.shape[1])
 
     @property
     def has_matrix_density(self) -> bool:
         """Say whether the model, or every member, describes the realized matrices."""
-        return all(history.sample.realized is not None for history in self.histories.values())
+        described = [
+            each for each in self.histories.values() if each.sample.data.realized is not None
+        ]
+        return len(described) == len(self.pool.members)
 
-    def weights(self, fits: dict[str, FitRecord]) -> dict[str, float]:
-        """Give the shares of the members that were fitted and have any."""
-        if isinstance(self.model, Specification):
-            return dict.fromkeys(fits, 1.0)
-        present = replace(self.model, members={name: self.model.members[name] for name in fits})
-        shares = {
-            n: share for n, share in member_weights(present, fits).items() if share and n in fits
+    def fitted(self, fits: dict[str, FitRecord], sample: range, stop: int) -> Fitted:
+        """Pool a sample's good fits, with the days up to `stop`. The others lose their shares."""
+        names = [name for name in self.pool.members if name in fits or name not in self.histories]
+        present = replace(self.pool, members={name: self.pool.members[name] for name in names})
+        shares = member_weights(present, fits) if names else {}
+        extended = {
+            n: self.histories[n].extended(fit, sample.start, stop) for n, fit in fits.items()
         }
-        return {name: share / sum(shares.values()) for name, share in shares.items()}
+        return Fitted(
+            self.pool,
+            self.data[sample.start : stop],
+            len(sample),
+            extended,
+            {name: shares[name] for name in names},
+            self.request,
+            "fast",
+        )
+
+    def fallback(self, sample: range, stop: int) -> Fitted:
+        """Give what forecasts a portfolio's return on the days when the model cannot."""
+        pool = pool_from_dict(_FALLBACK, {})
+        request = Request("ml", self.request.seed, False, {})
+        data = self.data[sample.start : stop]
+        return Fitted(pool, data, len(sample), {}, member_weights(pool, {}), request, "fast")
+
+
+def regressors_known_ahead(pool: PoolSpecification, given: Any) -> tuple[str, ...]:
+    """Read which regressors are known over the whole horizon: all, none, or some by name."""
+    if isinstance(given, bool):
+        if given and not pool.regressors:
+            raise SpecError(f"known_ahead is for regressors, and {pool.name} has none.")
+        return tuple(sorted(pool.regressors)) if given else ()
+    names = several("regressor in known_ahead", given)
+    for name in names:
+        require_choice("regressor in known_ahead", name, sorted(pool.regressors))
+    return tuple(sorted(names))
+
+
+def spells(portfolios: Sequence[Portfolio], past: Array) -> Iterator[slice]:
+    """Cut days into spells that can share a pool's models of the portfolio, and its recalibration.
+
+    Days on which nothing is held are left out.
+    """
+
+    def is_alike(first: Portfolio, later: Portfolio) -> bool:
+        if later is first:
+            return True
+        if first.is_linear or later.is_linear or later.is_empty:
+            return first.is_linear == later.is_linear and np.array_equal(
+                first.amounts, later.amounts
+            )
+        returns = np.nan_to_num(past)
+        drift = np.std(returns @ (later.direction - first.direction))
+        return bool(drift <= _LARGEST_DRIFT * np.std(returns @ first.direction))
+
+    start = 0
+    for day in range(1, len(portfolios) + 1):
+        if day == len(portfolios) or not is_alike(portfolios[start], portfolios[day]):
+            if not portfolios[start].is_empty:
+                yield slice(start, day)
+            start = day

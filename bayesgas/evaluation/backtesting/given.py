@@ -8,7 +8,7 @@ import pandas as pd
 from bayesgas.data.returns import as_frame, as_returns, describe_label, describe_span, is_dated
 from bayesgas.errors import DataError, require_count, warn
 from bayesgas.evaluation.backtesting.track_record import TrackRecord
-from bayesgas.risk.measures import tail_probability
+from bayesgas.forecasting.measures import tail_probability
 from bayesgas.support.notices import say
 
 # A VaR outside these multiples of the typical outcome is probably in other units.

@@ -7,25 +7,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from bayesgas.data.calendar import HOLIDAY_ROWS
 from bayesgas.data.returns import describe_label, describe_span
 from bayesgas.errors import SpecError
-from bayesgas.evaluation.backtesting.forecasting import RISK_MEASURES, SIGNS
 from bayesgas.evaluation.backtesting.windows import Design, Job, Outcome
-from bayesgas.io.books.holdings import Holdings
-from bayesgas.io.series.prices import HOLIDAY_ROWS
+from bayesgas.forecasting.cautions import implausible
+from bayesgas.forecasting.measures import VAR
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import Specification
-from bayesgas.risk.plausibility import implausible
-from bayesgas.risk.portfolio import book_returns, marked_returns
+from bayesgas.portfolios.holdings import Holdings
 from bayesgas.support.types import Array
 
+_REFERENCE_DAYS = 250
 CASE = ["horizon", "level", "side"]
 MATRIX_SCORE = "matrix_log_score"
 _CAUTIONS = {
-    "failed": "{count} days have no forecast, first {first}: the filter had broken down, or "
-    "there were too few past days to resample. The tests may miss days that matter.",
+    "failed": "{count} days have no forecast, first {first}: not even the fallback could be made. "
+    "The tests may miss days that matter.",
+    "fallback": "On {count} days, first {first}, the model gave no forecast, and a moving average "
+    "of the portfolio's own variance stands in. The tests count those days.",
     "safeguarded": "A safeguard acted on the eve of {count} days, first {first}: the returns would "
     "have broken the filter, so it took in a smaller shock.",
     "implausible": "On {count} days, first {first}, the VaR is far outside the range of the data.",
@@ -36,8 +37,7 @@ _CAUTIONS = {
 class Making:
     """How a backtest's forecasts were made.
 
-    `least_variance` has each day's minimum-variance weights. `lost_days` are those without a
-    forecast although their window had parameters.
+    `least_variance` has each day's minimum-variance weights.
     """
 
     model: Specification | PoolSpecification
@@ -46,7 +46,6 @@ class Making:
     method: str
     design: Design
     least_variance: pd.DataFrame
-    lost_days: pd.Index
     book: Holdings | None
 
 
@@ -92,12 +91,11 @@ class TrackRecord:
     @property
     def gaps(self) -> list[str]:
         """Say which days were lost, or are in doubt."""
-        statuses, found = self.forecasts["status"], []
+        statuses = self.forecasts["status"]
+        found = []
         for status, text in _CAUTIONS.items():
             days = statuses.index[statuses == status].unique()
-            if status == "failed":
-                days = self.making.lost_days if self.making else days[:0]
-            if len(days):
+            if len(days) and self.making:
                 found.append(text.format(count=len(days), first=describe_label(days[0])))
         partial = self.windows.query("status == 'ok' and message != ''")["message"]
         if len(partial):
@@ -108,86 +106,96 @@ class TrackRecord:
 def assemble(job: Job, outcomes: list[Outcome]) -> TrackRecord:
     """Join the windows' results."""
     contestant = job.contestant
-    days = contestant.returns.index[job.design.window :]
-    weights = np.concatenate([each.least_variance for each in outcomes])
-    fitted = np.concatenate([[each.status != "failed"] * len(each.risk) for each in outcomes])
-    var = np.concatenate([each.risk[:, 0, 0, 0, 0] for each in outcomes])
-    # The last days may lack a horizon's forecast only because the data ends.
-    in_reach = np.arange(len(days)) <= len(days) - job.design.horizons[0]
-    lost = days[fitted & np.isnan(var) & in_reach & _is_held(job)]
-    ends = contestant.returns.index[[job.days(each.number).start - 1 for each in outcomes]]
+    returns = contestant.data.returns
+    ends = returns.index[[job.days(each.number).start - 1 for each in outcomes]]
     rows = [(each.status, each.message) for each in outcomes]
     windows = pd.DataFrame(rows, ends.rename("origin"), ["status", "message"])
     forecasts = pd.concat(_tables(job, outcomes)).sort_index(kind="stable")
-    least = pd.DataFrame(weights, days, contestant.returns.columns)
-    about = contestant.model, contestant.returns, contestant.realized, contestant.first.method
-    making = Making(*about, job.design, least, lost, contestant.book)
-    return TrackRecord(contestant.model.name, forecasts, windows, making)
+    weights = np.concatenate([each.least_variance for each in outcomes])
+    making = Making(
+        model=contestant.pool.described,
+        returns=returns,
+        realized=contestant.realized,
+        method=contestant.request.method,
+        design=job.design,
+        least_variance=pd.DataFrame(weights, returns.index[job.design.window :], returns.columns),
+        book=job.book,
+    )
+    return TrackRecord(contestant.pool.name, forecasts, windows, making)
 
 
 def _tables(job: Job, outcomes: list[Outcome]) -> Iterator[pd.DataFrame]:
-    design, labels = job.design, job.contestant.returns.index
-    days = job.contestant.returns.iloc[design.window :]
-    risk = np.concatenate([each.risk for each in outcomes])
-    scores = {"log_score": np.concatenate([each.log_score for each in outcomes])}
+    def joined(name: str) -> Any:
+        return np.concatenate([getattr(each, name) for each in outcomes])
+
+    design = job.design
+    labels = job.contestant.data.returns.index
+    risk, plugin, fell_back, rescued = map(joined, ("risk", "plugin", "fell_back", "rescued"))
+    scores = {"log_score": joined("log_score")}
     if job.contestant.has_matrix_density:
-        scores[MATRIX_SCORE] = np.concatenate([each.matrix_log_score for each in outcomes])
+        scores[MATRIX_SCORE] = joined(MATRIX_SCORE)
     statuses = np.concatenate([[each.status] * len(each.risk) for each in outcomes])
-    rescued = np.concatenate([each.rescued for each in outcomes])
-    outcomes_by_horizon = {horizon: _what_happened(job, horizon) for horizon in design.horizons}
-    is_held = _is_held(job)
+    is_held = np.array([not each.is_empty for each in job.portfolios])
+    so_far, sizes = _daily_profits(job)
+    profits = {horizon: _profits(job, horizon) for horizon in design.horizons}
     axes: list[Any] = [design.horizons, design.levels, design.sides]
     for (h, horizon), (n, level), (s, side) in itertools.product(*map(enumerate, axes)):
-        gains, so_far, sizes = outcomes_by_horizon[horizon]
-        realized = SIGNS[side] * gains
-        count = len(realized)
-        measures = risk[:count, h, n, s]
+        realized = profits[horizon] if side == "long" else -profits[horizon]
+        days = slice(len(realized))
+        var, es = risk[days, h, n, s].T
         flags = {
-            "failed": ~np.isfinite(measures[:, 0]),
-            "implausible": implausible(measures[:, 0] / sizes, so_far[:-horizon], level, horizon),
-            "safeguarded": rescued[:count],
+            "failed": ~np.isfinite(var),
+            "fallback": fell_back[days, h, n, s],
+            "implausible": implausible(var / sizes[days], so_far[:-horizon], level, horizon),
+            "safeguarded": rescued[days],
             "unseen": np.isnan(realized),
         }
         columns = {
-            "origin": labels[design.window - 1 :][:count],
+            "origin": labels[design.window - 1 :][days],
             **dict(zip(CASE, (horizon, level, side), strict=True)),
             "realized": realized,
-            **dict(zip(RISK_MEASURES, measures.T, strict=True)),
-            "violation": -realized > measures[:, 0],
-            **{name: own[:count] if horizon == 1 else np.nan for name, own in scores.items()},
-            "status": np.select(list(flags.values()), list(flags), statuses[:count]),
+            "var": var,
+            "es": es,
+            "var_plugin": plugin[days, h, n, s, VAR],
+            "violation": -realized > var,
+            **{name: own[days] if horizon == 1 else np.nan for name, own in scores.items()},
+            "status": np.select(list(flags.values()), list(flags), statuses[days]),
         }
-        yield pd.DataFrame(columns, days.index[horizon - 1 :].rename("target"))[is_held[:count]]
+        targets = labels[design.window + horizon - 1 :].rename("target")
+        yield pd.DataFrame(columns, targets)[is_held[days]]
 
 
-def _is_held(job: Job) -> NDArray[np.bool_]:
-    """Mark the days on whose eve something was held."""
-    books = job.contestant.books
-    days = range(job.design.window, len(job.contestant.returns))
-    return np.array([books is None or books[day].size > 0 for day in days])
+def _profits(job: Job, horizon: int) -> Array:
+    """Give what each day's portfolio gained over the horizon; NaN where a gap hides that."""
+    returns = job.contestant.data.returns.to_numpy()
+    first = job.design.window
+    if job.book is None:
+        return job.portfolios[0].summed_profits(returns[first:], horizon)
+    found = []
+    for day, book in zip(range(first, len(returns) - horizon + 1), job.portfolios, strict=False):
+        ahead = returns[day : day + horizon]
+        # A market on holiday stays at its last price, as in a desk's own accounts.
+        recent = returns[max(day + horizon - 1 - HOLIDAY_ROWS, 0) : day + horizon]
+        is_seen = np.isfinite(recent[:, book.is_exposed]).any(axis=0).all()
+        is_seen &= np.isfinite(ahead[:, book.is_exposed]).any()
+        found.append(-book.losses(np.nan_to_num(ahead), [horizon])[0] if is_seen else np.nan)
+    return np.array(found)
 
 
-def _what_happened(job: Job, horizon: int) -> tuple[Array, Array, Array | float]:
-    """Give each horizon's gain; and daily returns, with what brings a VaR to their scale."""
-    returns, first, books = (
-        job.contestant.returns.to_numpy(),
-        job.design.window,
-        job.contestant.books,
-    )
-    if books is None:
-        held = np.array(job.design.weights)
-        return book_returns(returns[first:], held, horizon), marked_returns(returns, held), 1.0
-    gains, sizes, daily = [], [], np.full(len(returns), np.nan)
-    for day in range(first, len(returns)):
-        book, ahead = books[day], returns[day : day + horizon]
-        if book.size:
-            stretch = slice(0 if np.isnan(daily[:day]).all() else day, day + 1)
-            daily[stretch] = np.nan_to_num(returns[stretch]) @ book.slopes / book.size
-        if len(ahead) == horizon:
-            # A market on holiday stays at its last price, as in a desk's own accounts.
-            recent = returns[max(day + horizon - 1 - HOLIDAY_ROWS, 0) : day + horizon]
-            is_seen = np.isfinite(recent[:, book.is_exposed]).any(axis=0).all()
-            is_seen &= np.isfinite(ahead[:, book.is_exposed]).any()
-            gains.append(-book.losses(np.nan_to_num(ahead))[-1] if is_seen else np.nan)
-            sizes.append(book.size or np.nan)
-    return np.array(gains), daily, np.array(sizes)
+def _daily_profits(job: Job) -> tuple[Array, Array]:
+    """Give every day's profit on one scale, and the size of each day's portfolio on that scale.
+
+    A book's size is its mean absolute profit on the last days of the first window.
+    """
+    returns = job.contestant.data.returns.to_numpy()
+    if job.book is None:
+        return job.portfolios[0].past_profits(returns), np.ones(len(job.portfolios))
+    one_day_each = np.nan_to_num(returns)[:, None]
+    reference = one_day_each[: job.design.window][-_REFERENCE_DAYS:]
+    daily = np.full(len(returns), np.nan)
+    sizes = []
+    for day, book in enumerate(job.portfolios, job.design.window):
+        sizes.append(np.abs(book.losses(reference, [1])).mean() or np.nan)
+        stretch = slice(0 if np.isnan(daily[:day]).all() else day, day + 1)
+        daily[stretch] = -book.losses(one_day_each[stretch], [1])[:, 0] / sizes[-1]
+    return daily, np.array(sizes)

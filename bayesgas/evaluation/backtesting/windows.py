@@ -1,19 +1,22 @@
 """One window of a backtest: a fit, then forecasts from each day until the next refit."""
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesgas.dynamics.simulator import Simulator
-from bayesgas.evaluation.backtesting.contestant import Contestant
-from bayesgas.evaluation.backtesting.forecasting import RISK_MEASURES, SIGNS, Forecaster
+from bayesgas.evaluation.backtesting.contestant import Contestant, spells
+from bayesgas.evaluation.backtesting.scores import least_variance, scores_and_rescues
+from bayesgas.forecasting.cautions import warn_of_assumptions
+from bayesgas.forecasting.daily import day_by_day
+from bayesgas.forecasting.members import members_for
+from bayesgas.forecasting.outlook import Outlook
+from bayesgas.forecasting.predictive import Predictive
+from bayesgas.portfolios.holdings import Holdings
+from bayesgas.portfolios.portfolio import Portfolio
+from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
-from bayesgas.risk.daily import Part
-from bayesgas.risk.measures import empirical, measure_losses, warn_of_assumption
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Mask
 
 _WINDOWS_TOGETHER = 8
 _NOT_LEARNT = "On some days learning failed, and an earlier day's estimate was kept."
@@ -32,185 +35,194 @@ class Design:
     sides: tuple[str, ...]
     weights: tuple[float, ...]
     paths: int
-    learn: bool = False
+    learn: bool
+    known_ahead: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
-    """A window's forecasts. `risk` is by day, horizon, level, side and measure."""
+    """A window's forecasts, by day; NaN where there are none.
+
+    Attributes
+    ----------
+    risk, plugin
+        By day, horizon, level, side and measure.
+    fell_back
+        By day, horizon, level and side: whether they are the fallback's.
+    rescued
+        Whether a safeguard acted on the day before.
+    """
 
     number: int
     status: str
     message: str
     risk: Array
+    plugin: Array
+    fell_back: Mask
     log_score: Array
-    least_variance: Array
-    # Whether a safeguard acted on the day before.
-    rescued: NDArray[np.bool_]
     matrix_log_score: Array
+    least_variance: Array
+    rescued: Mask
 
 
-type MemberFits = dict[str, FitRecord]
+# By member, its fit or why it has none.
+type MemberFits = dict[str, FitRecord | str]
 
 
 @dataclass(frozen=True)
 class Job:
     """Runs any group of windows, in any order and on any worker, with the same result.
 
-    `starts` holds, by member, parameters from which searches may also begin.
+    `portfolios` are those held on the eve of each day that is forecast. `starts` holds, by member,
+    parameters from which searches may also begin.
     """
 
     contestant: Contestant
     design: Design
+    portfolios: Sequence[Portfolio]
+    book: Holdings | None = None
     starts: dict[str, Array] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
         """Count the windows."""
-        return len(range(self.design.window, len(self.contestant.returns), self.design.refit_every))
+        return len(range(self.design.window, len(self.contestant.data), self.design.refit_every))
 
     def days(self, number: int) -> range:
-        """Give the days that a window forecasts first. Its sample ends before them."""
+        """Give the days that a window forecasts first."""
         first = self.design.window + number * self.design.refit_every
-        return range(first, min(first + self.design.refit_every, len(self.contestant.returns)))
+        return range(first, min(first + self.design.refit_every, len(self.contestant.data)))
+
+    def sample(self, number: int) -> range:
+        """Give the days on which a window is fitted."""
+        stop = self.days(number).start
+        return range(0 if self.design.expanding else stop - self.design.window, stop)
 
     def groups(self) -> list[range]:
         """Give the windows that are fitted together. The first has no warm start, so is alone."""
-        together = self.contestant.first.method == "ml" and not self.design.expanding
-        together &= self.contestant.books is None or not self.contestant.on_book
+        together = self.contestant.request.method == "ml" and not self.design.expanding
         size = _WINDOWS_TOGETHER if together else 1
-        return [
-            range(1),
-            *(range(n, min(n + size, self.count)) for n in range(1, self.count, size)),
-        ]
+        later = (range(n, min(n + size, self.count)) for n in range(1, self.count, size))
+        return [range(1), *later]
 
-    def fit(self, numbers: Sequence[int]) -> list[tuple[MemberFits, str]]:
-        """Estimate on a group's windows, or on one. Give the good fits, and why any is not."""
-        spans = [self._span(number) for number in numbers]
-        histories = self._as_held(numbers[0]).contestant.histories
-        by_member = [
-            history.fit_each(spans, self.starts.get(name) if numbers[0] else None)
-            for name, history in histories.items()
-        ]
-        return [
-            self._sorted_out(dict(zip(histories, fits, strict=True)))
-            for fits in zip(*by_member, strict=True)
-        ]
+    def fit(self, numbers: Sequence[int]) -> list[MemberFits]:
+        """Estimate the members that model all series, on a group's windows or on one."""
+        spans = [(sample.start, sample.stop) for sample in map(self.sample, numbers)]
+        found: list[MemberFits] = [{} for _ in numbers]
+        for name, history in self.contestant.histories.items():
+            fits = history.fit_each(spans, self.starts.get(name) if numbers[0] else None)
+            for window, fit in zip(found, fits, strict=True):
+                window[name] = fit
+                if not isinstance(fit, str) and not fit.converged:
+                    window[name] = " ".join(fit.estimate.failures)
+        return found
 
     def __call__(self, numbers: Sequence[int]) -> list[Outcome]:
         return [
-            self.forecast(fits, n, n, why) if fits else self._blank(n, "failed", why)
-            for n, (fits, why) in zip(numbers, self.fit(numbers), strict=True)
+            self.forecast(n, fits, n) for n, fits in zip(numbers, self.fit(numbers), strict=True)
         ]
 
-    def forecast(self, fits: MemberFits, fitted: int, number: int, message: str = "") -> Outcome:
+    def forecast(self, number: int, fits: MemberFits, fitted_in: int) -> Outcome:
         """Forecast one window's days with the fits of that window or of an earlier one."""
-        return Job._forecast(self._as_held(fitted), fits, fitted, number, message)
+        days = self.days(number)
+        sample = self.sample(fitted_in)
+        good = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
+        reasons = {name: fit for name, fit in fits.items() if isinstance(fit, str)}
+        outcome = self._blank(number)
+        stretches = [range(day, day + 1) for day in days] if self.design.learn else [days]
+        for stretch in stretches:
+            if self.design.learn and stretch.start > sample.stop:
+                sample = range(sample.start, stretch.start)
+                for name, fit in good.items():
+                    later = self.contestant.histories[name].learn(fit, sample.start, sample.stop)
+                    good[name] = later or fit
+                    outcome.message = outcome.message if later else _NOT_LEARNT
+            fitted = self.contestant.fitted(good, sample, self._stop(stretch))
+            reasons |= self._fill_risk(outcome, fitted, sample.start, stretch)
+            self._fill_scores(outcome, fitted, sample.start, stretch)
 
-    def _as_held(self, number: int) -> "Job":
-        """Give the job whose weights are those of the book in a window, or when next it has any."""
-        if self.contestant.books is None:
-            return self
-        held = self.contestant.first_weights(
-            range(self.days(number).start, len(self.contestant.returns))
-        )
-        if held is None:
-            return self
-        design = replace(self.design, weights=tuple(held))
-        return replace(self, contestant=self.contestant.with_weights(held), design=design)
+        if reasons and np.isnan(outcome.risk).all():
+            outcome.status = "failed"
+        is_single = self.contestant.pool.is_single
+        said = (text if is_single else f"Without {name}: {text}" for name, text in reasons.items())
+        outcome.message = " ".join(said) or outcome.message
+        self._fall_back(outcome)
+        return outcome
 
-    def _forecast(self, fits: MemberFits, fitted: int, number: int, message: str) -> Outcome:
-        days, (first, stop) = self.days(number), self._span(fitted)
-        found = self._blank(number, "ok" if fitted == number else "carried", message)
-        for fit in fits.values():
-            warn_of_assumption(fit.problem.filter, self.design.horizons[-1], fit.first_point)
-        if not self.design.learn:
-            self._fill(found, fits, first, days)
-            return found
-        fits = dict(fits)
-        for day in days:
-            for name in fits if day > stop else ():
-                if later := self.contestant.histories[name].learn(fits[name], first, day):
-                    fits[name] = later
-                else:
-                    found = replace(found, message=message or _NOT_LEARNT)
-            self._fill(found, fits, first, range(day, day + 1))
-        return found
+    def _fall_back(self, outcome: Outcome) -> None:
+        """Fill in whatever the model left without a forecast."""
+        days = self.days(outcome.number)
+        is_lost = np.isnan(outcome.risk).any(axis=-1)
+        is_lost[[each.is_empty for each in self._held(days)]] = False
+        if not is_lost.any():
+            return
+        sample = self.sample(outcome.number)
+        spare = self._blank(outcome.number)
+        self._fill_risk(spare, self.contestant.fallback(sample, days.stop), sample.start, days)
+        outcome.risk[is_lost] = spare.risk[is_lost]
+        outcome.plugin[is_lost] = spare.plugin[is_lost]
+        outcome.fell_back = is_lost & np.isfinite(spare.risk).all(axis=-1)
 
-    def _sorted_out(self, fits: dict[str, FitRecord | str]) -> tuple[MemberFits, str]:
-        good, reasons = {}, []
-        for name, fit in fits.items():
-            if not isinstance(fit, str) and fit.converged:
-                good[name] = fit
-            else:
-                reason = fit if isinstance(fit, str) else " ".join(fit.estimate.failures)
-                reasons.append(reason if len(fits) == 1 else f"Without {name}: {reason}")
-        return good if good and self.contestant.weights(good) else {}, " ".join(reasons)
+    def _fill_risk(
+        self, outcome: Outcome, fitted: Fitted, first: int, days: range
+    ) -> dict[str, str]:
+        """Forecast some days from a fit whose data begin at `first`. Say which members failed."""
+        held = self._held(days)
+        skipped = days.start - self.days(outcome.number).start
+        design = self.design
+        reasons: dict[str, str] = {}
+        for spell in spells(held, fitted.data.returns.to_numpy()[: fitted.nobs]):
+            day = days.start + spell.start - first
+            place = slice(skipped + spell.start, skipped + spell.stop)
 
-    def _span(self, number: int) -> tuple[int, int]:
-        stop = self.days(number).start
-        return 0 if self.design.expanding else stop - self.design.window, stop
+            def start(name: str, fit: FitRecord, offset: int, day: int = day) -> Predictive:
+                seed = fitted.seed + first + offset
+                return Predictive.within(fit, day, design.horizons[-1], seed)
 
-    def _blank(self, number: int, status: str, message: str) -> Outcome:
-        days, design = len(self.days(number)), self.design
-        cases = len(design.horizons), len(design.levels), len(design.sides), len(RISK_MEASURES)
-        risk, scores = np.full((days, *cases), np.nan), np.full(days, np.nan)
-        weights = np.full((days, len(design.weights)), np.nan)
-        rescued = np.zeros(days, bool)
-        return Outcome(number, status, message, risk, scores, weights, rescued, scores.copy())
-
-    def _fill(self, found: Outcome, fits: MemberFits, first: int, days: range) -> None:
-        """Forecast some of a window's days, with fits whose samples begin at day `first`."""
-        contestant, design, parts = self.contestant, self.design, {}
-        for name, share in contestant.weights(fits).items():
-            held = np.ones(1) if name in contestant.on_book else np.array(design.weights)
-            extended = contestant.histories[name].extended(fits[name], first, days.stop)
-            parts[name] = Part(extended, held, share)
-        joint = tuple(name for name in parts if name not in contestant.on_book)
-        forecaster, skipped = (
-            Forecaster(parts, joint, len(days)),
-            days.start - self.days(found.number).start,
-        )
-        place = slice(skipped, skipped + len(days))
-        risk = found.risk[place]
-        is_exact = forecaster.is_exact and contestant.books is None
-        if design.horizons != (1,) or not is_exact:
-            self._simulate(forecaster, days, risk)
-        for column, side in enumerate(design.sides):
-            if is_exact and design.horizons[0] == 1:
-                risk[:, 0, :, column] = forecaster.next_day(design.levels, side)
-            if contestant.recalibrates:
-                risk[:, :, :, column] *= forecaster.factors(design.levels, side)[:, None, :, None]
-        for row, level in enumerate(design.levels):
-            risk[~forecaster.reaches(level), :, row] = np.nan
-        scores, found.matrix_log_score[place], found.rescued[place] = (
-            forecaster.scores_and_rescues()
-        )
-        found.log_score[place] = scores if contestant.has_density else np.nan
-        found.least_variance[place] = forecaster.least_variance(len(design.weights))
-
-    def _simulate(self, forecaster: Forecaster, days: range, risk: Array) -> None:
-        design, horizons = self.design, np.array(self.design.horizons)
-
-        def simulators(number: int) -> list[Simulator]:
-            ahead = slice(days[number], days[number] + horizons[-1])
-            histories = (self.contestant.histories[name] for name in forecaster.parts)
-            return [
-                part.fit.simulator(history.sample.regressors[ahead], history.seed + days[number])
-                for part, history in zip(forecaster.parts.values(), histories, strict=True)
-            ]
-
-        books = self.contestant.books and [self.contestant.books[day] for day in days]
-        simulated = forecaster.simulated(simulators, design.paths, books or None)
-        for today, (drawn, plugin) in zip(risk, simulated, strict=True):
-            reached = horizons[horizons <= drawn.shape[1]] - 1
-            if not len(reached):
+            members, doubts = members_for(fitted, held[spell.start], start)
+            reasons |= doubts
+            if not members or any(member.name in doubts for member in members):
                 continue
-            for (row, level), (column, side) in itertools.product(
-                enumerate(design.levels), enumerate(design.sides)
-            ):
-                own = measure_losses(SIGNS[side] * drawn[:, reached], level)
-                at_point = (
-                    own if plugin is drawn else empirical(SIGNS[side] * plugin[:, reached], level)
-                )
-                today[: len(reached), row, column] = np.column_stack([own, at_point[:, 0]])
+            warn_of_assumptions(members, design.horizons[-1])
+            for column, side in enumerate(design.sides):
+                own = [each if side == "long" else -each for each in held[spell]]
+                outlook = Outlook.of(fitted, members, own[0], design.levels, design.paths, len(own))
+                for row, risk in enumerate(day_by_day(outlook, own, design.horizons)):
+                    outcome.risk[place, row, :, column] = risk.value.swapaxes(0, 1)
+                    outcome.plugin[place, row, :, column] = risk.plugin.swapaxes(0, 1)
+        return reasons
+
+    def _fill_scores(self, outcome: Outcome, fitted: Fitted, first: int, days: range) -> None:
+        if not any(fitted.weights[name] for name in fitted.fits):
+            return
+        skipped = days.start - self.days(outcome.number).start
+        place = slice(skipped, skipped + len(days))
+        rows = range(days.start - first, days.stop - first)
+        scores, matrix_scores, rescued = scores_and_rescues(fitted, rows)
+        outcome.log_score[place] = scores
+        outcome.matrix_log_score[place] = matrix_scores
+        outcome.rescued[place] = rescued
+        outcome.least_variance[place] = least_variance(fitted, rows)
+
+    def _held(self, days: range) -> Sequence[Portfolio]:
+        return self.portfolios[days.start - self.design.window : days.stop - self.design.window]
+
+    def _stop(self, days: range) -> int:
+        """Give the end of the data that some days' forecasts may read."""
+        return days.stop + (self.design.horizons[-1] - 1 if self.design.known_ahead else 0)
+
+    def _blank(self, number: int) -> Outcome:
+        days = len(self.days(number))
+        cases = days, len(self.design.horizons), len(self.design.levels), len(self.design.sides)
+        return Outcome(
+            number,
+            status="ok",
+            message="",
+            risk=np.full((*cases, 2), np.nan),
+            plugin=np.full((*cases, 2), np.nan),
+            fell_back=np.zeros(cases, bool),
+            log_score=np.full(days, np.nan),
+            matrix_log_score=np.full(days, np.nan),
+            least_variance=np.full((days, len(self.design.weights)), np.nan),
+            rescued=np.zeros(days, bool),
+        )

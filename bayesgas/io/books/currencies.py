@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from bayesgas.errors import DataError, warn
 from bayesgas.io.books.headers import CURRENCY_CODE, CURRENCY_SIGNS
-from bayesgas.io.books.holdings import LOCAL_VALUE, SHARES, Position
 from bayesgas.io.books.table import BookTable
 from bayesgas.io.tables.numbers import is_number, is_word, take_apart
-from bayesgas.io.tables.words import letters
+from bayesgas.portfolios.holdings import LOCAL_VALUE, SHARES, Holding
 from bayesgas.support.notices import listed
+from bayesgas.support.words import letters
 
 _PAIR = re.compile(r"([A-Z]{3})/?([A-Z]{3})(=X)?")
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"}
@@ -20,11 +20,11 @@ _CENTS = {"GBp": "GBP", "GBX": "GBP", "GBx": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", 
 
 def with_rates(
     table: BookTable,
-    found: dict[int, Position],
+    found: dict[int, Holding],
     values: int | None,
     currency: str | None,
     rates: Mapping[str, str],
-) -> tuple[dict[int, Position], str | None]:
+) -> tuple[dict[int, Holding], str | None]:
     """Give the positions with their rates, and the book's currency. `values` is their column."""
     stated = None if values is None else table.headers[values].currency
     if (
@@ -64,7 +64,7 @@ def with_rates(
 
 
 def _code(
-    written: str, own: Position, row: list[str], values: int | None, currency: str | None
+    written: str, own: Holding, row: list[str], values: int | None, currency: str | None
 ) -> str:
     """Give a position's currency: from its column, the name of cash, or its value's sign."""
     if "/" not in written and CURRENCY_CODE.fullmatch(spelt := letters(written).upper()):
@@ -78,12 +78,12 @@ def _code(
     return (currency or "").upper() if is_own_dollar else CURRENCY_SIGNS.get(sign, sign)
 
 
-def _in_whole_units(own: Position) -> Position:
+def _in_whole_units(own: Holding) -> Holding:
     amount = own.amount / 100 if own.kind in (SHARES, LOCAL_VALUE) else own.amount
     return replace(own, amount=amount, shares=own.shares and own.shares / 100)
 
 
-def _refuse_fixed_rates(table: BookTable, positions: dict[int, Position]) -> None:
+def _refuse_fixed_rates(table: BookTable, positions: dict[int, Holding]) -> None:
     """A number other than one under FX shows a foreign position, but not how its rate moves."""
     for place in table.find("rate", is_number):
         for line, own in positions.items() if letters(table.headers[place].text) != "rate" else ():
@@ -98,7 +98,7 @@ def _refuse_fixed_rates(table: BookTable, positions: dict[int, Position]) -> Non
                 )
 
 
-def _warn_of_bare_codes(positions: dict[int, Position]) -> None:
+def _warn_of_bare_codes(positions: dict[int, Holding]) -> None:
     for rate in {own.rate or "" for own in positions.values()}:
         if CURRENCY_CODE.fullmatch(rate):
             warn(
@@ -107,7 +107,7 @@ def _warn_of_bare_codes(positions: dict[int, Position]) -> None:
             )
 
 
-def _directed(own: Position, code: str, currency: str | None) -> Position:
+def _directed(own: Holding, code: str, currency: str | None) -> Holding:
     """Invert a pair, such as USDJPY, that prices the book's currency in the position's."""
     pair = _PAIR.fullmatch(own.rate or "")
     is_inverted = pair and (pair[2] == code or pair[1] == currency)

@@ -11,15 +11,15 @@ from typing import Any
 import pandas as pd
 
 from bayesgas.errors import DataError, SpecError, require_choice, warn
-from bayesgas.io.books import holdings
 from bayesgas.io.books.currencies import with_rates
-from bayesgas.io.books.holdings import Holdings, Position
 from bayesgas.io.books.table import AMOUNT_ROLES, BookTable, adds_up, is_total, read_book_table
 from bayesgas.io.tables.dates import dates_from_numbers, parse_dates
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.numbers import is_missing, is_number, is_word, take_apart
-from bayesgas.io.tables.words import letters
+from bayesgas.portfolios import holdings
+from bayesgas.portfolios.holdings import Holding, Holdings
 from bayesgas.support.notices import listed, say
+from bayesgas.support.words import letters
 
 _HOLDS = {"shares": "shares", "values": "value", "sensitivities": "sensitivity"}
 _SIDES = {1: "l|b|kauf|(long|buy|bought|cover).*", -1: "s|ss|verkauf|(short|sell|sold).*"}
@@ -109,11 +109,11 @@ def _side_columns(table: BookTable) -> list[int]:
 
 def _positions(
     table: BookTable, names: int, amounts: dict[str, int], options: BookOptions
-) -> dict[int, Position]:
+) -> dict[int, Holding]:
     """Give the positions by line. A row that may be a damaged one is refused, never skipped."""
     multipliers = next(iter(table.find("multiplier", is_number)), None)
     sides, section = next(iter(_side_columns(table)), None), ""
-    found: dict[int, Position] = {}
+    found: dict[int, Holding] = {}
     for line, row in table.rows.items():
         name, cells = (
             row[names],
@@ -147,7 +147,7 @@ def _positions(
     return found
 
 
-def _signed(position: Position, side: str, is_strict: bool, where: str) -> Position:
+def _signed(position: Holding, side: str, is_strict: bool, where: str) -> Holding:
     """Make short what a column says is short, or what stands under the title Short."""
     sign = _side_of(side) if is_strict or len(side) > 3 else 0
     if is_strict and not sign and not is_missing(side):
@@ -171,9 +171,9 @@ def _is_like_a_position(row: list[str], names: int, amounts: list[str]) -> bool:
 
 def _position(
     name: str, numbers: dict[str, float | None], multiplier: float, options: BookOptions
-) -> Position | None:
+) -> Holding | None:
     if (amount := numbers.get("sensitivity")) is not None:
-        return Position(name, amount, holdings.SENSITIVITY)
+        return Holding(name, amount, holdings.SENSITIVITY)
     if amount := numbers.get("per basis point"):
         size = options.basis_point
         if size is None:
@@ -183,27 +183,27 @@ def _position(
             )
         if not isinstance(size, int | float) or not 0 < size < math.inf:
             raise SpecError(f"basis_point must be a positive number, such as 0.01, not {size!r}.")
-        return Position(name, -amount / size, holdings.SENSITIVITY)
+        return Holding(name, -amount / size, holdings.SENSITIVITY)
     shares = None if (count := numbers.get("shares")) is None else count * multiplier
     # A future has no market value, but its contracts are at risk.
     if (value := numbers.get("value")) is not None and (value or not shares):
         is_short = value < 0 or (shares or 0) < 0
-        return Position(name, -abs(value) if is_short else value, holdings.VALUE, shares=shares)
+        return Holding(name, -abs(value) if is_short else value, holdings.VALUE, shares=shares)
     if shares is None and amount == 0:
-        return Position(name, 0.0, holdings.SENSITIVITY)
-    return None if shares is None else Position(name, shares, holdings.SHARES)
+        return Holding(name, 0.0, holdings.SENSITIVITY)
+    return None if shares is None else Holding(name, shares, holdings.SHARES)
 
 
 def _by_date(
-    table: BookTable, found: dict[int, Position], dayfirst: bool | None
-) -> dict[Any, tuple[Position, ...]]:
+    table: BookTable, found: dict[int, Holding], dayfirst: bool | None
+) -> dict[Any, tuple[Holding, ...]]:
     places = table.find("date")
     cells = pd.Series({line: table.rows[line][places[0]] if places else "" for line in found})
     if cells.nunique() <= 1:
         return {None: tuple(found.values())}
     dates = dates_from_numbers(cells, str(table.path))
     dates = parse_dates(cells, str(table.path), dayfirst) if dates is None else dates
-    by_date: dict[Any, tuple[Position, ...]] = dict.fromkeys(dates.sort_values(), ())
+    by_date: dict[Any, tuple[Holding, ...]] = dict.fromkeys(dates.sort_values(), ())
     for date, position in zip(dates, found.values(), strict=True):
         by_date[date] += (position,)
     names = [{position.name for position in own} for own in by_date.values()]

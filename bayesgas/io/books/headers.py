@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from bayesgas.io.tables.words import letters, plain
+from bayesgas.support.words import letters, plain
 
 # For each role, its names without case, accents or punctuation. The best comes first.
 _NAMES = {

@@ -13,7 +13,7 @@ from bayesgas.io.tables.dates import is_date, is_date_name
 from bayesgas.io.tables.grid import Rows, read_grid
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.numbers import is_missing, is_number, shown_mark, take_apart
-from bayesgas.io.tables.words import letters, plain
+from bayesgas.support.words import letters, plain
 
 AMOUNT_ROLES = ("value", "shares", "sensitivity", "per basis point")
 _TOTAL = re.compile(

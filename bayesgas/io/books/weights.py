@@ -10,7 +10,7 @@ from bayesgas.io.tables.grid import padded, read_grid
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.numbers import is_missing, is_number, shown_mark, take_apart
 from bayesgas.io.tables.table import TICKER_NAMES
-from bayesgas.io.tables.words import letters
+from bayesgas.support.words import letters
 
 _WEIGHT_NAME = re.compile(".*weight.*|gewicht.*|poids|peso|allocation")
 _TOTALS = {"total", "totals", "sum", "summe", "gesamt", "totale", "grandtotal", "portfolio"}

@@ -12,8 +12,8 @@ from bayesgas.io.series.long_tables import crsp_returns, key_of, rows_by_owner, 
 from bayesgas.io.tables.fields import close_rank, is_field, is_previous_close, spelt_out
 from bayesgas.io.tables.numbers import is_missing, is_text
 from bayesgas.io.tables.table import Table
-from bayesgas.io.tables.words import letters
 from bayesgas.support.notices import listed, say
+from bayesgas.support.words import letters
 
 _BOOKKEEPING = {"year", "quarter", "month", "week", "day", "weekday", "decimals", "unitmult"}
 _BOOKKEEPING |= {"permno", "permco", "gvkey", "cusip", "iid"}

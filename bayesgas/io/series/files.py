@@ -23,8 +23,8 @@ from bayesgas.io.series.prices import (
 from bayesgas.io.tables.grid import read_grids, several_sheets
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.table import table_of
-from bayesgas.io.tables.words import letters
 from bayesgas.support.notices import listed, say
+from bayesgas.support.words import letters
 
 FilePath = str | PathLike[str]
 

@@ -10,8 +10,8 @@ import pandas as pd
 from bayesgas.errors import DataError, find_name
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.table import Table, read_table
-from bayesgas.io.tables.words import letters
 from bayesgas.support.notices import listed
+from bayesgas.support.words import letters
 
 _NAMES = {
     "realized": "reali[sz]ed|actual"

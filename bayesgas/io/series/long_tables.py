@@ -9,8 +9,8 @@ from bayesgas.errors import DataError
 from bayesgas.io.tables.fields import close_rank, is_field
 from bayesgas.io.tables.numbers import is_missing, is_text
 from bayesgas.io.tables.table import IDENTIFIERS, TICKER_NAMES, Table
-from bayesgas.io.tables.words import letters
 from bayesgas.support.notices import say
+from bayesgas.support.words import letters
 
 _SEGMENT_NAMES = {"series", "sctysrs", "segment", "sgmt", "board", "boardid", "group"}
 _LONGEST_SEGMENT = 4

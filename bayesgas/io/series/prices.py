@@ -6,18 +6,19 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.calendar import HOLIDAY_ROWS
 from bayesgas.data.checks import longest_run, looks_like_prices
 from bayesgas.data.quotes import DIFFERENCE, LOG_PERCENT, Quotes, with_quotes
 from bayesgas.data.returns import describe_label, first_where
 from bayesgas.errors import DataError, warn
-from bayesgas.io.tables.words import letters, plain
 from bayesgas.support.notices import listed, say
+from bayesgas.support.words import letters, plain
 
 # Returns are negative about half the time; a rare negative price is a fault in the file.
 _LEAST_NEGATIVE_SHARE = 0.05
 # So few rows show no autocorrelation; small steps far from one, a gross return's level, must do.
 _FEW_ROWS, _SMALL_STEP, _NEAR_ONE = 30, 0.1, 0.2
-HOLIDAY_ROWS, _LEAST_COMMON_SHARE = 10, 0.8
+_LEAST_COMMON_SHARE = 0.8
 _WIDEST_BAR = 4
 _SPLIT_TOLERANCE, _SPLIT_MOVES = 0.06, 20
 _FEWEST_LAST_ZEROS, _HIGHEST_YIELD = 3, 30

@@ -14,7 +14,7 @@ from bayesgas.errors import DataError
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.numbers import is_text
 from bayesgas.io.tables.table import read_table
-from bayesgas.io.tables.words import letters
+from bayesgas.support.words import letters
 
 _LONG_COLUMNS = ["row", "column", "value"]
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayesgas.errors import DataError, warn
 from bayesgas.io.tables.numbers import is_number
-from bayesgas.io.tables.words import letters, plain
 from bayesgas.support.notices import say
+from bayesgas.support.words import letters, plain
 
 # How each month's name begins in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = [

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from bayesgas.io.tables.numbers import shown_mark, to_float
-from bayesgas.io.tables.words import letters
+from bayesgas.support.words import letters
 
 # All without case, accents or punctuation. The best close comes first.
 _PRICE = "(prc|pric|price|px)"

@@ -10,7 +10,7 @@ from bayesgas.errors import DataError
 from bayesgas.io.tables.dates import dates_from_numbers, is_date, is_date_name, parse_dates
 from bayesgas.io.tables.layout import Layout
 from bayesgas.io.tables.numbers import is_missing, is_number, is_text
-from bayesgas.io.tables.words import letters
+from bayesgas.support.words import letters
 
 _COUNTER_NAMES = {"", "obs", "index", "unnamed"}
 _CLOCK = r"\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?"

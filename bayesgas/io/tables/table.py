@@ -18,8 +18,8 @@ from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.labels import indexed
 from bayesgas.io.tables.layout import find_layout
 from bayesgas.io.tables.numbers import is_missing, is_number, shown_mark, take_apart, to_float
-from bayesgas.io.tables.words import letters
 from bayesgas.support.notices import listed, say
+from bayesgas.support.words import letters
 
 # The best first. An identifier outlasts a change of ticker.
 IDENTIFIERS = ("permno", "gvkey", "stkcd", "secid", "isin", "cusip", "sedol")

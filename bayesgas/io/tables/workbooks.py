@@ -7,8 +7,8 @@ from typing import Any
 
 from bayesgas.errors import DataError, find_name
 from bayesgas.io.tables.numbers import is_number
-from bayesgas.io.tables.words import letters
 from bayesgas.support.notices import listed, say
+from bayesgas.support.words import letters
 
 type Cells = list[list[str]]
 

@@ -1,1 +1,0 @@
-"""The risk of a book in money: its totals, what drives them, and stress."""

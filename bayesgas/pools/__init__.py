@@ -1,1 +1,0 @@
-"""Pools of models: their fits, forecasts and files."""

@@ -1,0 +1,1 @@
+"""What is held, and what each position gains in any scenario of the series."""

@@ -1,0 +1,173 @@
+"""A book of positions as plain data."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import pandas as pd
+
+from bayesgas.data.quotes import DIFFERENCE, LOG_PERCENT
+from bayesgas.data.returns import as_dates, describe_label
+from bayesgas.errors import DataError, SpecError, require_choice
+from bayesgas.support.types import Array, Index
+
+UNITS = (LOG_PERCENT, "log", "simple-percent", "simple", DIFFERENCE)
+# What an amount counts. An exposure is a market value, or for differences a sensitivity. A value
+# is in the book's currency, and a local value in the position's own.
+EXPOSURE = "exposure"
+VALUE = "value"
+LOCAL_VALUE = "local value"
+SHARES = "shares"
+SENSITIVITY = "sensitivity"
+
+
+@dataclass(frozen=True)
+class Holding:
+    """An amount of one series; negative if it is short.
+
+    `rate` names the series that converts its currency into the book's, after ``1/`` if that is
+    quoted the other way round. `shares` is a count that a file gave beside a market value.
+    """
+
+    name: str
+    amount: float
+    kind: str
+    rate: str | None = None
+    shares: float | None = None
+
+    @property
+    def kind_in_words(self) -> str:
+        """Say what the amount counts. Only a foreign position's value can be local."""
+        is_plain = self.kind == EXPOSURE or (self.kind == LOCAL_VALUE and not self.rate)
+        return VALUE if is_plain else self.kind
+
+
+class Instrument(Protocol):
+    """A position whose value is any function of some series' prices, and of time."""
+
+    @property
+    def name(self) -> str:
+        """Say what tables call it."""
+
+    @property
+    def series(self) -> Sequence[str]:
+        """Name the series that it needs."""
+
+    @property
+    def quantity(self) -> float:
+        """Count the units held; negative if it is short."""
+
+    def value(self, prices: Array, origin: Hashable, days: Index) -> Array:
+        """Value a unit by (..., day), from the prices of its series by (..., day, series).
+
+        `days` counts the days from the close of `origin` to each of the prices.
+        """
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """Positions by the date from whose close they are held, oldest first. A `Book` holds this.
+
+    A book that does not change has the one date None. `units` are those of the returns.
+    `instruments` are held on every date.
+    """
+
+    by_date: dict[Any, tuple[Holding, ...]]
+    units: str | dict[str, str] | None = None
+    currency: str | None = None
+    instruments: tuple[Instrument, ...] = ()
+
+    def __post_init__(self) -> None:
+        given = self.units.values() if isinstance(self.units, dict) else [self.units]
+        for units in given:
+            if units is not None:
+                require_choice("units", units, UNITS)
+        if not self.instruments and not any(position.amount for position in self.all):
+            raise DataError("The book has no positions.")
+
+    @property
+    def all(self) -> list[Holding]:
+        """List the positions of every date."""
+        return [position for positions in self.by_date.values() for position in positions]
+
+    def held_after(self, day: Any) -> tuple[Holding, ...]:
+        """Give what is held from a day's close; nothing before the first of several dates."""
+        if len(self.by_date) == 1:
+            return next(iter(self.by_date.values()))
+        if isinstance(day, pd.Period):
+            day = day.to_timestamp(how="end")
+        if not isinstance(day, pd.Timestamp):
+            raise DataError("The book's positions change by date, but the returns have no dates.")
+        begun = [date for date in self.by_date if date <= day.tz_localize(None)]
+        return self.by_date[begun[-1]] if begun else ()
+
+    def after_trade(self, trade: "Holdings", day: Any) -> "Holdings":
+        """Add other positions to those of some day. They share the book's exchange rates."""
+        if self.currency and trade.currency and self.currency.upper() != trade.currency.upper():
+            raise DataError(f"The book is in {self.currency}, and the trade in {trade.currency}.")
+        held = self.held_after(day)
+        rates = {position.name.casefold(): position.rate for position in held}
+        added = [
+            replace(own, rate=own.rate or rates.get(own.name.casefold()))
+            for own in trade.held_after(day)
+        ]
+        return replace(
+            self,
+            by_date={None: _without_closed([*held, *added])},
+            units=self.units or trade.units,
+            instruments=self.instruments + trade.instruments,
+        )
+
+
+def _without_closed(positions: list[Holding]) -> tuple[Holding, ...]:
+    """Drop what nets to nothing, so that it needs no series; unless nothing else is left."""
+    totals: dict[tuple[str, str], float] = defaultdict(float)
+    for own in positions:
+        totals[own.name.casefold(), own.kind_in_words] += own.amount
+    still_open = [own for own in positions if totals[own.name.casefold(), own.kind_in_words]]
+    return tuple(still_open or positions)
+
+
+def holdings_of(
+    amounts: Mapping[str, Any], rates: Mapping[str, str] | None, units: Any, currency: str | None
+) -> Holdings:
+    """Check what was given in Python: for each kind, amounts by name or a frame of them by date."""
+    given = {kind: own for kind, own in amounts.items() if own is not None}
+    rates = {str(name): str(rate) for name, rate in dict(rates or {}).items()}
+    frames = {kind: _by_date(own) for kind, own in given.items() if isinstance(own, pd.DataFrame)}
+    by_date = {}
+    for date in sorted({date for frame in frames.values() for date in frame.index}) or [None]:
+        latest = {kind: frame.loc[:date].tail(1).sum() for kind, frame in frames.items()}
+        by_date[date] = tuple(
+            Holding(name, amount, kind, rates.get(name))
+            for kind, own in (given | latest).items()
+            for name, amount in _amounts(own)
+        )
+    found = Holdings(by_date, dict(units) if isinstance(units, Mapping) else units, currency)
+    if strays := sorted(set(rates) - {position.name for position in found.all}):
+        raise DataError(f"There is an exchange rate for {strays[0]!r}, but no such position.")
+    return found
+
+
+def _by_date(frame: pd.DataFrame) -> pd.DataFrame:
+    dates = as_dates(frame.index)
+    if not isinstance(dates, pd.DatetimeIndex) or dates.hasnans:
+        raise DataError("A frame of positions needs a row for each date, and a column a series.")
+    if dates.has_duplicates:
+        raise DataError(f"The positions have {describe_label(dates[dates.duplicated()][0])} twice.")
+    return frame.set_axis(dates.tz_localize(None)).sort_index()
+
+
+def _amounts(given: Any) -> Iterable[tuple[str, float]]:
+    if not isinstance(given, Mapping | pd.Series):
+        raise SpecError('Give positions by name, like {"KO": 2e6}. For a file, use read_book.')
+    for name, amount in given.items():
+        try:
+            number = float(amount)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise DataError(f"The position in {name!r} must be a finite number, not {amount!r}.")
+        yield str(name), number

@@ -1,1 +1,0 @@
-"""Forecasts, value at risk and expected shortfall."""
