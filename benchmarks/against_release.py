@@ -1,6 +1,6 @@
 """The checkout against an earlier commit, which is unpacked beside it. They take turns.
 
-Usage: against_release.py [lanes] [posterior] [ml] [scc] [heavy] [everything]
+Usage: against_release.py [lanes] [posterior] [ml] [scc] [heavy] [everything] [risk]
 """
 
 import io
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tarfile
 import time
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,19 +18,21 @@ import numpy as np
 from common import reference_file, report, run_parts
 
 RELEASE = os.environ.get("BAYESGAS_RELEASE", "d20d6b6")
+LAST_RELEASE = "b237283"
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = TemporaryDirectory()
 
 
 @cache
-def release() -> Path:
-    """Unpack the earlier commit."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def release(commit: str = RELEASE) -> Path:
+    """Unpack an earlier commit."""
+    tree = Path(FOLDER.name, commit)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(FOLDER.name, filter="data")
-    for tree in (FOLDER.name, ROOT / "bayesgas"):
-        subprocess.run([sys.executable, "-m", "compileall", "-q", tree], check=True)
-    return Path(FOLDER.name)
+        files.extractall(tree, filter="data")
+    for each in (tree, ROOT / "bayesgas"):
+        subprocess.run([sys.executable, "-m", "compileall", "-q", each], check=True)
+    return tree
 
 
 def run(tree: Path, *job: object) -> tuple[float, float, str]:
@@ -48,9 +50,9 @@ def run(tree: Path, *job: object) -> tuple[float, float, str]:
     return whole if np.isnan(seconds) else seconds, megabytes, printed
 
 
-def versus(what: str, least: float, *job: object, rounds: int = 1) -> str:
+def versus(what: str, least: float, *job: object, rounds: int = 1, commit: str = RELEASE) -> str:
     """Report the ratio of the best times and of the memory; give what this checkout printed."""
-    runs = [[run(tree, *job) for tree in (release(), ROOT)] for _ in range(rounds)]
+    runs = [[run(tree, *job) for tree in (release(commit), ROOT)] for _ in range(rounds)]
     (theirs, their_memory, _), (ours, memory, printed) = map(min, zip(*runs, strict=True))
     figure = f"{ours:.3g} s against {theirs:.3g} s, {theirs / ours:.1f} times"
     figure += f"; {memory:.0f} MB, {memory / their_memory:.2f} times"
@@ -106,5 +108,19 @@ def everything() -> None:
     report("scc, 193 series", f"{seconds:.0f} s, {megabytes:.0f} MB", "about 120 s", seconds < 135)
 
 
+def risk() -> None:
+    """Compare forecasts and backtests with the last release's. None may be 10% slower."""
+    no_slower = partial(versus, commit=LAST_RELEASE)
+    data, saved = reference_file("ko_ibm_mrk_jpm_returns.csv"), Path(FOLDER.name) / "last.nc"
+    run(release(LAST_RELEASE), "command", "fit", data, "--method", "laplace", "--out", saved)
+    no_slower("Ten-day VaR", 0.91, "from_posterior", "var", saved)
+    for days in (1, 10):
+        job = "command", "forecast", saved, "--horizon", days
+        no_slower(f"{days}-day forecast from the shell", 0.91, *job, rounds=2)
+    for name in ("t-gas-l", "ensemble"):
+        for days, held in ((1, "weights"), (10, "weights"), (1, "book")):
+            no_slower(f"{name} backtest, {days} days, {held}", 0.91, "backtest", name, days, held)
+
+
 if __name__ == "__main__":
-    run_parts(lanes, posterior, ml, scc, heavy, on_request=(everything,))
+    run_parts(lanes, posterior, ml, scc, heavy, on_request=(everything, risk))

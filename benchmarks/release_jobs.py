@@ -27,15 +27,17 @@ def once(job: Callable[[], Any]) -> float:
 
 def per_point(kind: str, name: str, k: str) -> float:
     """Time the likelihood's value or gradient for each of many points, on one core."""
-    from bayesgas.inference.densities.density import Density
+    try:
+        from bayesgas.inference.densities.density import Density
+    except ModuleNotFoundError:  # an earlier release
+        from bayesgas.inference.density import Density
 
     model, y = bg.model(name), reference_returns(WIDE).iloc[:, : int(k)]
     fit = model.fit(y, method="ml") if int(k) < 15 else None
     has_lanes = hasattr(Density, "heights")
     if has_lanes:
-        from bayesgas.modelling.sample import Sample
-
-        problem = Sample.of(model._record, y).pose("fast")
+        record = (fit or model.fit(y, method="ml"))._record
+        problem = getattr(record, "single", record).problem
     else:
         problem = model._problem(y, "fast")
     density = Density(problem.filter, problem.rows, problem.targets, problem.labels)
@@ -69,6 +71,14 @@ def from_posterior(what: str, path: str) -> float:
     }
     fits = [bg.load(path) for _ in range(3)]
     return best_times(2, lambda: uses[what](fits.pop()))[0]
+
+
+def backtest(name: str, horizon: str, held: str) -> float:
+    """Time a backtest of the four stocks, as weights or as a book, without compiling."""
+    y = reference_returns(FOUR).iloc[-(3000 if (horizon, held) == ("1", "weights") else 1250) :]
+    book = bg.Book(dict.fromkeys(y, 1e6), units="log-percent") if held == "book" else None
+    design = {"window": 1000, "refit_every": 125, "horizon": int(horizon), "progress": False}
+    return best_times(2, lambda: bg.backtest(bg.model(name), y, weights=book, **design))[0]
 
 
 def wide_ml(name: str, k: str) -> float:

@@ -410,7 +410,7 @@ class Fit(Handle[Fitted]):
         >>> (fit.pit() < 0.05).sum().to_dict()  # 25 of the 500 days are expected
         {'USD': 25, 'JPY': 27}
         """
-        return transforms(self._record)
+        return transforms(self._record, self._record.data.series)
 
     def residual_tests(self, lags: int = 10) -> pd.DataFrame:
         """Test the standardised residuals for what the model should have removed.

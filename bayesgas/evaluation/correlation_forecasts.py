@@ -62,7 +62,8 @@ def correlation_errors(
     require_count("every", every)
     require_flag("out_of_sample", out_of_sample)
     first = next(iter(records.values()))
-    data, nobs = first.problem.returns, first.problem.nobs
+    data = first.problem.returns
+    nobs = first.problem.nobs
     if not all(fit.problem.returns.equals(data) for fit in records.values()):
         raise DataError("The fits differ in the order of their series, or in the days added.")
     if data.isna().any(axis=None):
@@ -76,7 +77,8 @@ def correlation_errors(
     shocks = standardized_residuals(Fitted.of(first)).to_numpy()[:stop]
     if not np.isfinite(shocks).all():
         raise DataError("The first fit's filter breaks down, so it cannot standardise the returns.")
-    origins, tables = range(start, stop - min(lengths) + 1, every), {}
+    origins = range(start, stop - min(lengths) + 1, every)
+    tables = {}
     for name, fit in records.items():
         simulator, position = start_projecting(fit, max(lengths))
         found = forecast_errors(simulator, position, fit.problem.rows, shocks, origins, lengths)
@@ -93,11 +95,13 @@ def forecast_errors(
     windows: Sequence[int],
 ) -> Array:
     """Give each window's mean over origins of the summed squared, and absolute, errors."""
-    filter_, below = simulator.filter, np.tril_indices(shocks.shape[1], -1)
+    filter_ = simulator.filter
+    below = np.tril_indices(shocks.shape[1], -1)
 
     def errors(job: tuple[int, Array]) -> Array:
         origin, start = job
-        path, found = project(simulator, start), np.full((len(windows), 2), np.nan)
+        path = project(simulator, start)
+        found = np.full((len(windows), 2), np.nan)
         for number, window in enumerate(windows):
             if len(part := shocks[origin : origin + window]) == window:
                 with np.errstate(invalid="ignore"):  # a series may not move in a short window
@@ -108,11 +112,13 @@ def forecast_errors(
                 found[number] = gaps @ gaps, np.abs(gaps).sum()
         return found
 
-    found, day = [], 0
+    found = []
+    day = 0
     for batch in np.array_split(origins, math.ceil(len(origins) / 50)):
         jobs = []
         for origin in batch:
-            position, day = filter_.run(position, rows[day:origin])[1], origin
+            position = filter_.run(position, rows[day:origin])[1]
+            day = origin
             jobs.append((origin, position))
         found += thread_map(errors, jobs)
     return np.nanmean(found, axis=0)

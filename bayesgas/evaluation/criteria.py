@@ -86,7 +86,8 @@ def compare(fits: Mapping[str, Held[Fitted]], *, component: str | None = None) -
 
 def count_with_targets(fit: FitRecord) -> int:
     """Count all that a fit took from the data: its free parameters, and its targeted moments."""
-    filter_, dynamics = fit.problem.filter, fit.problem.filter.dynamics
+    filter_ = fit.problem.filter
+    dynamics = fit.problem.filter.dynamics
     by_pair = isinstance(dynamics, PairByPair) and dynamics.pair_targeting
     return fit.parameter_count + filter_.moments.size + by_pair * math.comb(filter_.k, 2)
 
@@ -119,7 +120,8 @@ def _difference(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
         return f"their days ({' against '.join(spans)})"
     if not ours.isna().equals(theirs[ours.columns].isna()):
         return "their missing returns"
-    first, second = ours.fillna(0).to_numpy(), theirs[ours.columns].fillna(0).to_numpy()
+    first = ours.fillna(0).to_numpy()
+    second = theirs[ours.columns].fillna(0).to_numpy()
     if np.allclose(first, second, rtol=1e-9, atol=1e-9 * first.std()):
         return ""
     factors = second.std(axis=0) / first.std(axis=0)
@@ -201,8 +203,10 @@ def _posterior_table(fits: Mapping[str, Fitted], shared: list[str]) -> pd.DataFr
             "elpd_waic": sums["waic"],
             "p_waic": sums["lppd"] - sums["waic"],
         }
-    table, loo = pd.DataFrame.from_dict(rows, "index"), pd.DataFrame(daily)
-    gaps, root = loo.sub(loo[loo.sum().idxmax()], axis=0), np.sqrt(len(loo))
+    table = pd.DataFrame.from_dict(rows, "index")
+    loo = pd.DataFrame(daily)
+    gaps = loo.sub(loo[loo.sum().idxmax()], axis=0)
+    root = np.sqrt(len(loo))
     table = table.assign(se=root * loo.std(ddof=0), dse=root * gaps.std(ddof=0))
     table["weight"] = stacking_weights(loo.to_numpy())
     return table.assign(elpd_diff=table["elpd_loo"] - table["elpd_loo"].max())[_POSTERIOR_COLUMNS]

@@ -98,8 +98,11 @@ def leave_future_out(
 def _until_refit(
     history: History, fit: FitRecord, threshold: float, component: str | None
 ) -> list[tuple[float, float, bool]]:
-    positions, found = fit.final_draws, list[tuple[float, float, bool]]()
-    log_ratios, weights, pareto_k = 0.0, np.full(len(positions), 1 / len(positions)), np.nan
+    positions = fit.final_draws
+    found = list[tuple[float, float, bool]]()
+    log_ratios = 0.0
+    weights = np.full(len(positions), 1 / len(positions))
+    pareto_k = np.nan
     for day in range(fit.problem.nobs, len(history.sample.data.returns), _DAYS_AT_ONCE):
         rows = history.rows(day, day + _DAYS_AT_ONCE)
         parts, positions = fit.problem.filter.run(positions, rows, "components")

@@ -69,11 +69,13 @@ def likelihood_ratio(restricted: Held[Fitted], general: Held[Fitted]) -> pd.Seri
         warn("A search did not converge, so the test is in doubt.", ConvergenceWarning)
     statistic = 2 * (large.estimate.loglik - small.estimate.loglik)
     if degrees < 1:  # the selection added nothing
-        degrees, p_value = 0, 1.0
+        degrees = 0
+        p_value = 1.0
     elif isinstance(large.problem.filter.dynamics, PairByPair):
         count = max(FEWEST_SAMPLES, _PAIRS_IN_ALL // math.comb(large.problem.filter.k, 2))
         null = null_statistics(small, large, count)
-        degrees, p_value = null.mean(), tail_beyond(null, statistic)
+        degrees = null.mean()
+        p_value = tail_beyond(null, statistic)
     else:
         p_value = scipy.stats.chi2.sf(statistic, degrees)
     found = {"statistic": statistic, "df": degrees, "p_value": p_value}
@@ -93,7 +95,8 @@ def null_statistics(restricted: FitRecord, general: FitRecord, count: int) -> Ar
     simulator = restricted.simulator(problem.data.regressors[: problem.nobs], seed=seed)
 
     def maximum(fit: FitRecord, returns: Array) -> float:
-        model, frame = fit.specification, pd.DataFrame(returns, columns=problem.series)
+        model = fit.specification
+        frame = pd.DataFrame(returns, columns=problem.series)
         regressors = fit.problem.data.regressors[: problem.nobs]
         again = Sample(model, Observations(frame[fit.problem.series], regressors)).pose("fast")
         method = "two-step" if fit.estimate.method == "two-step" else "ml"
@@ -105,7 +108,8 @@ def null_statistics(restricted: FitRecord, general: FitRecord, count: int) -> Ar
 
 def tail_beyond(null: Array, statistic: float) -> float:
     """Give the chance of a larger new value. A chi-square's cube root is nearly normal."""
-    roots, count = np.cbrt(null), len(null)
+    roots = np.cbrt(null)
+    count = len(null)
     with np.errstate(divide="ignore", invalid="ignore"):
         distance = (np.cbrt(statistic) - roots.mean()) / roots.std(ddof=1) / np.sqrt(1 + 1 / count)
     # After a selection most values are near zero and a few are large, which is far from normal.

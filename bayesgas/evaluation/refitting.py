@@ -52,7 +52,8 @@ class History:
         self, spans: Sequence[tuple[int, int]], start: Array | None
     ) -> list[FitRecord | str]:
         """Do `fit` on several stretches together; for one that fails, say why."""
-        model, problems = self.sample.specification, {}
+        model = self.sample.specification
+        problems = {}
         found: dict[tuple[int, int], FitRecord | str] = {}
         for span in spans:
             try:

@@ -21,7 +21,8 @@ _WORTH_CHECKING, _FEWEST_ORDERS, _MOST_ORDERS, _MOST_PRODUCTS = 0.1, 39, 999, 10
 
 def _portmanteau(columns: Array, lags: int, correction: int) -> tuple[float, int]:
     """Give Hosking's statistic; for one column and a correction of 2, Ljung and Box's."""
-    count, centred = len(columns), columns - columns.mean(axis=0)
+    count = len(columns)
+    centred = columns - columns.mean(axis=0)
     white = np.linalg.qr(centred)[0]
     terms = (((white[n:].T @ white[:-n]) ** 2).sum() / (count - n) for n in range(1, lags + 1))
     return count * (count + correction) * sum(terms), lags * columns.shape[1] ** 2
@@ -30,7 +31,8 @@ def _portmanteau(columns: Array, lags: int, correction: int) -> tuple[float, int
 def _explained(target: Array, regressors: list[Array]) -> tuple[float, int]:
     """Give the Lagrange multiplier statistic: the number of days times R squared."""
     design = np.column_stack(regressors)
-    design, target = design - design.mean(axis=0), target - target.mean()
+    design = design - design.mean(axis=0)
+    target = target - target.mean()
     # The normal equations are far quicker, and this runs for each reordering of the days.
     fitted = design @ np.linalg.lstsq(design.T @ design, design.T @ target)[0]
     return len(target) * float((fitted @ fitted) / (target @ target)), len(regressors)
@@ -51,10 +53,8 @@ def _row_for_squares(
     statistic, degrees, p_value = _row(*test(squares))
     if p_value < _WORTH_CHECKING:
         affordable = _MOST_PRODUCTS // (squares.size * squares[0].size)
-        generator, count = (
-            np.random.default_rng(0),
-            np.clip(affordable, _FEWEST_ORDERS, _MOST_ORDERS),
-        )
+        generator = np.random.default_rng(0)
+        count = np.clip(affordable, _FEWEST_ORDERS, _MOST_ORDERS)
         reordered = np.array([test(generator.permutation(squares))[0] for _ in range(count)])
         p_value = max(p_value, simulated_p(np.array(statistic), reordered))
     return statistic, degrees, p_value
@@ -71,7 +71,8 @@ def residual_tests(fitted: Fitted, lags: int) -> pd.DataFrame:
     ljung_box, hosking = (partial(_portmanteau, lags=lags, correction=n) for n in (2, 0))
     for name, column in shocks.items():
         z = column.dropna().to_numpy()
-        squares, fell = z**2, 1.0 * (z[:-1] < 0)
+        squares = z**2
+        fell = 1.0 * (z[:-1] < 0)
         rows["ljung_box", name] = _row(ljung_box(z[:, None])[0], lags - arma_order)
         rows["ljung_box_squares", name] = _row_for_squares(ljung_box, squares[:, None])
         rows["arch_lm", name] = _row_for_squares(partial(_arch_lm, lags=lags), squares)
@@ -82,7 +83,7 @@ def residual_tests(fitted: Fitted, lags: int) -> pd.DataFrame:
         statistic, degrees = hosking(whitened)
         rows["portmanteau", "all"] = _row(statistic, degrees - k * arma_order)
         rows["portmanteau_squares", "all"] = _row_for_squares(hosking, whitened**2)
-    uniforms = {"pit_uniform": transforms(fitted)}
+    uniforms = {"pit_uniform": transforms(fitted, fitted.data.series)}
     if fitted.pool.is_single:
         uniforms["realized_pit_uniform"] = realized_transforms(fitted.single)
     for kind, table in uniforms.items():

@@ -24,9 +24,10 @@ from bayesgas.support.types import Array
 
 # For simulated bounds, one draw runs for so many of the forecast's paths, within these limits.
 _PATHS_PER_DRAW, _FEWEST_DRAWS, _MOST_DRAWS = 500, 100, 400
-# Each runs this share of the paths, and so many in the tail. A point estimate's slopes are fewer
-# than draws, but need more paths than a draw's distance does.
-_SHARE_FOR_DRAWS, _SHARE_FOR_SLOPES, _TAIL_PATHS = 0.04, 0.1, 20
+# Each runs this share of the paths, but at least so many in all and in the tail. A point
+# estimate's slopes are fewer than draws, and need more paths than a draw's distance does.
+_SHARE_FOR_DRAWS, _SHARE_FOR_SLOPES = 0.04, 0.1
+_FEWEST_PATHS, _TAIL_PATHS = 2000, 20
 _LOST = "Leaving them out understates the risk, which is NaN where they outnumber the tail."
 
 
@@ -126,9 +127,8 @@ class Outlook:
             return Risk.of(value, at_point, None)
         if not self.portfolio.is_linear:
             warn_of_one_path(longest, self.levels[0], value[0, -1, ES])
-        return Risk.of(
-            value, at_point, near.bounds(value, statistic, horizons, interval, cumulative)
-        )
+        bounds = near.bounds(value, statistic, horizons, interval, cumulative)
+        return Risk.of(value, at_point, bounds)
 
     def simulate(self, keep: Keep, kept: int, plugin: bool = False) -> Array:
         """Keep so many numbers of each recalibrated scenario, by path and level."""
@@ -136,8 +136,7 @@ class Outlook:
         check_simulation_size(self.paths, kept, 1, len(self.levels))
 
         def at_each_level(returns: Array) -> Array:
-            found = {each: keep(returns * each) for each in set(self.factors) - {1.0}}
-            found |= {1.0: keep(returns)} if 1.0 in self.factors else {}
+            found = {by: keep(returns if by == 1 else by * returns) for by in set(self.factors)}
             return np.stack([found[factor] for factor in self.factors], axis=1)
 
         return self.scenarios.simulate(self.paths, at_each_level, plugin)
@@ -163,8 +162,7 @@ class Outlook:
     ) -> Array:
         """Bound figures by (level, any, measure), by how a like statistic of scenarios varies.
 
-        `horizons` holds each figure's horizon, or one for all. `noise` is a
-        further standard error.
+        `horizons` holds each figure's horizon, or one for all. `noise` is a further standard error.
         """
         members = with_weight(self.members)
         reaches = []
@@ -190,10 +188,10 @@ class Outlook:
     ) -> Array:
         draws = np.clip(self.paths // _PATHS_PER_DRAW, _FEWEST_DRAWS, _MOST_DRAWS)
         held = member.exposure(self.portfolio.direction)
-        if (plausible := member.ahead.plausible(held, self.levels[0], draws)) is None:
+        if (plausible := member.ahead.plausible(held, draws)) is None:
             return intervals.unknown_reach(value)
         share = _SHARE_FOR_DRAWS if plausible.step is None else _SHARE_FOR_SLOPES
-        paths = round(max(_TAIL_PATHS / self.levels[0], share * self.paths))
+        paths = round(max(_FEWEST_PATHS, _TAIL_PATHS / self.levels[0], share * self.paths))
         linear = self.portfolio.along_direction()
 
         def with_control(returns: Array) -> Array:

@@ -14,6 +14,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import ConvergenceWarning, DataError, warn
 from bayesgas.forecasting.laws import DayLaw, Empirical, Parametric
+from bayesgas.forecasting.measures import VAR
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 
@@ -154,15 +155,15 @@ class Predictive:
         ]
         return Empirical(location[..., None] + np.array(shocks))
 
-    def plausible(self, held: Array, level: float, most: int) -> Plausible | None:
+    def plausible(self, held: Array, most: int) -> Plausible | None:
         """Give starts for an interval, if the estimate's uncertainty is known.
 
-        Draws are picked evenly along their one-day VaR, so that few have the quantiles of all.
+        Draws are picked evenly along their one-day 1% VaR, so that few have the quantiles of all.
         """
         if not self.has_draws:
             return self._nearby
         if self.has_laws:
-            risks = next(self.laws(self.draws, held)).each(level)[0, :, 0]
+            risks = next(self.laws(self.draws, held)).each(0.01)[0, :, VAR]
         else:
             risks = np.linalg.norm(held @ self.next_day(self.draws, "mean", "root")["root"], axis=1)
         return Plausible(self.spread_along(risks, most))

@@ -21,17 +21,18 @@ def start_projecting(fit: FitRecord, days: int) -> tuple[Simulator, Array]:
 
     Its targets are the levels that projections revert to: their states' means over the sample.
     """
-    problem, filter_, position = fit.problem, fit.problem.filter, fit.first_point.copy()
+    problem = fit.problem
+    filter_ = fit.problem.filter
+    position = fit.first_point.copy()
     resting = np.tile(problem.data.regressors[: problem.nobs].mean(axis=0), (days, 1))
     if isinstance(filter_.dynamics, Expects) and filter_.dynamics.anchors:
-        current, total = position, np.zeros(filter_.state.size)
+        current = position
+        total = np.zeros(filter_.state.size)
         for row in problem.rows[: problem.nobs]:
             total += current[0, : len(total)]
             current = filter_.run(current, row[None])[1]
-        means, targets = (
-            filter_.state.unpack(total / problem.nobs),
-            position[0, -filter_.targets.size :],
-        )
+        means = filter_.state.unpack(total / problem.nobs)
+        targets = position[0, -filter_.targets.size :]
         for target, state in filter_.dynamics.anchors.items():
             targets[filter_.targets.slices[target]] = means[state]
     return fit.simulator(resting), position

@@ -35,7 +35,7 @@ def stress_table(future: Future, book: Portfolio, shocks: Any, interval: float) 
         return np.concatenate([moves, losses, losses.sum(axis=-1, keepdims=True)], axis=-1)
 
     def reach(ahead: Predictive) -> Array:
-        if (plausible := ahead.plausible(book.direction, 0.01, _MOST_DRAWS)) is None:
+        if (plausible := ahead.plausible(book.direction, _MOST_DRAWS)) is None:
             return intervals.unknown_reach(value)
         each = figures(_conditional_moves(ahead, plausible.starts, given))
         found = intervals.parameter_reach(value, each, plausible, interval)

@@ -1,5 +1,7 @@
 """Each return's probability integral transform, under its own series' distribution."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -13,46 +15,47 @@ from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 
 
-def transforms(fitted: Fitted) -> pd.DataFrame:
+def transforms(fitted: Fitted, names: Sequence[str]) -> pd.DataFrame:
     """Give them at the point estimates. A pool's are those of its mixture, before recalibration.
 
     Its models of a portfolio's return are fitted to each series.
     """
-    data = fitted.data
-    joint = {name: _of_fit(fit) for name, fit in fitted.fits.items() if fitted.weights[name]}
-    found = np.zeros(data.returns.shape)
+    series = fitted.data.series
+    places = [series.index(name) for name in names]
+    joint = {name: _of_fit(fit, places) for name, fit in fitted.fits.items()}
+    found = np.zeros((len(fitted.data), len(places)))
     doubts: dict[str, str] = {}
-    for place, direction in enumerate(np.eye(len(data.series))):
+    for column, direction in enumerate(np.eye(len(series))[places]):
         fits, reasons = fits_for(fitted, direction)
         doubts |= reasons
         for name, fit in fits.items():
-            own = joint[name][:, place] if name in joint else _of_fit(fit)[:, 0]
-            found[:, place] += fitted.weights[name] * own
-        found[:, place] /= sum(fitted.weights[name] for name in fits) or np.nan
+            own = joint[name][:, column] if name in joint else _of_fit(fit, [0])[:, 0]
+            found[:, column] += fitted.weights[name] * own
+        found[:, column] /= sum(fitted.weights[name] for name in fits) or np.nan
     if assumption := fitted.pool.assumption:
         warn(assumption)
     cautions.warn_of_doubts(fitted, doubts, fits)
-    return pd.DataFrame(found, *data.returns.axes).where(data.returns.notna())
+    returns = fitted.data.returns[list(names)]
+    return pd.DataFrame(found, *returns.axes).where(returns.notna())
 
 
-def _of_fit(fit: FitRecord) -> Array:
+def _of_fit(fit: FitRecord, places: list[int]) -> Array:
     filter_ = fit.problem.filter
-    returns = fit.problem.returns.to_numpy(copy=True)
+    returns = fit.problem.returns.to_numpy()
     if fit.specification.resample:
-        return _ranks(
-            (returns - fit.filtered("mean")) / fit.filtered("volatility"), fit.problem.nobs
-        )
+        residuals = (returns - fit.filtered("mean")) / fit.filtered("volatility")
+        return _ranks(residuals[:, places], fit.problem.nobs)
     if not filter_.dynamics.traits.closed_form:
-        return np.asarray(special.ndtr(fit.filtered("normal_score")))
+        return np.asarray(special.ndtr(fit.filtered("normal_score")[:, places]))
+    found = returns[:, places]
     length = filter_.stretch_length(1)
     stretches = filter_.run_in_stretches(fit.first_point, fit.problem.rows, length, "mean", "root")
     for number, (days, _) in enumerate(stretches):
-        stretch = returns[number * length : (number + 1) * length]
-        for place, held in enumerate(np.eye(filter_.k)):
+        stretch = found[number * length : (number + 1) * length]
+        for column, held in enumerate(np.eye(filter_.k)[places]):
             law = Parametric.of(filter_, fit.first_point, days, held)
-            standard = (stretch[:, [place]] - law.location) / law.scale
-            stretch[:, [place]] = law.shape.cdf(standard)
-    return returns
+            stretch[:, [column]] = law.shape.cdf((stretch[:, [column]] - law.location) / law.scale)
+    return found
 
 
 def _ranks(residuals: Array, nobs: int) -> Array:

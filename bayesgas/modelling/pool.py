@@ -177,7 +177,8 @@ def pool_from_dict(contents: Mapping[str, Any], overrides: Mapping[str, Any]) ->
     for key in contents:
         require_choice("option of a pool", key, [*own, "name", "family", "description"])
     own |= {key: value for key, value in {**contents, **overrides}.items() if key in own}
-    shared, members = {k: v for k, v in overrides.items() if k not in own}, {}
+    shared = {k: v for k, v in overrides.items() if k not in own}
+    members = {}
     if not isinstance(tables := own["members"], Mapping):
         raise SpecError("A pool's members are tables, like: gas = { model = 't-gas-l' }")
     for label, table in tables.items():

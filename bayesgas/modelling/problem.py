@@ -124,7 +124,8 @@ class Problem:
 
     def describe_stray_mean(self, point: Array) -> tuple[str, ...]:
         """Say where an estimated constant mean is far from the sample's."""
-        location, par = self.filter.dynamics.location, self.filter.parameters.unpack(point)
+        location = self.filter.dynamics.location
+        par = self.filter.parameters.unpack(point)
         if not location.has_constant or location.ar or location.ma:
             return ()
         targets = self.filter.targets.unpack(self.targets)

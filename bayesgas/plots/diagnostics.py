@@ -41,9 +41,11 @@ def residuals(fit: Held[Fitted], series: Names = None, *, ax: Axes | None = None
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
-    shocks, ax = valid_residuals(fit)[names], style.axes(ax)
+    shocks = valid_residuals(fit)[names]
+    ax = style.axes(ax)
     many = len(names) > style.MOST_LINES
-    x, colour = style.time_axis(ax, shocks.index), style.GREY if many else None
+    x = style.time_axis(ax, shocks.index)
+    colour = style.GREY if many else None
     dots = ax.plot(x, shocks.to_numpy(), ".", markersize=2, color=colour)
     entries = {f"{len(names)} series": dots[0]} if many else dict(zip(names, dots, strict=True))
     return style.finish(ax, "Standardised residuals", entries)
@@ -87,7 +89,8 @@ def autocorrelation(
     require_flag("squares", squares)
     values = values**2 if squares else values
     values = np.nan_to_num(values - np.nanmean(values, axis=0))
-    x, ax = np.arange(1, lags + 1), style.axes(ax)
+    x = np.arange(1, lags + 1)
+    ax = style.axes(ax)
     found = np.array([(values[n:] * values[:-n]).sum(axis=0) for n in x]) / (values**2).sum(axis=0)
     limit = special.ndtri(0.975) / np.sqrt(len(values))
     entries = style.draw_lines(ax, x, found, names)
@@ -124,7 +127,8 @@ def quantiles(fit: Held[Fitted], series: Names = None, *, ax: Axes | None = None
     names = style.chosen(fit, series)
     uniforms = np.sort(_uniforms(fit, names), axis=0)
     scores = special.ndtri(uniforms.clip(_SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE))
-    ranks, ax = np.arange(1, len(scores) + 1), style.axes(ax)
+    ranks = np.arange(1, len(scores) + 1)
+    ax = style.axes(ax)
     x = special.ndtri((ranks - 0.5) / len(ranks))
     limits = special.ndtri(scipy.stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
     entries = style.draw_lines(ax, x, scores, names)
@@ -155,7 +159,9 @@ def calibration(fit: Held[Fitted], series: Names = None, *, ax: Axes | None = No
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series)
-    uniforms, x, ax = _uniforms(fit, names), np.linspace(0, 1, 201), style.axes(ax)
+    uniforms = _uniforms(fit, names)
+    x = np.linspace(0, 1, 201)
+    ax = style.axes(ax)
     excess = np.array([(uniforms <= share).mean(axis=0) - share for share in x])
     limit = special.ndtri(0.975) * np.sqrt(x * (1 - x) / len(uniforms))
     entries = style.draw_lines(ax, x, excess, names)
@@ -169,6 +175,6 @@ def _uniforms(fit: Fitted, names: list[str]) -> Array:
     complete = fit.data.returns[names].notna().all(axis=1)
     if not complete.any():
         raise DataError("These series have no day in common. Plot them one by one.")
-    if not np.isfinite(uniforms := transforms(fit)[names][complete].to_numpy()).all():
+    if not np.isfinite(uniforms := transforms(fit, names)[complete].to_numpy()).all():
         raise DataError(" ".join(fit.messages))
     return uniforms

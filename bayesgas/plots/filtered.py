@@ -83,7 +83,8 @@ def correlation(
     """
     fit = style.fit_of(fit)
     names = style.chosen(fit, series) + ([] if against is None else style.chosen(fit, against))
-    places, every = sorted({fit.data.series.index(n) for n in names}), fit.data.series
+    places = sorted({fit.data.series.index(n) for n in names})
+    every = fit.data.series
     if len(places) < 2:
         raise SpecError("Correlations need two series or more.")
     pairs = {

@@ -55,8 +55,10 @@ def news_impact(
     if not named:
         raise SpecError("Give at least one fit.")
     wanted = {label: style.chosen(fit, series) for label, fit in named.items()}
-    few, shocks = sum(map(len, wanted.values())) <= style.MOST_LINES, np.linspace(-6, 6, 49)
-    names, curves = [], []
+    few = sum(map(len, wanted.values())) <= style.MOST_LINES
+    shocks = np.linspace(-6, 6, 49)
+    names = []
+    curves = []
     for label, fit in named.items():
         require_variances(fit)
         banded = interval if few and fit.has_draws else None
@@ -65,7 +67,8 @@ def news_impact(
         variances = sample[wanted[label]].var(ddof=0).to_numpy()
         curves.append(np.broadcast_to(found / variances, (3, *found.shape[-2:])))
         names += [f"{label} {name}".strip() for name in wanted[label]]
-    ax, band = style.axes(ax), np.concatenate(curves, axis=-1)
+    ax = style.axes(ax)
+    band = np.concatenate(curves, axis=-1)
     labels = {"xlabel": "Shock, in standard deviations", "ylabel": "Variance over the sample's"}
     entries = style.draw_lines(ax, shocks, band[1], names, band)
     return style.finish(ax, "News impact", entries, **labels)
@@ -106,7 +109,8 @@ def prior_posterior(fit: Held[Fitted], parameter: str, *, ax: Axes | None = None
     varies = np.ptp(draws, axis=0) > 0  # a constant pair's dynamics are not estimated
     if not varies.any():
         raise SpecError(f"{parameter} is held fixed in this fit, so it has no posterior.")
-    draws, labels = draws[:, varies], np.array(problem.labels[place])[varies]
+    draws = draws[:, varies]
+    labels = np.array(problem.labels[place])[varies]
     prior = draw_prior(member.density, _PRIOR_DRAWS, member.seed)[:, place.start]
     low, high = np.quantile(prior, [0.25, 0.75])
     ends = np.r_[2.5 * low - 1.5 * high, 2.5 * high - 1.5 * low, np.quantile(draws, [0.001, 0.999])]
@@ -171,7 +175,9 @@ def comparison(
     criterion = criterion or next(iter(available), "elpd_loo")
     require_choice("criterion", criterion, available)
     scores = table[criterion] * (-1 if criterion in ("aic", "bic") else 1)
-    gaps, places, ax = scores - scores.max(), np.arange(len(table))[::-1], style.axes(ax)
+    gaps = scores - scores.max()
+    places = np.arange(len(table))[::-1]
+    ax = style.axes(ax)
     bars = 2 * table["dse"] if criterion == "elpd_loo" else None
     ax.axvline(0, color=style.GREY, linewidth=1)
     ax.errorbar(gaps, places, xerr=bars, fmt="o", capsize=3)

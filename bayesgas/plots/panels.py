@@ -50,7 +50,8 @@ def _panels(fit: Fitted, quantity: str, entries: dict[str, int], last: int | Non
         note += f", with its {_INTERVAL:.0%} band"
 
     def draw(column: int, name: str, ax: Axes) -> Axes:
-        x, own = style.time_axis(ax, fit.data.returns.index[first:]), [column]
+        x = style.time_axis(ax, fit.data.returns.index[first:])
+        own = [column]
         style.draw_lines(ax, x, values[:, own], [name], None if band is None else band[..., own])
         style.plain_axis(ax.yaxis)
         return style.finish(ax, f"{quantity.capitalize()} of {style.literal(name)}{note}")
@@ -60,10 +61,8 @@ def _panels(fit: Fitted, quantity: str, entries: dict[str, int], last: int | Non
 
 def traffic_light(lights: pd.DataFrame, level: float, ax: Axes) -> Axes:
     """Plot the rolling count of exceptions over the Basel zones."""
-    count, judged = (
-        int(lights["forecasts"].max()),
-        lights["violations"].where(lights["zone"] != "none"),
-    )
+    count = int(lights["forecasts"].max())
+    judged = lights["violations"].where(lights["zone"] != "none")
     zones = zone(np.arange(count + 1), count, level)
     edges = [np.isin(zones, ZONES[:n]).sum() - 0.5 for n in range(len(ZONES))]
     edges.append(max(edges[-1] + 3, lights["violations"].max() + 1))
@@ -87,7 +86,8 @@ def traffic_light(lights: pd.DataFrame, level: float, ax: Axes) -> Axes:
 def contribution_bars(table: pd.DataFrame, measure: str, title: str, ax: Axes) -> Axes:
     """Plot the largest contributions with their intervals."""
     shown = table.loc[table[measure].abs().nlargest(_MOST_BARS).index].sort_values(measure)
-    values, places = shown[measure], np.arange(len(shown))
+    values = shown[measure]
+    places = np.arange(len(shown))
     ax.barh(places, values, color=np.where(values > 0, "C0", "C2"), height=0.65)
     ax.hlines(places, shown[f"{measure}_lower"], shown[f"{measure}_upper"], color=style.DARK, lw=1)
     ax.axvline(0, color=style.DARK, lw=0.6)

@@ -77,7 +77,8 @@ def draw_lines(
         for column, name in enumerate(names):
             (entries[name],) = ax.plot(x, values[:, column], linewidth=1)
             if band is not None:
-                lower, upper = band[0][:, column], band[-1][:, column]
+                lower = band[0][:, column]
+                upper = band[-1][:, column]
                 ax.fill_between(x, lower, upper, color=entries[name].get_color(), alpha=0.3, lw=0)
         return entries
     if len(names) <= MOST_LINES**2:

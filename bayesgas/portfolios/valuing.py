@@ -119,7 +119,8 @@ class Valuer:
                     f"{position.name!r} is in differences, so a market value does not say what it "
                     "can lose. Give its sensitivity, or a count of shares or contracts."
                 )
-            kind, amount = holdings.SHARES, np.copysign(position.shares, amount)
+            kind = holdings.SHARES
+            amount = np.copysign(position.shares, amount)
         if kind == holdings.SENSITIVITY and not is_difference:
             raise DataError(
                 f"{position.name!r} has a sensitivity, so its series must be read in differences "

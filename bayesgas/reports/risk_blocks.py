@@ -24,16 +24,20 @@ def title(sheet: Sheet) -> str:
 
 def measure_name(sheet: Sheet, measure: str, horizon: int | None = None) -> str:
     """Name a headline figure, by default at the shortest horizon."""
-    days, level = horizon or sheet.asked.horizons[0], sheet.asked.headline_levels[measure]
+    days = horizon or sheet.asked.horizons[0]
+    level = sheet.asked.headline_levels[measure]
     return case_name(days, level, measure=MEASURE_NAMES[measure])
 
 
 def headline(sheet: Sheet) -> list[Block]:
     """Give the main figures, with their changes since the last run."""
-    money, changes, figures = _money(sheet), sheet.changes, []
+    money = _money(sheet)
+    changes = sheet.changes
+    figures = []
     for horizon in sheet.asked.horizons:
         for measure, level in sheet.asked.headline_levels.items():
-            row, change = sheet.risk.loc[horizon, level], changes.loc[(horizon, level), measure]
+            row = sheet.risk.loc[horizon, level]
+            change = changes.loc[(horizon, level), measure]
             bounds = _interval(row, measure, money)
             notes = [] if bounds == "-" else [f"95%: {bounds}"]
             if sheet.previous and math.isfinite(change):
@@ -55,8 +59,10 @@ def headline(sheet: Sheet) -> list[Block]:
 
 def positions(sheet: Sheet) -> list[Block]:
     """Give the positions with their contributions, the largest first."""
-    money, table = _money(sheet), sheet.positions
-    totals, rows = table[["var", "es"]].sum(), []
+    money = _money(sheet)
+    table = sheet.positions
+    totals = table[["var", "es"]].sum()
+    rows = []
     for name, row in table.iterrows():
         held = f"{money(row['position'])}{' per unit' * bool(row['is_sensitivity'])}"
         shares = [money(row["var"]), _share(row["var"], totals["var"]), money(row["es"])]
@@ -166,5 +172,6 @@ def _share(part: float, whole: float) -> str:
 
 
 def _interval(row: Any, name: str, money: Callable[[float], str]) -> str:
-    lower, upper = money(row[f"{name}_lower"]), money(row[f"{name}_upper"])
+    lower = money(row[f"{name}_lower"])
+    upper = money(row[f"{name}_upper"])
     return "-" if lower == upper else f"{lower} to {upper}"

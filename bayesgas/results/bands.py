@@ -40,7 +40,8 @@ def _quantiles(columns: Array, shares: Array) -> Array:
     last = np.full((len(rows), 1), rows.shape[1] - 1)
     if (broken := np.isnan(rows[:, -1])).any():
         last[broken, 0] = np.maximum((~np.isnan(rows[broken])).sum(axis=1) - 1, 0)
-    places, each = last * shares, np.arange(len(rows))[:, None]
+    places = last * shares
+    each = np.arange(len(rows))[:, None]
     below, above = (rows[each, rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
         return np.where(below == above, below, below + (places % 1) * (above - below))

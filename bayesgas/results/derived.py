@@ -49,7 +49,8 @@ def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
 
 
 def _delta_method(fit: FitRecord) -> pd.DataFrame:
-    problem, estimate = fit.problem, fit.estimate
+    problem = fit.problem
+    estimate = fit.estimate
     table = derived_values(problem, estimate.whole_point).set_axis(["estimate"]).T
     if not estimate.covariances or not estimate.point.size:
         return table
@@ -77,7 +78,9 @@ def _delta_method(fit: FitRecord) -> pd.DataFrame:
 def derived_table(fit: FitRecord, interval: float, seed: int | None) -> pd.DataFrame:
     """Tabulate the model's derived quantities; without a seed, only those with a formula."""
     require_probability("interval", interval)
-    problem, estimate, posterior = fit.problem, fit.estimate, fit.estimate.has_draws
+    problem = fit.problem
+    estimate = fit.estimate
+    posterior = fit.estimate.has_draws
     if posterior:
         table = _quantiles(derived_values(problem, estimate.whole_draws), interval)
     else:

@@ -47,7 +47,9 @@ def estimated_each(
         model.dynamics.check_size(1)
     except DataError as cause:
         raise SpecError(f"fit_each fits one series at a time. {cause}") from None
-    frame, problems, requests = as_frame(given.returns), {}, []
+    frame = as_frame(given.returns)
+    problems = {}
+    requests = []
     found: dict[str, FitRecord | str] = dict.fromkeys(column_names(frame), "")
     for number, (name, (_, column)) in enumerate(zip(found, frame.items(), strict=True)):
         try:
@@ -120,7 +122,8 @@ def _announced(model: Specification, problem: Problem, found: Estimate, seed: in
 
 def learnt(fit: FitRecord, extended: Problem) -> FitRecord:
     """Estimate on all of a longer problem's days, from an earlier fit and without warnings."""
-    model, before = fit.specification, fit.estimate
+    model = fit.specification
+    before = fit.estimate
     if before.method not in METHODS:
         raise SpecError(
             "This fit's parameters or draws were given, so it does not know how to learn. Use "
@@ -141,7 +144,8 @@ def from_given_draws(
     sample: Sample, engine: str, idata: object, name: str | None, seed: int
 ) -> FitRecord:
     """Make a posterior of draws from elsewhere."""
-    problem, model = sample.pose(engine), sample.specification
+    problem = sample.pose(engine)
+    model = sample.specification
     draw = partial(given_draws, *read_draws(problem, idata, name))
     found = run_sampler(problem, model, Request("draws", seed, False, {}), draw)
     return _announced(model, problem, _with_notes(problem, found), seed)

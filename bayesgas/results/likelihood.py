@@ -55,7 +55,8 @@ def pool_loglik(fitted: Fitted) -> pd.DataFrame:
 
 def log_likelihood(fit: FitRecord, components: Sequence[str]) -> xr.DataArray:
     """Give it for each draw over the estimation sample, summing some components or else all."""
-    problem, draws = fit.problem, fit.estimate.draws
+    problem = fit.problem
+    draws = fit.estimate.draws
     if draws is None:
         raise SpecError("A point estimate has no draws. See pointwise_loglik.")
     for name in components:

@@ -17,9 +17,12 @@ _DAYS_PER_TASK = 32
 
 def daily_criteria(fit: FitRecord, components: Sequence[str]) -> pd.DataFrame:
     """Give each day's ``loo``, its ``pareto_k``, ``lppd``, and WAIC's ``penalty``."""
-    problem, filter_, draws = fit.problem, fit.problem.filter, fit.estimate.likelihood_draws
+    problem = fit.problem
+    filter_ = fit.problem.filter
+    draws = fit.estimate.likelihood_draws
     efficiency = min(1.0, fit.estimate.diagnostics.get("min_ess", np.inf) / len(draws))
-    sample, length = problem.rows[: problem.nobs], max(1, 2_000_000 // len(draws))
+    sample = problem.rows[: problem.nobs]
+    length = max(1, 2_000_000 // len(draws))
     found: list[Array] = []
     for parts, _ in filter_.run_in_stretches(
         problem.positions(draws), sample, length, "components"

@@ -43,7 +43,9 @@ _PLAIN_DETAILS = (
 
 def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
     """Give the estimate and the data in ArviZ's groups."""
-    problem, estimate, batch = fit.problem, fit.estimate, ("chain", "draw")
+    problem = fit.problem
+    estimate = fit.estimate
+    batch = ("chain", "draw")
     groups = {}
     if estimate.draws is not None:
         whole = estimate.whole_draws.reshape(*estimate.draws.shape[:2], -1)
@@ -91,7 +93,8 @@ def tree_of(fitted: Fitted) -> xr.DataTree:
 
 
 def _tree_of_fit(fit: FitRecord) -> xr.DataTree:
-    problem, estimate = fit.problem, fit.estimate
+    problem = fit.problem
+    estimate = fit.estimate
     groups = arviz_groups(fit)
     labels, index_details = encode_index(problem.returns.index)
     groups |= {n: g.assign_coords(time=labels) for n, g in groups.items() if "time" in g.dims}
@@ -149,7 +152,8 @@ def fitted_from_tree(tree: Any) -> Fitted:
 
 def _fit_from_tree(tree: xr.DataTree) -> FitRecord:
     model = from_dict(json.loads(tree.attrs["specification"]))
-    details, observed = json.loads(tree.attrs["details"]), tree["observed_data"]
+    details = json.loads(tree.attrs["details"])
+    observed = tree["observed_data"]
     returns = returns_in(tree)
     dynamics = arrange(model.dynamics, list(returns), None, {})
     filter_ = filter_for(dynamics, returns.shape[1], details["engine"])

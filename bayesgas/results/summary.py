@@ -98,7 +98,8 @@ def _describe_sample(returns: pd.DataFrame, nobs: int) -> str:
 
 def facts(fit: FitRecord) -> list[str]:
     """Say what was fitted to what, and how well."""
-    problem, estimate = fit.problem, fit.estimate
+    problem = fit.problem
+    estimate = fit.estimate
     title = ORIGINS[estimate.method].title
     place = " at the maximum" if estimate.has_draws else ""
     found = [
@@ -154,7 +155,8 @@ def standard_errors(fit: FitRecord) -> pd.Series:
 
 def covariance_table(fit: FitRecord, kind: str | None) -> pd.DataFrame:
     """Label one kind of covariance matrix of the estimates; by default the first."""
-    available, labels = fit.reported.covariances, fit.problem.labels
+    available = fit.reported.covariances
+    labels = fit.problem.labels
     if not available:
         raise SpecError("Given parameters have no covariance matrix.")
     kind = next(iter(available)) if kind is None else kind

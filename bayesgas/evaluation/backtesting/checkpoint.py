@@ -21,7 +21,9 @@ class Checkpoint:
     """Holds `backtest.json`, which says what is being run, and one ``.npz`` file a window."""
 
     def __init__(self, folder: Path, job: Job) -> None:
-        self._folder, manifest, wanted = folder, folder / _MANIFEST, _describe(job)
+        self._folder = folder
+        manifest = folder / _MANIFEST
+        wanted = _describe(job)
         folder.mkdir(parents=True, exist_ok=True)
         if not manifest.exists():
             if any(folder.glob("window-*.npz")):

@@ -78,7 +78,8 @@ class TrackRecord:
         """Say what was run."""
         if self.making is None:
             return [f"Backtest of {self.name}, {describe_span(self.forecasts.index)}"]
-        counts, design = self.windows["status"].value_counts(), self.making.design
+        counts = self.windows["status"].value_counts()
+        design = self.making.design
         span = describe_span(self.making.least_variance.index)
         kind = "expanding from" if design.expanding else "of"
         return [
