@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 
 import bayesgas as bg
 from bayesgas.dynamics.realized.heavy import Heavy
+from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import specify
 
 TRUE = {"alpha": 0.8, "beta": 0.97, "nu0": 12, "nu1": 22, "nu2": 35}
@@ -47,7 +48,8 @@ def recovered(k: int, days: int, target: str, seed: int) -> dict[str, float]:
         TRUE, days, seed=seed, covariance=base_covariance(k), realized=True
     )
     if target == "true":
-        estimator = bg.Model(specify("known target", "heavy", KnownTarget(), None))
+        known = specify("known target", "heavy", KnownTarget(), None)
+        estimator = bg.Model(PoolSpecification.of(known))
     else:
         estimator = bg.model(HEAVY, targeting=target == "sample")
     fit = estimator.fit(y, realized=rc, method="ml")

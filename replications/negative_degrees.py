@@ -10,6 +10,7 @@ from typing import Any
 import bayesgas as bg
 from bayesgas.distributions.hyperbolic import Hyperbolic
 from bayesgas.dynamics.gas.multivariate import ScoreDriven
+from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.specification import specify
 from bayesgas.support.types import Values
 
@@ -29,4 +30,5 @@ class _Dynamics(ScoreDriven):
 
 def model() -> bg.Model:
     """Make the model, with a zero mean."""
-    return bg.Model(specify("vg-negative", "custom", _Dynamics("vg", "log", mean="zero"), None))
+    model = specify("vg-negative", "custom", _Dynamics("vg", "log", mean="zero"), None)
+    return bg.Model(PoolSpecification.of(model))
