@@ -71,7 +71,7 @@ def _without_gaps(frame: pd.DataFrame, missing: str, can_drop: bool) -> pd.DataF
     if (infinite := np.isinf(frame)).any(axis=None):
         raise DataError(
             f"The return in {first_where(frame, infinite)} is infinite "
-            f"({infinite.sum(axis=None)} in all). Was a price zero? Correct or drop those rows."
+            f"({infinite.to_numpy().sum()} in all). Was a price zero? Correct or drop those rows."
         )
     absent = frame.isna()
     if can_drop and absent.all().any():
@@ -85,7 +85,7 @@ def _without_gaps(frame: pd.DataFrame, missing: str, can_drop: bool) -> pd.DataF
     way_on += ', or keep the other series on them with missing="keep"'
     raise DataError(
         f"The return in {first_where(frame, absent & late if late.any() else absent)} is missing "
-        f"({absent.sum(axis=None)} in all).{note} Correct the data{way_on}."
+        f"({absent.to_numpy().sum()} in all).{note} Correct the data{way_on}."
     )
 
 

@@ -99,6 +99,8 @@ def test_a_red_year_shows_though_the_run_ends_green(tmp_path):
         lights["violations"][249:], (realized < -1).rolling(250).sum()[249:]
     )
     assert test.by_year()["zone"].tolist() == ["green", "green", "red", "green", "green", "green"]
+    one_day = bg.evaluate(realized[:"2008-01-01"].mask(lambda own: own.index.year > 2007, -3), 1.0)
+    assert one_day.by_year()["zone"].tolist() == ["green", "green", "none"]
     test.report(tmp_path / "test.html")
     text = Page((tmp_path / "test.html").read_text("utf-8")).text
     assert "ends green, and was red on 243 days, in 2008, 2009" in text

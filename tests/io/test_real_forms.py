@@ -233,3 +233,28 @@ def test_the_advice_on_realized_units_leads_on():
     ):
         model.fit(y, realized=matrices, method="ml")
     assert model.fit(y, realized=matrices / 100, method="ml").nobs == len(y)
+
+
+@pytest.mark.parametrize("gaps", [("\t", "    "), ("   ", "\t"), (" \t ", "  ")])
+def test_tabs_and_runs_of_spaces_may_be_mixed_among_names_with_spaces(tmp_path, gaps):
+    rows = [
+        ("Date", "Coca Cola", "Big Blue"),
+        ("Mar 1 2024", "60", "180"),
+        ("Mar 4 2024", "66", "171"),
+    ]
+    lines = [a + gaps[n % 2] + b + gaps[1 - n % 2] + c for n, (a, b, c) in enumerate(rows)]
+    (tmp_path / "p.txt").write_text("\n".join(lines))
+    found = bg.read_returns(tmp_path / "p.txt", kind="prices").iloc[0].to_dict()
+    assert found == pytest.approx({"Coca Cola": 9.531, "Big Blue": -5.129}, abs=1e-3)
+
+
+def test_only_the_series_that_never_move_on_weekends_lose_them(tmp_path):
+    days = pd.date_range("2024-01-01", periods=70)
+    prices = pd.DataFrame(100 + np.random.default_rng(0).random((70, 2)), days, ["KO", "BTC"])
+    prices["KO"] = prices["KO"].where(days.day_of_week < 5).ffill()
+    prices.to_csv(tmp_path / "p.csv")
+    found = bg.read_returns(tmp_path / "p.csv", kind="prices", missing="keep")
+    assert found.count().to_dict() == {"KO": 49, "BTC": 69}
+    prices[["KO"]].pct_change()[1:].to_csv(tmp_path / "r.csv")
+    with pytest.warns(UserWarning, match="zero on weekends"):
+        bg.read_returns(tmp_path / "r.csv")

@@ -23,6 +23,9 @@ _ROW_LABELS = {
     "worst_traffic_light": "traffic_light, worst",
 }
 
+# In fewer, a single violation would colour the year.
+_FEWEST_DAYS_FOR_A_ZONE = 60
+
 
 def summarise(test: TrackRecord) -> pd.DataFrame:
     """Test each case's forecasts, and average their losses."""
@@ -107,11 +110,12 @@ def by_year(test: TrackRecord) -> pd.DataFrame:
     for key, own in judged.groupby([*CASE, judged.index.year.rename("year")]):
         (horizon, level, *_), hits = key, own["violation"]
         apart = hits.iloc[::-horizon]
+        zone = str(coverage.zone(apart.sum(), len(apart), level))
         rows[key] = {
             "forecasts": len(own),
             "expected": level * len(own),
             "violations": int(hits.sum()),
-            "zone": str(coverage.zone(apart.sum(), len(apart), level)),
+            "zone": zone if len(own) >= _FEWEST_DAYS_FOR_A_ZONE else "none",
             "mean_var": own["var"].mean(),
             "largest_loss": -own["realized"].min(),
         }

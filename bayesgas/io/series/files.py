@@ -20,6 +20,7 @@ from bayesgas.io.series.prices import (
     tell_kind,
     without_zero_padding,
 )
+from bayesgas.io.series.weekends import warn_of_filled_weekends, without_filled_weekends
 from bayesgas.io.tables.grid import read_grids, several_sheets
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.table import table_of
@@ -129,6 +130,7 @@ def read_series(
         )
     kind = told or tell_kind(numbers, [c.name for c in chosen if c.rank is not None])
     if kind == "prices":
+        numbers = without_filled_weekends(numbers)
         if by_default and told is None:
             refuse_unnamed_bars(numbers)
         require_one_frequency(dict(numbers.items()), may_sample=missing != "keep")
@@ -139,6 +141,7 @@ def read_series(
     else:
         require_one_frequency(dict(numbers.items()), may_sample=False)
         returns = as_returns(numbers, missing=missing)
+        warn_of_filled_weekends(returns)
         if told:
             warn_of_prices(returns)
     if pick is not None and returns.index[-1] != numbers.index[-1]:
@@ -283,7 +286,7 @@ def _describe(kind: str, chosen: list[Column], numbers: pd.DataFrame, returns: p
         line += f"; dropped {dropped} rows with a missing value"
         if len(names) > 1:
             line += f", most in {numbers.count().idxmin()}"
-    if gaps := int(returns.isna().sum(axis=None)):
+    if gaps := int(returns.isna().to_numpy().sum()):
         line += f"; kept {gaps} gaps, most in {returns.count().idxmin()}"
     if skipped := sum({column.table.path: column.table.skipped for column in chosen}.values()):
         line += f"; skipped {skipped} lines below the table"

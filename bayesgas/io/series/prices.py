@@ -133,7 +133,7 @@ def returns_of(prices: pd.DataFrame, differenced: list[str], missing: str) -> pd
     ):
         warn(
             f"The price in {first_where(prices, unusable)} is not positive, and is left out "
-            f"({unusable.sum(axis=None)} in all). That hides its move; differences would keep it."
+            f"({unusable.to_numpy().sum()} in all). That hides its move; differences would keep it."
         )
         prices = prices.mask(unusable)
     require_positive(prices[logged], _WAYS_ON)

@@ -14,7 +14,7 @@ _PRICE = "(prc|pric|price|px)"
 _CLOSES = [
     "(split|price)?adj(usted)?(close|closing)?(price)?|closeadj(usted)?|adjschluss"
     f"|(cierre|fechamento)ajustado|schluss(kurs)?bereinigt|clotureajustee|adj(cls|clos)?{_PRICE}"
-    "|adjcls|复权收盘价?",
+    "|adjcls|复权收盘价?|close(fixed|split(adj(usted)?)?)",
     "(px|price)?clos(e|ing)(last|price)?|schluss(kurs)?|cloture|cierre|chiusura|fechamento"
     f"|zamkniecie|收盘价?|終値|종가|[mw]?(cls|clsg|clos|close){_PRICE}|{_PRICE}(cls|clos)"
     "|prcc[dm]|(dly|mth)close|tddclsprc",
@@ -22,13 +22,15 @@ _CLOSES = [
     "price|kurs|cours|цена|(dly|mth)?prc",
 ]
 _OTHER_FIELDS = re.compile(
-    "(adj|px|price|total)?(open(ing)?|high|low|vol(ume|umen)?)(price)?|eroffn(ung)?|erster|hoch|tief"
+    "(adj|px|price|total)?(open(ing)?|high|low|vol(ume|umen)?)(price|fixed|adj(usted)?)?"
+    "|eroffn(ung)?|erster|hoch|tief"
     "|ouverture|ouv|apertura|abertura|otwarcie|najwyzszy|najnizszy|wolumen|marketcap|开盘价?|始値"
     f"|откр|最[高低]价?|[mw]?(opn|open|hi|hgh|high|lo|lw|low){_PRICE}|prc[ohl][dm]|askhi|bidlo"
 )
 _PREVIOUS_CLOSE = re.compile(
     "(px|adj|adjusted)?(pre|prev|prv|prvs|previous|prior|yest(erday)?s?)(day)?s?(close|closing|cls|clsg)"
-    f"{_PRICE}?|lclose|(base|basis|ref|reference){_PRICE}|closeprev(ious)?|vortag(esschluss)?(kurs)?"
+    f"{_PRICE}?|lclose|previous|prev(ious)?(price|day)|sebelumnya"
+    f"|(base|basis|ref|reference){_PRICE}|closeprev(ious)?|vortag(esschluss)?(kurs)?"
     "|前收盘?价?|昨日?收盘?价?|前日終値|基準値段?|기준가격?|전일종가|參考價|clotureveille|cierreanterior"
 )
 # These are tickers too, so they are fields only as a set.

@@ -23,6 +23,7 @@ _OLD_WORKBOOK, _PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 _DELIMITERS = "\t;|,"  # of equals the first wins, since commas also occur within numbers
 _PROBED_LINES = 60
 _PADDING = " \t\xa0\u200b\u200e\u200f\u202f\u3000\n"
+_GAP = re.compile(r" *\t *|(?<=\S) {2,}(?=\S)")
 _AS_TEXT = re.compile(r"""="(.*)"|'(.*)'|'(.*)""", re.DOTALL)
 
 
@@ -61,10 +62,15 @@ def read_grids(path: Path, hints: Hints, is_wordy: bool = False) -> list[Grid]:
         return [Grid(_split(_parquet_text(raw, path), ",", path))]
     text = decode(raw, path, DataError, hints.encoding)
     if re.match(r"\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", text, re.IGNORECASE):
-        raise DataError(f"{path} is HTML, XML or JSON, not a table. Did the download fail?")
+        raise DataError(
+            f"{path} is HTML, XML or JSON, not a table. Did the download fail? If not, save "
+            "its table as CSV or Excel."
+        )
     delimiter = _tell_delimiter(text, path, is_wordy)
-    if delimiter == "\t" and not is_wordy and _mixes_tabs_and_spaces(text, path):
-        delimiter = " "
+    if delimiter in "\t " and " " in text and _GAP.search(text):
+        # A single space may be part of a cell, as in "Adj Close", where a run of them is not.
+        ways = [(text, delimiter), (_GAP.sub("\t", text), "\t"), (text, " ")][: 3 - is_wordy]
+        text, delimiter = _most_even(ways, path)
     return [Grid(_split(text, delimiter, path), delimiter)]
 
 
@@ -81,20 +87,19 @@ def _numbered(rows: Iterable[list[str]]) -> Rows:
     return {line: row for line, row in enumerate(rows, 1) if any(row)}
 
 
-def _mixes_tabs_and_spaces(text: str, path: Path) -> bool:
-    """Say whether any white space splits the rows more evenly than tabs, or more readably."""
-    if " " not in text:
-        return False
+def _most_even(ways: list[tuple[str, str]], path: Path) -> tuple[str, str]:
+    """Choose the text and delimiter that split most evenly, and no less readably than the first."""
 
-    def merit(delimiter: str) -> tuple[int, float]:
-        rows = list(_split(text, delimiter, path).values())
+    def merit(way: tuple[str, str]) -> tuple[int, float]:
+        rows = list(_split(*way, path).values())
         cells = [cell for row in rows[-_PROBED_LINES:] for cell in row if cell]
         readable = sum(is_number(cell) or is_date(cell) for cell in cells) / len(cells)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return max(widths.values(), default=0), round(readable, 1)
 
-    (even, readable), (by_tabs, readable_by_tabs) = merit(" "), merit("\t")
-    return readable >= readable_by_tabs and (even, readable) > (by_tabs, readable_by_tabs)
+    merits = {way: merit(way) for way in ways}
+    fit = [way for way in merits if merits[way][1] >= merits[ways[0]][1]]
+    return max(fit, key=merits.__getitem__)
 
 
 def padded(rows: Iterable[list[str]], width: int) -> list[list[str]]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -49,6 +50,7 @@ class Written(NamedTuple):
         return -size if self.negative else size
 
 
+@lru_cache(maxsize=1000)  # a row's cells are each asked for several times
 def take_apart(cell: str) -> Written | None:
     """Read a number's sign, digits and unit; None if it is no number."""
     if not cell.isascii():
