@@ -13,6 +13,7 @@ from bayesgas.io.books.files import BookOptions, read_holdings
 from bayesgas.io.tables.hints import Hints
 from bayesgas.portfolios import holdings
 from bayesgas.portfolios.holdings import Holdings, holdings_of
+from bayesgas.portfolios.listing import lines_table
 from bayesgas.portfolios.valuing import valued_now
 from bayesgas.support.handles import Handle
 from bayesgas.support.notices import printable
@@ -84,6 +85,14 @@ class Book(Handle[Holdings]):
         ]
         return pd.DataFrame(rows, columns=["date", "series", "amount", "kind", "rate"])
 
+    @property
+    def lines(self) -> pd.DataFrame:
+        """What each line of the book's file was ``read_as``, and ``why``.
+
+        A line is a position, cash, a total, a header or text. A book made in Python has none.
+        """
+        return lines_table(self._record)
+
     def value(self, y: Returns) -> pd.Series:
         """Value the positions after the last day of some returns.
 
@@ -120,10 +129,13 @@ def read_book(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    lines: Mapping[int, str] | None = None,
 ) -> Book:
     r"""Read positions as brokers and spreadsheets save them.
 
-    One line on standard error says what was read. docs/guides/books.md lists the forms.
+    Every line is accounted for in `Book.lines`, or the file is refused. docs/guides/positions.md
+    lists the forms.
 
     Parameters
     ----------
@@ -139,6 +151,12 @@ def read_book(
         For a column of DV01s, a basis point in the series' units: 0.01 for yields in percent.
     dayfirst, decimal, encoding, sheet : optional
         As in `read_returns`.
+    columns : dict, optional
+        Headers by role, in place of any guess: ``{"ticker": "Code", "value": "Worth"}``. None
+        says that no column has a role.
+    lines : dict, optional
+        Readings by line number, in place of any guess: ``{7: "cash"}``. They are ``position``,
+        ``cash``, ``total``, ``header`` and ``text``.
 
     Returns
     -------
@@ -154,7 +172,7 @@ def read_book(
         KO  500.00 shares
        IBM -200.00 shares
     """
-    options = BookOptions(holds, units, currency, rates, basis_point)
+    options = BookOptions(holds, units, currency, rates, basis_point, columns, lines)
     record = read_holdings(Path(path), Hints(dayfirst, decimal, encoding, sheet), options)
     book: Any = Book.__new__(Book)
     Handle.__init__(book, record)

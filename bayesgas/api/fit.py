@@ -544,7 +544,7 @@ class Fit(Handle[Fitted]):
 
     def stress(
         self,
-        shocks: Mapping[str, float],
+        shocks: Mapping[str, float | str],
         weights: Weights = None,
         *,
         interval: float = 0.95,
@@ -556,7 +556,7 @@ class Fit(Handle[Fitted]):
         ----------
         shocks : dict
             Moves by series, in the units of the returns. As a log return in percent, -20 takes
-            18.1% off a price.
+            18.1% off a price. For a book, ``"-20%"`` is a change in price.
         weights, interval
             As in `Forecast.risk`.
         regressors : DataFrame, optional
@@ -566,7 +566,8 @@ class Fit(Handle[Fitted]):
         -------
         DataFrame
             By series: the ``move`` and the ``loss``, with bounds for the parameters' uncertainty,
-            and whether the move was ``given``. The last row, ``Total``, has the loss of the whole.
+            whether the move was ``given``, and its ``move_units``. The last row, ``Total``, has
+            the loss of the whole.
 
         Examples
         --------

@@ -44,17 +44,46 @@ def check_outputs(outputs: list[Path | None], inputs: list[Path | str | None]) -
             raise DataError(f"{path} is one of the input files. Choose another name.")
 
 
-def parse_pairs(texts: list[str] | None, example: str) -> dict[str, str]:
-    """Read ``NAME=VALUE``, given once for each name or with commas between."""
-    parts = [
+def parse_shocks(texts: list[str] | None) -> dict[str, str]:
+    """Read ``KO=-20%``. A name may hold an equals sign, as ``JPY=X`` does."""
+    return _pairs([part.rpartition("=") for part in _parts(texts)], "KO=-20%")
+
+
+def parse_rates(texts: list[str] | None) -> dict[str, str]:
+    """Read ``EUR=EURUSD``. The series may hold an equals sign, as ``EURUSD=X`` does."""
+    return _pairs([part.partition("=") for part in _parts(texts)], "EUR=EURUSD")
+
+
+def parse_lines(texts: list[str] | None) -> dict[int, str]:
+    """Read ``7=cash``."""
+    found = _pairs([part.partition("=") for part in _parts(texts)], "7=cash")
+    if strays := [number for number in found if not number.isdecimal()]:
+        raise SpecError(f"{strays[0]!r} is not the number of a line. Write it like 7=cash.")
+    return {int(number): reading for number, reading in found.items()}
+
+
+def parse_columns(texts: list[str] | None) -> dict[str, str | None]:
+    """Read ``ticker=Code``, or ``price=`` for a role that no column has."""
+    split = [text.partition("=") for text in texts or []]
+    if strays := [role for role, equals, _ in split if not equals]:
+        raise SpecError(f"Cannot read {strays[0]!r}. Write it like ticker=HEADER.")
+    return {role.strip(): header.strip() or None for role, _, header in split}
+
+
+def _parts(texts: list[str] | None) -> list[str]:
+    """Give pairs that were written one by one, or with commas between."""
+    return [
         part
         for text in texts or []
         for part in (text.split(",") if text.count("=") > 1 else [text])
     ]
-    pairs = [[each.strip() for each in part.rsplit("=", 1)] for part in parts]
-    if not all(len(pair) == 2 and all(pair) for pair in pairs):
-        raise SpecError(f"Cannot read {', '.join(parts)!r}. Write it like {example}.")
-    return {pair[0]: pair[1] for pair in pairs}
+
+
+def _pairs(split: list[tuple[str, str, str]], example: str) -> dict[str, str]:
+    for parts in split:
+        if not all(map(str.strip, parts)):
+            raise SpecError(f"Cannot read {''.join(parts)!r}. Write it like {example}.")
+    return {name.strip(): value.strip() for name, _, value in split}
 
 
 def parse_names(text: str | None) -> list[str] | None:

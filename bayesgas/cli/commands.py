@@ -12,6 +12,7 @@ import typer
 import bayesgas as bg
 from bayesgas.cli import options as opt
 from bayesgas.cli.arguments import check_outputs, names_a_table, parse_settings, require_table
+from bayesgas.cli.book import book
 from bayesgas.cli.evaluating import backtest, compare, evaluate
 from bayesgas.cli.inputs import Reader
 from bayesgas.cli.output import (
@@ -196,6 +197,7 @@ app.command()(compare)
 app.command()(backtest)
 app.command()(evaluate)
 app.command()(risk)
+app.command()(book)
 
 
 def _levels(given: list[float] | None) -> float | list[float]:
@@ -221,15 +223,12 @@ def _present(
     as_json: bool,
     regressors: Any = None,
 ) -> None:
-    if not as_json:
-        print(result, end="\n\n")
     if out is not None and not names_a_table(out):
         result.save(out)
         notice(f"Saved the fit to {out}.")
-    tables, document = (
-        {"parameters": result.summary().rename_axis("parameter")},
-        fit_document(result),
-    )
+    tables = {"parameters": result.summary().rename_axis("parameter")}
+    document = fit_document(result)
+    texts = [str(result)]
     try:
         ahead = result.forecast(regressors=regressors)
     except bg.DataError as error:  # the fit stands, though tomorrow's inputs are missing
@@ -237,11 +236,12 @@ def _present(
     else:
         tables["risk"] = ahead.risk(**request)
         document |= risk_document(result, tables["risk"], request | {"cumulative": True})
-        if not as_json:
-            print(risk_text(tables["risk"], document))
-    if as_json:
-        print_json(document)
+        texts.append(risk_text(tables["risk"], document))
     if out is not None and names_a_table(out):
         save_tables(out, tables, document)
     first = request | {"level": several("level", request["level"])[0]}
     save_report(report, lambda path: result.report(path, **first, regressors=regressors))
+    if as_json:
+        print_json(document)
+    else:
+        print("\n\n".join(texts))

@@ -88,6 +88,8 @@ def backtest(
     rates: opt.Rates = None,
     basis_point: opt.BasisPoint = None,
     book_sheet: opt.BookSheet = None,
+    book_columns: opt.BookColumns = None,
+    book_lines: opt.BookLines = None,
     rival: Annotated[
         list[Path] | None, typer.Option(help="A file of outcomes and VaR to rank too. Repeatable.")
     ] = None,
@@ -104,7 +106,9 @@ def backtest(
             raise SpecError("Give --book or --weights, not both.")
         read, flags = (
             Reader(dayfirst, decimal, encoding, sheet),
-            BookFlags(holds, units, currency, rates, basis_point, book_sheet),
+            BookFlags(
+                holds, units, currency, rates, basis_point, book_sheet, book_columns, book_lines
+            ),
         )
         models = {name: bg.model(name, **parse_settings(settings)) for name in names}
         held = read.weights(weights) if book is None else read.book(book, flags)
@@ -174,7 +178,7 @@ def evaluate(
 
 
 def _series_of(book: Any) -> Callable[[list[str]], list[str]]:
-    from bayesgas.portfolios.valuing import series_needed
+    from bayesgas.portfolios.matching import series_needed
 
     return partial(series_needed, book.all)
 

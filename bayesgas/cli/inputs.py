@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bayesgas as bg
-from bayesgas.cli.arguments import parse_names, parse_pairs
+from bayesgas.cli.arguments import parse_columns, parse_lines, parse_names, parse_rates
 
 
 class BookFlags(NamedTuple):
@@ -18,6 +18,8 @@ class BookFlags(NamedTuple):
     rates: list[str] | None
     basis_point: float | None
     sheet: str | None
+    columns: list[str] | None
+    lines: list[str] | None
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,20 @@ class Reader:
 
         return Hints(**asdict(self))
 
-    def book(self, path: Path, flags: BookFlags) -> Any:
+    def book(self, path: Path, flags: BookFlags, is_trade: bool = False) -> Any:
         """Read a book's holdings."""
         from bayesgas.io.books.files import BookOptions, read_holdings
 
-        rates = parse_pairs(flags.rates, "EUR=EURUSD")
-        options = BookOptions(flags.holds, flags.units, flags.currency, rates, flags.basis_point)
+        options = BookOptions(
+            flags.holds,
+            flags.units,
+            flags.currency,
+            parse_rates(flags.rates),
+            flags.basis_point,
+            parse_columns(flags.columns),
+            parse_lines(flags.lines),
+            is_trade,
+        )
         return read_holdings(path, replace(self.hints(), sheet=flags.sheet), options)
 
     def realized(self, path: Path | None) -> Any:

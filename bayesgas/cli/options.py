@@ -63,3 +63,11 @@ BasisPoint = Annotated[
     float | None, typer.Option(help="For DV01s: a basis point in the series' units, like 0.01.")
 ]
 BookSheet = Annotated[str | None, typer.Option(help="The workbook's sheet with the positions.")]
+BookColumns = Annotated[
+    list[str] | None,
+    typer.Option("--book-column", help="A role's header, like ticker=Code. Repeatable."),
+]
+BookLines = Annotated[
+    list[str] | None,
+    typer.Option("--book-line", help="What a line of the book is, like 7=cash. Repeatable."),
+]

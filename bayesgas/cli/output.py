@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import io
 import logging
 import sys
 import warnings
@@ -28,7 +29,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 def notice(message: object) -> None:
     """Print to standard error."""
-    print(printable(message), file=sys.stderr)
+    with suppress(OSError):  # a closed stream must not cost the results
+        print(printable(message), file=sys.stderr)
 
 
 @contextmanager
@@ -40,6 +42,9 @@ def plain_messages() -> Iterator[None]:
     # a fifth of a short command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):  # a code page may lack a name's letters
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bayesgas.cli import options as opt
-from bayesgas.cli.arguments import check_outputs, parse_pairs, parse_settings, require_table
+from bayesgas.cli.arguments import check_outputs, parse_settings, parse_shocks, require_table
 from bayesgas.cli.inputs import BookFlags, Reader
 from bayesgas.cli.output import notice, plain_messages, print_json, save_report, save_tables
 from bayesgas.errors import SpecError, collected_warnings, require_count
@@ -38,14 +38,14 @@ def risk(
     ] = None,
     shock: Annotated[
         list[str] | None,
-        typer.Option(help="A move in the returns' units, like KO=-20. Repeatable."),
+        typer.Option(help="KO=-20% in price, or KO=-20 in the returns' units. Repeatable."),
     ] = None,
     replay: Annotated[
         list[str] | None, typer.Option(help="Past days, like 2008-09-15:2008-10-10. Repeatable.")
     ] = None,
     trade: Annotated[Path | None, typer.Option(help="A proposed trade, in a book's form.")] = None,
     refit: Annotated[
-        bool, typer.Option("--refit", help="Take the file as it is, and fit afresh.")
+        bool, typer.Option("--refit", help="Believe the file, and fit afresh.")
     ] = False,
     model: Annotated[str | None, typer.Option(help="Default: the state's, or ensemble.")] = None,
     method: Annotated[str | None, typer.Option(help="Default: smc; above 15 series, ml.")] = None,
@@ -56,6 +56,8 @@ def risk(
     rates: opt.Rates = None,
     basis_point: opt.BasisPoint = None,
     book_sheet: opt.BookSheet = None,
+    book_columns: opt.BookColumns = None,
+    book_lines: opt.BookLines = None,
     differences: opt.Differences = None,
     columns: opt.Columns = None,
     kind: opt.Kind = None,
@@ -77,7 +79,9 @@ def risk(
         require_table(out)
         check_outputs([out, report, fit], [*files, book, trade, model])
         read = Reader(dayfirst, decimal, encoding, sheet)
-        flags = BookFlags(holds, units, currency, rates, basis_point, book_sheet)
+        flags = BookFlags(
+            holds, units, currency, rates, basis_point, book_sheet, book_columns, book_lines
+        )
         given = {
             "model": model,
             "method": method,
@@ -88,8 +92,10 @@ def risk(
         state = read_state(fit) if fit is not None and fit.exists() else None
         with collected_warnings() as cautions:
             held = read.book(book, flags)
-            trade_flags = flags._replace(sheet=None, currency=held.currency)
-            added = read.book(trade, trade_flags) if trade else None
+            trade_flags = flags._replace(
+                sheet=None, currency=held.currency, columns=None, lines=None
+            )
+            added = read.book(trade, trade_flags, is_trade=True) if trade else None
         plan = job.Plan(
             book=held,
             asked=_asked(level, horizon, shock, replay),
@@ -103,9 +109,10 @@ def risk(
         read_returns = partial(read.returns, files, columns, kind, missing, differences)
         found, current, state = job.run(read_returns, plan, state)
         found = replace(found, cautions=list(dict.fromkeys([*found.cautions, *cautions])))
-        if fit is not None:
+        _save(found, current, held, out, report)
+        if fit is not None and state is not None:
             write_state(state, fit)
-        _present(found, current, held, out, report, as_json)
+        _print(found, current, as_json)
 
 
 def _asked(
@@ -120,9 +127,14 @@ def _asked(
     for horizon in horizons or ():
         require_count("horizon", horizon, most=MOST_HORIZON)
     try:
-        moves = {name: float(size) for name, size in parse_pairs(shocks, "KO=-20").items()}
+        moves = {
+            name: size if size.endswith("%") else float(size)
+            for name, size in parse_shocks(shocks).items()
+        }
     except ValueError:
-        raise SpecError("Write a shock like KO=-20, a number in the returns' units.") from None
+        raise SpecError(
+            "Write a shock like KO=-20%, or like KO=-20 in the returns' units."
+        ) from None
     spans = (text.partition(":") for text in replays or ())
     return Asked(
         sorted({tail_probability(level) for level in levels or Asked.levels}),
@@ -132,37 +144,42 @@ def _asked(
     )
 
 
-def _present(
-    sheet: Sheet,
-    fitted: Fitted,
-    book: Holdings,
-    out: Path | None,
-    report: Path | None,
-    as_json: bool,
-) -> None:
-    from bayesgas.desk.exports import about_table, document_of, tables_of
-    from bayesgas.reports import risk_blocks
-    from bayesgas.reports.terminal import as_text
+def _document(sheet: Sheet, fitted: Fitted) -> dict[str, Any]:
+    from bayesgas.desk.exports import document_of
 
-    for caution in sheet.cautions:
-        notice(f"Warning: {caution}")
     about = {
         "model": fitted.pool.name,
         "method": fitted.request.method,
         "converged": fitted.converged,
     }
-    document = document_of(sheet) | about
-    if as_json:
-        print_json(document)
-    else:
-        parts = risk_blocks.headline, risk_blocks.positions, risk_blocks.details
-        print(risk_blocks.title(sheet), end="\n\n")
-        print(as_text(block for part in parts for block in part(sheet)))
-    save_tables(out, tables_of(sheet) | {"about": about_table(sheet)}, document)
+    return document_of(sheet) | about
+
+
+def _save(
+    sheet: Sheet, fitted: Fitted, book: Holdings, out: Path | None, report: Path | None
+) -> None:
+    from bayesgas.desk.exports import about_table, tables_of
 
     def write_page(path: Path) -> None:
         from bayesgas.reports.risk_page import write_risk_page
 
         write_risk_page(sheet, fitted, book, path)
 
+    save_tables(out, tables_of(sheet) | {"about": about_table(sheet)}, _document(sheet, fitted))
     save_report(report, write_page)
+
+
+def _print(sheet: Sheet, fitted: Fitted, as_json: bool) -> None:
+    from bayesgas.reports import risk_blocks
+    from bayesgas.reports.terminal import as_text
+
+    for note in sheet.notes[1:]:  # the first was said when it was done
+        notice(note)
+    for caution in sheet.cautions:
+        notice(f"Warning: {caution}")
+    if as_json:
+        print_json(_document(sheet, fitted))
+    else:
+        parts = risk_blocks.headline, risk_blocks.positions, risk_blocks.details
+        print(risk_blocks.title(sheet), end="\n\n")
+        print(as_text(block for part in parts for block in part(sheet)))

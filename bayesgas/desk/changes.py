@@ -7,79 +7,104 @@ import pandas as pd
 
 from bayesgas.data.calendar import describe_skipped_days
 from bayesgas.data.checks import longest_run
-from bayesgas.data.quotes import LOG_PERCENT, Quotes, quotes_of, with_quotes
-from bayesgas.data.returns import describe_label, describe_span, first_where, is_dated
+from bayesgas.data.quotes import LOG_PERCENT, quotes_of
+from bayesgas.data.returns import describe_label, describe_span, first_where
+from bayesgas.desk.history import are_dated_alike, begins_at_last_prices, completed, lacking
 from bayesgas.errors import DataError
 from bayesgas.io.series.prices import describe_splits
 from bayesgas.support.notices import listed
 
 # In standard deviations: less is the rounding of adjusted prices.
 _LEAST_REVISION = 0.05
-_OTHER_UNITS, _WILD_MOVE = 1.25, 30
+_A_SPLIT, _OTHER_UNITS, _WILD_MOVE = 1.09, 1.25, 30
+# A leap is so many of the usual moves, and is looked for in so many last days.
+_LEAP, _DAYS_OF_LEAPS = 10, 20
 _STALE_FOR_A_CAUTION, _STALE_FOR_A_STOP = 3, 5
 _A_YEAR = 250
 _WAY_ON = "Correct the file. If it is right, run once with --refit."
 
 
-def check_overlap(old: pd.DataFrame, new: pd.DataFrame) -> None:
-    """Refuse a file that does not carry on from the state."""
-    if not is_dated(new.index) or type(new.index) is not type(old.index):
+def check_file(old: pd.DataFrame, new: pd.DataFrame, priced: Collection[str]) -> None:
+    """Refuse a file that does not carry on from the state, or that looks like an error.
+
+    The level of a series in `priced` sets the value of a position.
+    """
+    if not are_dated_alike(old.index, new.index):
         raise DataError("A job that keeps a state needs dated prices, dated alike on every run.")
     spans = f"The state has {describe_span(old.index)}, and the file {describe_span(new.index)}."
     if new.index[-1] < old.index[-1]:
         raise DataError(f"The file is older than the state. {spans} For a past day, omit --fit.")
-    if new.index[0] > old.index[-1]:
+    if new.index[0] > old.index[-1] and not begins_at_last_prices(old, new):
         raise DataError(
             f"The file does not overlap the state, so days may have been skipped. {spans} Give the "
             "whole history, or at least the state's last two days."
         )
-
-
-def reason_to_refit(old: pd.DataFrame, new: pd.DataFrame, priced: Collection[str]) -> str:
-    """Say why the state cannot just learn from the new days; refuse what looks like an error.
-
-    The level of a series in `priced` sets the value of a position.
-    """
     shared = [name for name in old if name in new]
-    before, now = old.loc[new.index[0] :, shared], new.loc[: old.index[-1], shared]
-    rescaled = _check_units(before, now, priced)
-    _check_new_days(old[shared], new[shared])
-    if added := [name for name in new if name not in old]:
-        return f"new ticker {listed(added)}"
-    if gone := [name for name in old if name not in new]:
-        return f"the file no longer has {listed(gone)}"
-    now = now.loc[old.index[0] :]
-    if len(odd := before.index.symmetric_difference(now.index)):
-        fate = "added" if odd[0] in now.index else "removed"
-        return f"the history was revised: {describe_label(odd[0])} was {fate}"
-    differs = (before.fillna(0) - now.fillna(0)).abs() > _LEAST_REVISION * old.std()
-    differs &= now.notna().cummax()  # a file that begins on a holiday lacks the next day's return
-    if differs.any(axis=None):
-        place = first_where(before, differs)
-        return f"the history was revised in {place} ({differs.sum(axis=None)} in all)"
-    return f"the prices of {listed(rescaled)} are in other units, or adjusted" if rescaled else ""
-
-
-def _check_units(before: pd.DataFrame, now: pd.DataFrame, priced: Collection[str]) -> list[str]:
-    """Refuse a change of units that would change the money, and name the harmless ones."""
-    quotes, rescaled = (quotes_of(before), quotes_of(now)), []
-    for name in before:
-        was, is_now = (own.units.get(name, "given returns") for own in quotes)
-        if was != is_now:
-            raise DataError(f"The units of {name!r} changed from {was} to {is_now}. {_WAY_ON}")
-        earlier, later = (own.prices for own in quotes) if was == LOG_PERCENT else (before, now)
-        ratios = (later[name] / earlier[name]).replace([0, np.inf, -np.inf], np.nan).dropna()
-        # Only the last days' level matters, but returns are told by most days.
-        factor = (ratios.iloc[-3:] if was == LOG_PERCENT else ratios).median() if len(ratios) else 1
-        if 1 / _OTHER_UNITS < factor < _OTHER_UNITS:
-            continue
-        if was != LOG_PERCENT or name in priced:
+    for name, factor in _rescaled(old[shared], new[shared], _WAY_ON).items():
+        is_logged = quotes_of(old).units.get(name) == LOG_PERCENT
+        if (
+            _is_far(factor, _OTHER_UNITS)
+            if not is_logged
+            else name in priced and _is_far(factor, _A_SPLIT)
+        ):
             raise DataError(
                 f"The history of {name!r} is {factor:.3g} times what it was. Changed units or a "
                 f"split would misstate its position, so check the book too. {_WAY_ON}"
             )
-        rescaled.append(name)
-    return rescaled
+    _check_new_days(old[shared], new[shared])
+
+
+def check_joinable(known: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Refuse to add a file to known returns that are in other units."""
+    names = list(lacking(known, new).dropna(axis=1, how="all"))
+    way_on = "It cannot be joined to the state's history. Give all of that, or begin a new state."
+    for name, factor in _rescaled(known[names], new[names], way_on).items():
+        if quotes_of(known).units.get(name) != LOG_PERCENT and _is_far(factor, _OTHER_UNITS):
+            raise DataError(f"The history of {name!r} is {factor:.3g} times what it was. {way_on}")
+
+
+def reason_to_refit(old: pd.DataFrame, new: pd.DataFrame) -> str:
+    """Say why the state cannot just learn from the new days."""
+    if added := [name for name in new if name not in old]:
+        return f"new ticker {listed(added)}"
+    if gone := [name for name in old if name not in new]:
+        return f"the file no longer has sound prices of {listed(gone)}"
+    now = completed(old, new).loc[old.index[0] : old.index[-1], list(old)]
+    if len(odd := old.index.symmetric_difference(now.index)):
+        fate = "added" if odd[0] in now.index else "removed"
+        return f"the history was revised: {describe_label(odd[0])} was {fate}"
+    differs = (old.fillna(0) - now.fillna(0)).abs() > _LEAST_REVISION * old.std()
+    differs &= old.notna().cummax()
+    if count := differs.to_numpy().sum():
+        return f"the history was revised in {first_where(old, differs)} ({count} in all)"
+    factors = _rescaled(old, new[list(old)], _WAY_ON)
+    rescaled = [name for name, factor in factors.items() if _is_far(factor, _OTHER_UNITS)]
+    if new.index[-1] == old.index[-1]:  # no later day brings the file's own prices
+        last = [quotes_of(own).prices.iloc[-1] for own in (old, new)]
+        rescaled += [
+            n for n in last[0].index if not np.isclose(last[0][n], last[1][n], 1e-6, equal_nan=True)
+        ]
+    names = listed(list(dict.fromkeys(rescaled)))
+    return f"the prices of {names} are in other units, or adjusted" if rescaled else ""
+
+
+def _rescaled(old: pd.DataFrame, new: pd.DataFrame, way_on: str) -> dict[str, float]:
+    """Give the factor between the file's prices or returns and the state's, where both have any."""
+    quotes = quotes_of(old), quotes_of(new)
+    factors = {}
+    for name in old:
+        was, is_now = (own.units.get(name, "given returns") for own in quotes)
+        if was != is_now:
+            raise DataError(f"The units of {name!r} changed from {was} to {is_now}. {way_on}")
+        earlier, later = (own.prices for own in quotes) if was == LOG_PERCENT else (old, new)
+        ratios = (later[name] / earlier[name]).replace([0, np.inf, -np.inf], np.nan).dropna()
+        if len(ratios):  # only the last days' level matters, but returns are told by most days
+            factors[name] = (ratios.iloc[-3:] if was == LOG_PERCENT else ratios).median()
+    return factors
+
+
+def _is_far(factor: float, limit: float) -> bool:
+    return not 1 / limit < factor < limit
 
 
 def _check_new_days(old: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -88,7 +113,7 @@ def _check_new_days(old: pd.DataFrame, new: pd.DataFrame) -> None:
         return
     if skipped := describe_skipped_days(old.index, later.index):
         raise DataError(f"{skipped} {_WAY_ON}")
-    whole = spliced(old, new)
+    whole = completed(old, new)
     logged = [name for name, units in quotes_of(new).units.items() if units == LOG_PERCENT]
     if splits := describe_splits(whole[logged], len(later)):
         raise DataError(f"{splits} That may be a split, or changed units. {_WAY_ON}")
@@ -123,6 +148,20 @@ def describe_stale_prices(returns: pd.DataFrame) -> list[str]:
     return found
 
 
+def describe_leaps(returns: pd.DataFrame) -> list[str]:
+    """Give cautions on recent prices that leapt and came straight back, as a mistyped one does."""
+    found = []
+    for name, own in returns.items():
+        moves = own.dropna().iloc[-_A_YEAR:]
+        sizes = moves.abs()
+        usual = sizes[sizes > 0].iloc[-3 * _DAYS_OF_LEAPS :].median()
+        comes_back = (moves + moves.shift(-1)).abs() < sizes / 3
+        leaps = (comes_back & (sizes > _LEAP * usual)).iloc[-_DAYS_OF_LEAPS:]
+        found += [f"{name!r} on {describe_label(day)}" for day in leaps.index[leaps]]
+    advice = "If it is an error, correct it in the file: it raises the risk."
+    return [f"The price of {listed(found)} leapt and came back. {advice}"] if found else []
+
+
 def _stale(returns: pd.DataFrame, fewest: int) -> dict[str, int]:
     """Describe each series that has stood still for longer than ever before, with its days."""
     found = {}
@@ -137,14 +176,3 @@ def _stale(returns: pd.DataFrame, fewest: int) -> dict[str, int]:
 def _are_copies(returns: pd.DataFrame) -> pd.Series:
     """Mark the days on which several series were seen, and none moved."""
     return (returns.fillna(0) == 0).all(axis=1) & (returns.count(axis=1) > 1)
-
-
-def spliced(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """Give the file's returns, after those of the state that are earlier."""
-    earlier = old[old.index < new.index[0]]
-    if earlier.empty:
-        return new
-    known = [name for name in new if name in old]
-    whole, now = pd.concat([earlier[known], new])[list(new)], quotes_of(new)
-    prices = pd.concat([quotes_of(earlier).prices, now.prices])[list(now.units)]
-    return with_quotes(whole, Quotes(now.units, prices))

@@ -5,11 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from bayesgas.inference.methods import METHODS
 from bayesgas.io.storage.catalogue import read_specification
-from bayesgas.modelling.pool import PoolSpecification, named_model
+from bayesgas.modelling.pool import PoolSpecification, named_model, pool_from_dict
+from bayesgas.results.fitted import Fitted
 
 _MOST_FOR_A_POSTERIOR, _MOST_FOR_THE_ENSEMBLE = 15, 40
 _FEWEST_SCENARIOS = 500
+_OWN_CHOICES = ("ensemble", "ensemble-wide")
 # Half the usual number. They pass the same checks, and each day's learning takes half the time.
 _PARTICLES = 1000
 
@@ -24,8 +27,17 @@ class Choice:
     note: str
 
 
-def choose(returns: pd.DataFrame, request: dict[str, Any]) -> Choice:
-    """Fill in what was left open. There is no drift unless the settings ask for it."""
+def choose(returns: pd.DataFrame, request: dict[str, Any], kept: Fitted | None = None) -> Choice:
+    """Fill in what was left open. There is no drift unless the settings ask for it.
+
+    A fit that was `kept`, and that the job did not choose, keeps its model.
+    """
+    if kept and kept.pool.name not in _OWN_CHOICES and "model" not in request:
+        usual = choose(returns, request)
+        own = kept.request.method if kept.request.method in METHODS else usual.method
+        settings = request.get("settings")
+        model = pool_from_dict(kept.pool.to_dict(), settings) if settings else kept.pool
+        return Choice(model, request.get("method", own), {}, "")
     k = returns.shape[1]
     name = request.get("model")
     method = request.get("method")

@@ -27,7 +27,7 @@ def about(sheet: Sheet) -> dict[str, Any]:
     """Give the facts around the tables."""
     return {
         "origin": describe_label(sheet.origin),
-        "previous_origin": sheet.previous and sheet.previous[0],
+        "previous_origin": sheet.previous and sheet.previous.origin,
         "currency": sheet.currency,
         "contributions_horizon": sheet.asked.horizons[0],
         **{
@@ -41,7 +41,9 @@ def about(sheet: Sheet) -> dict[str, Any]:
 def document_of(sheet: Sheet) -> dict[str, Any]:
     """Give everything, as JSON can hold it."""
     rows = {name: own.reset_index().to_dict("records") for name, own in tables_of(sheet).items()}
-    return about(sheet) | rows | {"cautions": list(sheet.cautions), "notes": list(sheet.notes)}
+    texts = {"cautions": list(sheet.cautions), "notes": list(sheet.notes)}
+    same = {"same_book": sheet.previous and sheet.previous.is_same_book}
+    return about(sheet) | same | rows | texts
 
 
 def about_table(sheet: Sheet) -> pd.DataFrame:

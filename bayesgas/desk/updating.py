@@ -1,6 +1,5 @@
 """Brings the daily job's fit up to date: by learning from the new days, or by fitting afresh."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,8 +9,9 @@ from bayesgas.data.observations import Inputs
 from bayesgas.data.returns import describe_label
 from bayesgas.desk import changes
 from bayesgas.desk.choosing import choose
+from bayesgas.desk.history import are_dated_alike, completed
 from bayesgas.desk.state import State
-from bayesgas.errors import warn
+from bayesgas.errors import DataError
 from bayesgas.inference.methods import METHODS
 from bayesgas.inference.procedures import Request
 from bayesgas.results.fitted import Fitted
@@ -33,36 +33,52 @@ class Update(NamedTuple):
 
 
 def up_to_date(
-    returns: pd.DataFrame,
-    state: State | None,
-    request: dict[str, Any],
-    priced: Collection[str],
-    refit: bool,
-    progress: bool,
+    returns: pd.DataFrame, state: State | None, request: dict[str, Any], refit: bool, progress: bool
 ) -> Update:
-    """Learn from the new days if the state allows it, and else fit."""
+    """Learn from the new days if the state allows it, and else fit to all the history."""
     verb = "Fitted" if state is None else "Fitted afresh, as asked:"
     if state is not None and not refit:
         old = state.fitted.data.returns
-        changes.check_overlap(old, returns)
-        reason = changes.reason_to_refit(old, returns, priced)
-        if request != state.request:
-            reason = "the model or its options changed"
-        if not state.fitted.converged:
-            reason = "the last fit did not converge"
-        if not reason:
+        if not (reason := _reason_to_refit(returns, state, request)):
             return _learnt(state.fitted, returns[returns.index > old.index[-1]], progress)
-        returns = changes.spliced(old, returns)
         verb = f"Refitted ({reason}):"
-    elif state is not None and len(returns) < len(state.fitted.data) / 2:
-        warn(f"The fit has only {len(returns)} days, where the state had {len(state.fitted.data)}.")
-    choice = choose(returns, request)
+    if state is not None:
+        returns = _with_history(returns, state.history)
+    choice = choose(returns, request, state.fitted if state else None)
     action = f"{verb} {choice.model.name} on {len(returns)} days of {returns.shape[1]} series."
-    say(f"{action} {choice.note}".rstrip())
+    say(action)
     seed = settle_seed(request.get("seed", _DEFAULT_SEED))
     asked = Request(choice.method, seed, progress, choice.options)
     fitted = fit_pool(choice.model, Inputs(returns, missing="keep"), "fast", asked)
     return Update(fitted, fitted, action)
+
+
+def _reason_to_refit(returns: pd.DataFrame, state: State, request: dict[str, Any]) -> str:
+    fitted = state.fitted
+    if request != state.request:
+        asked = choose(fitted.data.returns, request, fitted).model
+        if asked.to_dict() != fitted.pool.to_dict():
+            raise DataError(
+                f"The state holds {fitted.pool.name}, and the model or its options changed. To "
+                f"replace it with {asked.name}, run once with --refit. To keep both, give --fit "
+                "another name."
+            )
+        return "the model or its options changed"
+    if not fitted.converged:
+        return "the last fit did not converge"
+    return changes.reason_to_refit(fitted.data.returns, returns)
+
+
+def _with_history(returns: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
+    if are_dated_alike(known.index, returns.index):
+        changes.check_joinable(known, returns)
+        return completed(known, returns)
+    if len(returns) < len(known):
+        raise DataError(
+            f"The file has {len(returns)} days and the state {len(known)}, and they are not dated "
+            "alike, so they cannot be joined. Give the whole history, or begin a new state."
+        )
+    return returns
 
 
 def _learnt(fitted: Fitted, later: pd.DataFrame, progress: bool) -> Update:

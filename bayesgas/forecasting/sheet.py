@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ class Asked:
 
     levels: Sequence[float] = (0.01, 0.025)
     horizons: Sequence[int] = (1, 10)
-    shocks: Mapping[str, float] = field(default_factory=dict)
+    shocks: Mapping[str, float | str] = field(default_factory=dict)
     replays: Sequence[tuple[str, str | None]] = ()
     side: str = "long"
 
@@ -42,12 +42,17 @@ class Asked:
         return pd.concat(rows)
 
 
+class Previous(NamedTuple):
+    """An earlier run, and if that is known, whether its book was the same."""
+
+    origin: str
+    risk: pd.DataFrame
+    is_same_book: bool | None
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """A book's risk after some day. All but `risk` are for the shortest horizon.
-
-    `previous` holds an earlier run's origin and table of risk.
-    """
+    """A book's risk after some day. All but `risk` are for the shortest horizon."""
 
     origin: Any
     asked: Asked
@@ -60,12 +65,12 @@ class Sheet:
     trade: pd.DataFrame | None = None
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
-    previous: tuple[str, pd.DataFrame] | None = None
+    previous: Previous | None = None
 
     @property
     def exposures(self) -> dict[str, float]:
         """Sum the market values."""
-        values = self.book.amounts[self.book.is_market_value]
+        values = self.book.market_values
         long = float(values[values > 0].sum())
         short = float(values[values < 0].sum())
         return {"long": long, "short": short, "net": long + short, "gross": long - short}
@@ -74,7 +79,7 @@ class Sheet:
     def changes(self) -> pd.DataFrame:
         """Give the rise of each figure since the previous run; NaN if that did not have it."""
         now = self.risk[["var", "es"]]
-        return now - (self.previous[1].reindex(now.index) if self.previous else np.nan)
+        return now - (self.previous.risk.reindex(now.index) if self.previous else np.nan)
 
 
 def make_sheet(future: Future, holdings: Holdings, asked: Asked) -> Sheet:
@@ -84,7 +89,10 @@ def make_sheet(future: Future, holdings: Holdings, asked: Asked) -> Sheet:
     # The scenarios come first, since they are quick and may be refused.
     stresses = {}
     if asked.shocks:
-        name = ", ".join(f"{series} {size:+g}" for series, size in asked.shocks.items())
+        name = ", ".join(
+            f"{series} {size if isinstance(size, str) else format(size, '+g')}"
+            for series, size in asked.shocks.items()
+        )
         stresses[f"Shock of {name}"] = stress_table(future, book, asked.shocks, INTERVAL)
     for start, end in asked.replays:
         name = f"Replay of {start}{f' to {end}' if end else ''}"
@@ -104,6 +112,7 @@ def make_sheet(future: Future, holdings: Holdings, asked: Asked) -> Sheet:
         "price": data.quotes.prices.iloc[-1],
     }
     positions = pd.concat([pd.DataFrame(about, shares[0].index), *shares], axis=1)
+    positions = positions.assign(market_value=book.market_values, dv01=book.stated["dv01"])
     return Sheet(
         origin=future.origin,
         asked=asked,

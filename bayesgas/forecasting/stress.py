@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgas.data.quotes import DIFFERENCE
 from bayesgas.data.returns import describe_span, is_dated
 from bayesgas.errors import DataError, SpecError, find_name, require_probability
 from bayesgas.forecasting import intervals
 from bayesgas.forecasting.future import Future
 from bayesgas.forecasting.predictive import Predictive
+from bayesgas.portfolios.moves import Units
 from bayesgas.portfolios.portfolio import Portfolio
 from bayesgas.results.bands import from_triangle
 from bayesgas.support.types import Array
@@ -26,7 +28,7 @@ _ENDS = ("", "_lower", "_upper")
 def stress_table(future: Future, book: Portfolio, shocks: Any, interval: float) -> pd.DataFrame:
     """Give each series' move and each position's loss, and in a last row the book's loss."""
     require_probability("interval", interval)
-    given = _checked_shocks(shocks, book.series)
+    given = _checked_shocks(shocks, book)
     is_given = np.isfinite(given)
 
     def figures(moves: Array) -> Array:
@@ -59,7 +61,11 @@ def stress_table(future: Future, book: Portfolio, shocks: Any, interval: float) 
     }
     columns |= {f"loss{end}": own for end, own in zip(_ENDS, losses, strict=True)}
     table = pd.DataFrame(columns, pd.Index([*book.names, total], name="series"))
-    return table.assign(given=np.pad(is_given, (0, len(table) - len(given))))
+    units = [own if own and book.in_money else "as the returns" for own in book.units.names]
+    return table.assign(
+        given=np.pad(is_given, (0, len(table) - len(given))),
+        move_units=pd.Series(units, book.series),
+    )
 
 
 def replay_table(
@@ -85,15 +91,34 @@ def replay_table(
     return stress_table(future, book, pd.Series(moves, book.series)[is_known], interval)
 
 
-def _checked_shocks(shocks: Any, series: list[str]) -> Array:
+def _checked_shocks(shocks: Any, book: Portfolio) -> Array:
     """Give each series' shock; NaN if it has none."""
     if not isinstance(shocks, Mapping | pd.Series) or not len(shocks):
         raise SpecError('Give shocks by name, in the units of the returns, like {"KO": -20}.')
+    series = book.series
     found = {find_name("series to shock", name, series): size for name, size in shocks.items()}
     for name, size in found.items():
-        if not isinstance(size, Real) or not math.isfinite(size):
+        if isinstance(size, str) and size.endswith("%"):
+            found[name] = _return_of(size, name, book.units.names[series.index(name)])
+        elif not isinstance(size, Real) or not math.isfinite(size):
             raise SpecError(f"The shock to {name!r} must be a finite number, not {size!r}.")
     return np.array([found.get(name, np.nan) for name in series], float)
+
+
+def _return_of(change: str, name: str, units: str) -> float:
+    """Turn a change in price, such as "-20%", into the units of a series' returns."""
+    if units in ("", DIFFERENCE):
+        raise SpecError(
+            f"A percentage is a change in the price of a book's series, and {name!r} is not known "
+            "to be a price. Give its shock as a plain number, in the units of its returns."
+        )
+    try:
+        move = math.log1p(float(change.removesuffix("%")) / 100)
+    except ValueError:
+        move = math.nan
+    if not math.isfinite(move):
+        raise SpecError(f"The shock to {name!r} must be above -100%, like -20%, not {change!r}.")
+    return float(Units((units,)).as_returns(np.array([move]))[0])
 
 
 def _is_within(index: pd.Index, start: Any, end: Any) -> bool:

@@ -3,14 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
 from bayesgas.data.quotes import DIFFERENCE, LOG_PERCENT
 from bayesgas.data.returns import as_dates, describe_label
 from bayesgas.errors import DataError, SpecError, require_choice
+from bayesgas.portfolios.currencies import (
+    currency_named,
+    currency_of_cash,
+    directed,
+    is_cash_name,
+    pair_named,
+)
 from bayesgas.support.types import Array, Index
 
 UNITS = (LOG_PERCENT, "log", "simple-percent", "simple", DIFFERENCE)
@@ -27,8 +34,21 @@ SENSITIVITY = "sensitivity"
 class Holding:
     """An amount of one series; negative if it is short.
 
-    `rate` names the series that converts its currency into the book's, after ``1/`` if that is
-    quoted the other way round. `shares` is a count that a file gave beside a market value.
+    Attributes
+    ----------
+    rate
+        The series that converts its `currency` into the book's, after ``1/`` if that is quoted
+        the other way round.
+    shares, price
+        A count that a file gave beside a market value, and the file's price.
+    aliases
+        Its other identifiers, of which one may name its series.
+    is_in_cents
+        Whether the file prices it in hundredths.
+    is_confirmed
+        Whether the file's quantity and price make its value.
+    market_value, dv01
+        What a file gave beside a sensitivity, and the DV01 that the sensitivity was made from.
     """
 
     name: str
@@ -36,12 +56,34 @@ class Holding:
     kind: str
     rate: str | None = None
     shares: float | None = None
+    price: float | None = None
+    currency: str = ""
+    aliases: tuple[str, ...] = ()
+    is_cash: bool = False
+    is_bond: bool = False
+    is_in_cents: bool = False
+    is_confirmed: bool = False
+    market_value: float | None = None
+    dv01: float | None = None
+
+    @property
+    def is_short(self) -> bool:
+        """Say whether it is owed. A bond that is held has a negative sensitivity to its yield."""
+        return (self.dv01 or self.market_value or self.amount) < 0
 
     @property
     def kind_in_words(self) -> str:
         """Say what the amount counts. Only a foreign position's value can be local."""
         is_plain = self.kind == EXPOSURE or (self.kind == LOCAL_VALUE and not self.rate)
         return VALUE if is_plain else self.kind
+
+
+class Line(NamedTuple):
+    """What one line of a file was read as."""
+
+    number: int
+    read_as: str
+    why: str
 
 
 class Instrument(Protocol):
@@ -71,13 +113,14 @@ class Holdings:
     """Positions by the date from whose close they are held, oldest first. A `Book` holds this.
 
     A book that does not change has the one date None. `units` are those of the returns.
-    `instruments` are held on every date.
+    `instruments` are held on every date. `lines` account for the file that it was read from.
     """
 
     by_date: dict[Any, tuple[Holding, ...]]
     units: str | dict[str, str] | None = None
     currency: str | None = None
     instruments: tuple[Instrument, ...] = ()
+    lines: tuple[Line, ...] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         given = self.units.values() if isinstance(self.units, dict) else [self.units]
@@ -135,7 +178,14 @@ def holdings_of(
 ) -> Holdings:
     """Check what was given in Python: for each kind, amounts by name or a frame of them by date."""
     given = {kind: own for kind, own in amounts.items() if own is not None}
+    home = currency_named(currency.upper()) if isinstance(currency, str) else None
     rates = {str(name): str(rate) for name, rate in dict(rates or {}).items()}
+    if home:
+        rates |= {
+            name: directed(own, "", home.code)
+            for name, own in rates.items()
+            if pair_named(own.removeprefix("1/"))
+        }
     frames = {kind: _by_date(own) for kind, own in given.items() if isinstance(own, pd.DataFrame)}
     by_date = {}
     for date in sorted({date for frame in frames.values() for date in frame.index}) or [None]:
@@ -148,6 +198,13 @@ def holdings_of(
     found = Holdings(by_date, dict(units) if isinstance(units, Mapping) else units, currency)
     if strays := sorted(set(rates) - {position.name for position in found.all}):
         raise DataError(f"There is an exchange rate for {strays[0]!r}, but no such position.")
+    for own in found.all if home else ():
+        code = currency_of_cash(own.name) if is_cash_name(own.name) else ""
+        if home and code not in ("", home.code) and not own.rate:
+            raise DataError(
+                f"{own.name!r} is foreign to a book in {home.code}. Name its exchange rate with "
+                f'rates={{"{own.name}": "{code}{home.code}"}}.'
+            )
     return found
 
 

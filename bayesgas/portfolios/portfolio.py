@@ -1,7 +1,7 @@
 """Positions with their amounts. Weights are the simplest case."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +12,9 @@ from bayesgas.data.quotes import DIFFERENCE
 from bayesgas.portfolios.moves import Units
 from bayesgas.portfolios.positions import InSeries, Positions
 from bayesgas.support.types import Array, Index, Mask
+
+# So small a share of the exposure does not cost the rest its history.
+_NEGLIGIBLE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,8 @@ class Portfolio:
         Each kind of position, with its place among all.
     in_money
         Whether profits are money. Those of weights are in the units of the returns.
+    stated
+        By position, the ``market_value`` and ``dv01`` that a file gave with a sensitivity.
     """
 
     series: list[str]
@@ -36,6 +41,7 @@ class Portfolio:
     amounts: Array
     kinds: tuple[tuple[Positions, slice], ...]
     in_money: bool = True
+    stated: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of_weights(cls, series: list[str], weights: Array) -> Self:
@@ -45,7 +51,8 @@ class Portfolio:
         return cls(series, units, series, weights, kinds, in_money=False)
 
     def __neg__(self) -> Self:
-        return replace(self, amounts=-self.amounts)
+        stated = {name: -own for name, own in self.stated.items()}
+        return replace(self, amounts=-self.amounts, stated=stated)
 
     def to_first_order(self) -> Self:
         """Give the linear portfolio with the same slopes."""
@@ -80,6 +87,11 @@ class Portfolio:
     def is_market_value(self) -> Mask:
         """Mark the amounts that are money, and not a sensitivity or a count of instruments."""
         return np.pad(~self.units.is_difference, (0, len(self.names) - len(self.series)))
+
+    @property
+    def market_values(self) -> Array:
+        """Give each position's market value; NaN if it is unknown."""
+        return np.where(self.is_market_value, self.amounts, self.stated.get("market_value", np.nan))
 
     @cached_property
     def direction(self) -> Array:
@@ -119,13 +131,17 @@ class Portfolio:
     def past_profits(self, returns: Array) -> Array:
         """Give the profit that each past day would bring now, with series on holiday unmoved.
 
-        Their next return carries the move. Before a listing, in a longer gap, and on a day when
-        nothing that is held was seen, the result is NaN.
+        Their next return carries the move. In a longer gap, on a day when nothing that is held was
+        seen, and before the listing of more than a small part of it, the result is NaN.
         """
         is_seen = np.isfinite(returns[:, self.is_exposed])
         days = np.arange(len(returns))[:, None]
         since_seen = days - np.maximum.accumulate(np.where(is_seen, days, -np.inf), axis=0)
-        is_known = (since_seen <= HOLIDAY_ROWS).all(axis=1) & is_seen.any(axis=1)
+        sizes = np.abs(self.slopes[self.is_exposed])
+        is_unlisted = np.isinf(since_seen)
+        is_small = is_unlisted @ sizes < _NEGLIGIBLE * sizes.sum()
+        is_usable = (since_seen <= HOLIDAY_ROWS) | (is_unlisted & is_small[:, None] & (sizes > 0))
+        is_known = is_usable.all(axis=1) & is_seen.any(axis=1)
         # The sums must not depend on how the returns lie in memory.
         one_day_each = np.ascontiguousarray(np.nan_to_num(returns))[:, None]
         return np.where(is_known, -self.losses(one_day_each, [1])[:, 0], np.nan)

@@ -1,17 +1,20 @@
 """Values a book at the close of some day, which makes it a `Portfolio`."""
 
-import re
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from bayesgas.data.observations import Observations
 from bayesgas.data.returns import describe_label
-from bayesgas.errors import DataError, SpecError, find_name, require_choice, unknown, warn
+from bayesgas.errors import DataError, SpecError, find_name, require_choice, warn
 from bayesgas.portfolios import holdings
+from bayesgas.portfolios.agreement import check_price, check_value
 from bayesgas.portfolios.holdings import Holding, Holdings, Instrument, holdings_of
+from bayesgas.portfolios.matching import match_series
 from bayesgas.portfolios.moves import Units
 from bayesgas.portfolios.portfolio import Portfolio
 from bayesgas.portfolios.positions import InSeries, Positions, Revalued
@@ -19,13 +22,7 @@ from bayesgas.portfolios.weights import Weights, exposure, is_book
 from bayesgas.support.handles import unwrap
 from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
-from bayesgas.support.words import letters
 
-_CASH = re.compile(
-    "([a-z]{3})?cash(and)?(cash)?(balance|equivalents|investments|[a-z]{3})?|pendingactivity"
-    "|[a-z]{3}xx"  # a money market fund
-)
-_LARGEST_DISAGREEMENT = 1.25
 _ASK_FOR_UNITS = (
     "The returns of {names} were not made from prices by read_returns, or were changed since, so "
     "their units are unknown. Give the book units (--units): log-percent, log, simple-percent, "
@@ -40,7 +37,7 @@ class Valuer:
     book: Holdings
     data: Observations
     # The series behind each name in the book. Cash has none.
-    places: dict[str, int | None]
+    places: dict[str, int]
     units: Units
 
     @classmethod
@@ -55,7 +52,7 @@ class Valuer:
         else:
             named = dict.fromkeys(series, given or "")
         units = [data.quotes.units.get(name) or named.get(name, "") for name in series]
-        needed = sorted({place for place in places.values() if place is not None})
+        needed = sorted(set(places.values()))
         if lacking := [series[place] for place in needed if not units[place]]:
             raise DataError(_ASK_FOR_UNITS.format(names=listed(lacking)))
         if not isinstance(given, dict | None) and given not in units:
@@ -64,35 +61,85 @@ class Valuer:
             )
         return cls(book, data, places, Units(tuple(units)))
 
-    def on(self, row: int, cross_check: bool = False) -> Portfolio:
+    def on(self, row: int) -> Portfolio:
         """Value the book at the close of a row's day."""
         series = self.data.series
-        in_series, amounts = self._in_series(row, cross_check)
+        instruments = self.book.instruments
+        in_series, amounts = self._in_series(row)
         kinds: list[tuple[Positions, slice]] = [(in_series, slice(len(series)))]
-        for place, instrument in enumerate(self.book.instruments, len(series)):
+        for place, instrument in enumerate(instruments, len(series)):
             kinds.append((self._revalued(instrument, row), slice(place, place + 1)))
-        names = series + [instrument.name for instrument in self.book.instruments]
-        quantities = [instrument.quantity for instrument in self.book.instruments]
-        return Portfolio(series, self.units, names, np.r_[amounts, quantities], tuple(kinds))
+        names = series + [instrument.name for instrument in instruments]
+        amounts = np.r_[amounts, [instrument.quantity for instrument in instruments]]
+        stated = {name: self._stated(name, row, len(names)) for name in ("market_value", "dv01")}
+        return Portfolio(series, self.units, names, amounts, tuple(kinds), stated=stated)
 
-    def _in_series(self, row: int, cross_check: bool) -> tuple[InSeries, Array]:
+    def place(self, position: Holding) -> int | None:
+        """Give a position's series. Cash has none."""
+        return None if position.is_cash else self.places.get(position.name)
+
+    def check(self, row: int) -> None:
+        """Hold the prices and values that a file gave to the series, on a row's day."""
+        for position in self._held(row):
+            place = self.place(position)
+            if place is None or self.units.is_difference[place]:
+                continue
+            needed = [n for n in (place, self._rate(position)[0]) if n is not None]
+            if not np.isfinite(self._prices[row, needed]).all():
+                continue
+            if position.kind == holdings.SHARES and position.price:
+                check_price(position, abs(position.price), self._prices[: row + 1, place])
+            elif position.kind != holdings.SHARES and position.shares:
+                counted = replace(position, kind=holdings.SHARES, amount=position.shares)
+                check_value(
+                    position, abs(self.amount(position, row)), abs(self.amount(counted, row))
+                )
+
+    @property
+    def last_stated_row(self) -> int:
+        """Give the row of the day whose prices the book's latest positions should have."""
+        days = self.data.returns.index
+        if len(self.book.by_date) == 1:
+            return len(days) - 1
+        latest = self.book.held_after(days[-1])
+        return bisect_left(
+            range(len(days)), True, key=lambda n: self.book.held_after(days[n]) is latest
+        )
+
+    def _held(self, row: int) -> list[Holding]:
+        return [own for own in self.book.held_after(self.data.returns.index[row]) if own.amount]
+
+    def _in_series(self, row: int) -> tuple[InSeries, Array]:
         series = self.data.series
         amounts = np.zeros(len(series))
         terms: dict[int, tuple[float, int, float]] = {}
-        for position in self.book.held_after(self.data.returns.index[row]):
-            place = self.places[position.name]
+        for position in self._held(row):
+            place = self.place(position)
             rate, power = self._rate(position)
             # Foreign cash is a position in the exchange rate alone.
             target = rate if place is None else place
-            if not position.amount or target is None:
+            if target is None:
                 continue
             own = (float(place is not None), target if rate is None else rate, power)
+            if place is None and power == 1:
+                own = (1.0, target, 0.0)
             if terms.setdefault(target, own) != own:
                 raise DataError(f"The positions in {series[target]!r} differ in their currency.")
-            amounts[target] += self._amount(position, row, cross_check)
+            amounts[target] += self.amount(position, row)
         rows = [terms.get(place, (1.0, place, 0.0)) for place in range(len(series))]
         powers, rates, rate_powers = map(np.array, zip(*rows, strict=True))
         return InSeries(self.units, powers, rates, rate_powers), amounts
+
+    def _stated(self, what: str, row: int, count: int) -> Array:
+        """Sum what a file gave beside the sensitivities; NaN where any of them lacks it."""
+        sums = np.full(count, np.nan)
+        given = defaultdict(list)
+        for position in self._held(row):
+            if (place := self.place(position)) is not None and self.units.is_difference[place]:
+                given[place].append(getattr(position, what))
+        for place, own in given.items():
+            sums[place] = np.array(own, float).sum()
+        return sums
 
     def _revalued(self, instrument: Instrument, row: int) -> Revalued:
         places = np.array([self.places[name] for name in instrument.series])
@@ -103,18 +150,19 @@ class Valuer:
         if position.rate is None or not position.amount:
             return None, 0.0
         place = self.places[position.rate.removeprefix("1/")]
-        if place is None or self.units.is_difference[place]:
+        if self.units.is_difference[place]:
             raise DataError(f"The exchange rate {position.rate!r} must be read as a price.")
         return place, -1.0 if position.rate.startswith("1/") else 1.0
 
-    def _amount(self, position: Holding, row: int, cross_check: bool) -> float:
-        place = self.places[position.name]
+    def amount(self, position: Holding, row: int) -> float:
+        """Give a position's value in the book's currency, or its sensitivity."""
+        place = self.place(position)
         rate, power = self._rate(position)
         kind = position.kind
         amount = position.amount
         is_difference = place is not None and self.units.is_difference[place]
         if is_difference and kind in (holdings.VALUE, holdings.LOCAL_VALUE):
-            if position.shares is None:
+            if position.shares is None or position.is_bond:
                 raise DataError(
                     f"{position.name!r} is in differences, so a market value does not say what it "
                     "can lose. Give its sensitivity, or a count of shares or contracts."
@@ -130,21 +178,11 @@ class Valuer:
             amount *= self._price(place, row, position.name)
         if rate is not None and kind in (holdings.SHARES, holdings.LOCAL_VALUE):
             amount *= self._price(rate, row, position.name) ** power
-        if cross_check and position.shares and kind != holdings.SHARES and place is not None:
-            self._cross_check(position, place, amount, row)
         return amount
 
-    def _cross_check(self, position: Holding, place: int, value: float, row: int) -> None:
-        counted = replace(position, kind=holdings.SHARES, amount=position.shares or 0.0)
-        needed = [n for n in (place, self._rate(position)[0]) if n is not None]
-        if all(self.data.series[n] in self.data.quotes.units for n in needed):
-            worth = abs(self._amount(counted, row, False))
-            if not 1 / _LARGEST_DISAGREEMENT < abs(value) / worth < _LARGEST_DISAGREEMENT:
-                warn(
-                    f"The book values {position.name!r} at {abs(value):,.0f}, which is used, but "
-                    f"its shares are worth {worth:,.0f} at the last price. To go by the shares, "
-                    'read the book with holds="shares" (--holds shares).'
-                )
+    @cached_property
+    def _prices(self) -> Array:
+        return self.data.quotes.prices.reindex(columns=self.data.series).to_numpy(float)
 
     def _price(self, place: int, row: int, position: str) -> float:
         name = self.data.series[place]
@@ -153,47 +191,10 @@ class Valuer:
                 f"Valuing {position!r} needs the price of {name!r}, and only its returns are "
                 "known. Read a file of prices, or give market values in the book's currency."
             )
-        if not np.isfinite(price := float(self.data.quotes.prices[name].iloc[row])):
+        if not np.isfinite(price := float(self._prices[row, place])):
             day = describe_label(self.data.returns.index[row])
             raise DataError(f"{name!r} has no price by {day}, so {position!r} has no value.")
         return price
-
-
-def match_series(
-    positions: list[Holding], series: list[str], instruments: Sequence[Instrument] = ()
-) -> dict[str, int | None]:
-    """Find the series of each position and exchange rate, or name all that have none."""
-    held = [position for position in positions if position.amount]
-    priced = [position.rate.removeprefix("1/") for position in held if position.rate]
-    priced += [name for instrument in instruments for name in instrument.series]
-    exact = {name: place for place, name in enumerate(series)}
-    loose = [_loosely(name) for name in series]
-    found: dict[str, int | None] = {position.name: None for position in positions}
-    lacking = []
-    for name in dict.fromkeys([*(position.name for position in held), *priced]):
-        if name in exact:
-            found[name] = exact[name]
-        elif loose.count(_loosely(name)) == 1:
-            found[name] = loose.index(_loosely(name))
-        elif name in priced or not _CASH.fullmatch(letters(name)):
-            lacking.append(name)
-    if lacking:
-        names = listed([repr(name) for name in lacking], 40)
-        raise DataError(
-            f"The book needs {names}, for which there is no series. "
-            f"{unknown('series', lacking[0], series)}"
-        )
-    return found
-
-
-def series_needed(positions: list[Holding], series: list[str]) -> list[str]:
-    """Name the series of some positions and of their exchange rates."""
-    return [series[n] for n in match_series(positions, series).values() if n is not None]
-
-
-def _loosely(name: str) -> str:
-    """Let BRK.B, BRK-B and brk/b be one name."""
-    return re.sub(r"[ ./_-]+", " ", name.casefold())
 
 
 def holdings_in(weights: object) -> Holdings | None:
@@ -207,7 +208,7 @@ def valued_now(weights: Weights, data: Observations, side: str = "long") -> Port
         return Portfolio.of_weights(data.series, exposure(weights, side, data.series))
     require_choice("side", side, ("long", "short"))
     day = data.returns.index[-1]
-    found = Valuer.of(book, data, day).on(len(data) - 1, cross_check=True)
+    found = _checked_and_valued(Valuer.of(book, data, day))
     if found.is_empty:
         raise DataError(f"The book holds nothing at risk after {describe_label(day)}.")
     if book.held_after(day) is not [*book.by_date.values()][-1]:
@@ -232,4 +233,10 @@ def valued_after_trade(weights: Weights, trade: Any, data: Observations) -> Port
             f"The book counts {unclear[0]!r} in shares, so say what the trade counts: "
             "bg.Book(shares={...}), or for money bg.Book({...})."
         )
-    return Valuer.of(book.after_trade(added, day), data).on(len(data) - 1)
+    return _checked_and_valued(Valuer.of(book.after_trade(added, day), data))
+
+
+def _checked_and_valued(valuer: Valuer) -> Portfolio:
+    last = len(valuer.data) - 1
+    valuer.check(last)
+    return valuer.on(last)

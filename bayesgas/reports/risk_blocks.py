@@ -10,10 +10,14 @@ from bayesgas.data.returns import describe_label
 from bayesgas.forecasting.sheet import Sheet
 from bayesgas.reports.blocks import Block, Figure, Figures, Heading, Table, Text
 from bayesgas.reports.verdict import case_name
-from bayesgas.support.notices import number_format, plain_number
+from bayesgas.support.notices import listed, number_format, plain_number
 
 MEASURE_NAMES = {"var": "VaR", "es": "shortfall"}
 _PER = 1000
+_OF_MOVES = (
+    "Percentages are changes in price. A shock without % is in the returns' units: -20 in "
+    "log-percent is -18.1%. A negative loss is a gain."
+)
 _MOVE_UNITS = {"log-percent": 100, "log": 1}
 
 
@@ -43,15 +47,19 @@ def headline(sheet: Sheet) -> list[Block]:
             if sheet.previous and math.isfinite(change):
                 share = change / abs(row[measure] - change)
                 moved = f"{'Up' if change >= 0 else 'Down'} {money(abs(change))} ({share:+.1%})"
-                notes.append(f"{moved} since {sheet.previous[0]}")
+                other = ", with another book" * (sheet.previous.is_same_book is False)
+                notes.append(f"{moved} since {sheet.previous.origin}{other}")
             figures.append(
                 Figure(measure_name(sheet, measure, horizon), money(row[measure]), notes)
             )
     totals = ", ".join(f"{name} {money(value)}" for name, value in sheet.exposures.items())
+    unvalued = list(sheet.positions.index[sheet.positions["market_value"].isna()])
     lines = [
         f"Losses in {sheet.currency or 'the currency of the book'}, with no trading.",
         "Each has its 95% interval." if sheet.risk["var_lower"].notna().any() else "",
         f"Market values: {totals}." if sheet.exposures["gross"] else "",
+        f"They leave out {listed(unvalued)}, with none given."
+        * bool(unvalued and sheet.exposures["gross"]),
         "" if sheet.previous else "There is no earlier run to compare with.",
     ]
     return [Figures(figures), Text([" ".join(filter(None, lines))], "aside")]
@@ -64,10 +72,9 @@ def positions(sheet: Sheet) -> list[Block]:
     totals = table[["var", "es"]].sum()
     rows = []
     for name, row in table.iterrows():
-        held = f"{money(row['position'])}{' per unit' * bool(row['is_sensitivity'])}"
         shares = [money(row["var"]), _share(row["var"], totals["var"]), money(row["es"])]
         marginal = plain_number(_PER * row["marginal_var"], 3)
-        rows.append([name, held, *shares, _interval(row, "es", money), marginal])
+        rows.append([name, _held(row, money), *shares, _interval(row, "es", money), marginal])
     whole = sheet.risk.loc[sheet.asked.horizons[0], sheet.asked.headline_levels["es"]]
     rows.append(
         [
@@ -95,6 +102,14 @@ def positions(sheet: Sheet) -> list[Block]:
         Table(headers, rows, True),
         Text([caption], "aside"),
     ]
+
+
+def _held(row: pd.Series, money: Callable[[float], str]) -> str:
+    if not row["is_sensitivity"]:
+        return money(row["position"])
+    is_dv01 = math.isfinite(row["dv01"])
+    text = f"DV01 {money(row['dv01'])}" if is_dv01 else f"{money(row['position'])} per unit"
+    return f"{money(row['market_value'])} ({text})" if math.isfinite(row["market_value"]) else text
 
 
 def details(sheet: Sheet) -> list[Block]:
@@ -151,7 +166,7 @@ def _stress(sheet: Sheet, table: pd.DataFrame) -> list[Block]:
     )
     return [
         Table(["Series", "Move", "", "Loss", "95% interval"], rows, True),
-        Text(["Moves are changes in price. A negative loss is a gain."], "aside"),
+        Text([_OF_MOVES], "aside"),
     ]
 
 
@@ -159,7 +174,9 @@ def _move(move: float, units: str) -> str:
     if units in _MOVE_UNITS:
         return f"{math.expm1(move / _MOVE_UNITS[units]):+.1%}"
     return (
-        f"{move / (100 if 'percent' in units else 1):+.1%}" if "simple" in units else f"{move:+.3g}"
+        f"{move / (100 if 'percent' in units else 1):+.1%}"
+        if "simple" in units
+        else f"{move:+.3g} in its level"
     )
 
 

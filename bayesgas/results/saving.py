@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayesgas.data.observations import Observations
@@ -65,14 +66,7 @@ def tree_of(fitted: Fitted) -> xr.DataTree:
     """Give all that a fit's file holds. A pool's has each fitted member as a fit of its own."""
     if fitted.pool.is_single:
         return _tree_of_fit(fitted.single)
-    returns = fitted.data.returns
-    labels, index_details = encode_index(returns.index)
-    observed = xr.Dataset(
-        {"returns": (("time", "series"), returns.to_numpy())},
-        {"time": labels, "series": fitted.data.series},
-        {"index": index_details},
-    )
-    tree = xr.DataTree.from_dict({"observed_data": observed} | price_groups(returns))
+    tree = tree_of_returns(fitted.data.returns)
     for number, fit in enumerate(fitted.fits.values()):
         tree[f"member_{number}"] = _tree_of_fit(fit)
     details = {
@@ -90,6 +84,17 @@ def tree_of(fitted: Fitted) -> xr.DataTree:
         details=json.dumps(details, default=lambda number: number.item()),
     )
     return tree
+
+
+def tree_of_returns(returns: pd.DataFrame) -> xr.DataTree:
+    """Give the groups that `returns_in` reads."""
+    labels, index_details = encode_index(returns.index)
+    observed = xr.Dataset(
+        {"returns": (("time", "series"), returns.to_numpy())},
+        {"time": labels, "series": list(returns)},
+        {"index": index_details},
+    )
+    return xr.DataTree.from_dict({"observed_data": observed} | price_groups(returns))
 
 
 def _tree_of_fit(fit: FitRecord) -> xr.DataTree:

@@ -151,7 +151,7 @@ def repeated(prices, names, days):
         (lambda p: scaled(p[-30:], "KO", 0, np.nan), 0, "Learnt from 8 new days"),
         (lambda p: scaled(p, "SAP", slice(None), 0.99), 0, "Learnt from 8"),
         (lambda p: scaled(p, "KO", 300, 1.05), 0, "history was revised in column 'KO' at"),
-        (lambda p: p.drop(p.index[300]), 0, "was removed"),
+        (lambda p: p.drop(p.index[300]), 0, "Learnt from 8"),
         (lambda p: scaled(p, "KO", slice(None), 100), 0, "prices of KO are in other units"),
         (lambda p: scaled(p, "SAP", slice(None), 100), 2, "'SAP' is 100 times what it was"),
         (lambda p: scaled(p, "10Y", slice(None), 100), 2, "'10Y' is 100 times what it was"),

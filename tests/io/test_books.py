@@ -27,7 +27,7 @@ def rows(positions, columns=("series", "amount", "kind")):
     [
         ("ticker,market_value\nKO,2000000\nIBM,-1000000\n,1000000", VALUES),
         (
-            'Positions as of 3/4/2024\n\nSymbol,Description,Qty (Quantity),Price,Mkt Val (Market Value),% of Account\nKO,Coca-Cola,100,60,"$2,000,000.00",200%\nIBM,IBM Corp,-50,180,"($1,000,000.00)",-100%\nAccount Total,--,--,--,"$1,000,000.00",100%',
+            'Positions as of 3/4/2024\n\nSymbol,Description,Qty (Quantity),Price,Mkt Val (Market Value),% of Account\nKO,Coca-Cola,40000,50,"$2,000,000.00",200%\nIBM,IBM Corp,-5000,200,"($1,000,000.00)",-100%\nAccount Total,--,--,--,"$1,000,000.00",100%',
             VALUES,
         ),
         (
@@ -55,6 +55,8 @@ def rows(positions, columns=("series", "amount", "kind")):
             SHARES,
         ),
         (",KO,IBM\nshares,1500,-200", SHARES),
+        ("Symbol,Quantity,Pos Type\nKO,1500,L\nIBM,200,S", SHARES),
+        ("Symbol,Quantity,Is Short\nKO,1500,False\nIBM,200,True", SHARES),
         ("#,ticker,shares,side\n1,KO,1500,Buy\n2,IBM,200,Short Sell", SHARES),
         ("ticker,shares,action\nKO,1500,BUY\nIBM,200,SELL", SHARES),
         ("ticker,shares,type\nKO,1500,S\nIBM,-200,B", SHARES),
@@ -115,6 +117,17 @@ def test_what_is_open_is_asked(read, text, message, options, expected):
         ("ticker,value\nKO,$5\nSAP,€7", "positions in EUR, USD"),
         ("ticker,shares,fx rate\nKO,5,1\nSAP,7,1.1", "Line 3 .* a number for an exchange rate"),
         ("ticker,value (USD)\nKO,5\nEUR Cash,7", "positions in EUR"),
+        ("ticker,value\nKO,60000\nIBM,17000\nTotal,43000", "43,000, is not the sum"),
+        ("ticker,shares,fx\nKO,5,USD", "write 1/USD"),
+        ("ticker,shares,price,value\nKO,100,60,2e6", "333 times its quantity times its price"),
+        ("ticker,value,weight\nKO,60,30\nIBM,20,10\nGE,80,40\nJPM,4,20", "'JPM' a weight of 20"),
+        ("ticker,shares,type\nKO,100,Stock\nKO,1,Put", "Line 3 .* an option"),
+        ("ticker,shares,kind\nKO,100,Share\nKO,1,European put", "an option"),
+        ("ticker,shares,delta\nKO,100,1\nKO,1,-0.4", "it has a delta"),
+        ("ticker,qty,price,value,contract month\nES,2,5000,1e4,Mar25", "contract were one unit"),
+        ("ticker,shares\nKO250117P00060000,10", "an option"),
+        ("ticker,shares,type\nES,10,Future", "does not say what one is worth"),
+        ("ticker,shares,type\nT 4 02/34,1e6,Bond", "by its face value alone"),
     ],
 )
 def test_a_damaged_row_is_refused(read, text, message):
@@ -153,9 +166,7 @@ def test_values_that_disagree_with_the_shares_warn(rates, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("ticker,value\nKO,60000\nIBM,17000\nTotal,43000", "43,000, is not the sum"),
         ("date,ticker,shares\n2024-01-02,KO,5\n2024-02-01,KO,3", "dates of purchase"),
-        ("ticker,shares,fx\nKO,5,USD", "write 1/USD"),
         ("Symbol,Quantity\nKO,5\nSymbol,Date,Quantity\nKO,2024-01-02,5", "another table"),
     ],
 )
@@ -166,3 +177,84 @@ def test_doubts_are_raised(read, text, message):
 
 def test_the_value_in_the_books_currency_is_taken(read):
     assert read("ticker,Value (EUR),Value (USD)\nKO,10,11", currency="USD")["amount"].item() == 11
+
+
+@pytest.mark.parametrize(
+    ("code", "series", "rate"),
+    [
+        *[
+            ("JPY", name, f"1/{name}")
+            for name in (
+                "JPY=X",
+                "USDJPY Curncy",
+                "usd.jpy",
+                "USD_JPY",
+                "JPY=",
+                "DEXJPUS",
+                "USD/JPY",
+            )
+        ],
+        *[("EUR", name, name) for name in ("EURUSD=X", "EUR=", "EUR Curncy", "DEXUSEU", "eur_usd")],
+        ("EUR", "EUR=X", "1/EUR=X"),
+        ("EUR", "fx1 as EURUSD", "fx1"),
+        ("EUR", "1/fx1", "1/fx1"),
+    ],
+)
+def test_a_rate_is_turned_the_right_way(read, code, series, rate):
+    found = read(f"ticker,value,currency\nX,1,{code}", currency="USD", rates={code: series})
+    assert found["rate"].item() == rate
+
+
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [("EURGBP", "price of EUR in GBP"), ("1/EURUSD", "cannot convert"), ("fx1", "which way round")],
+)
+def test_a_rate_of_other_currencies_or_of_no_direction_is_refused(read, series, message):
+    with pytest.raises(bg.DataError, match=message):
+        read("ticker,value,currency\nX,1,EUR", currency="USD", rates={"EUR": series})
+
+
+def test_a_book_made_in_python_has_its_rates_checked_too():
+    book = bg.Book({"7203": 1.0}, rates={"7203": "USDJPY"}, currency="USD")
+    assert book.positions["rate"].item() == "1/USDJPY"
+    with pytest.raises(bg.DataError, match="foreign to a book in USD"):
+        bg.Book({"KO": 1.0, "EUR cash": 5.0}, currency="USD")
+
+
+@pytest.mark.parametrize(("minor", "whole"), [("ILa", "ILS"), ("ZAr", "ZAR"), ("USd", "USD")])
+def test_a_code_in_mixed_case_is_a_minor_unit(read, minor, whole):
+    assert read(f"ticker,shares,currency\nX,500,{minor}", currency=whole)["amount"].item() == 5
+
+
+def test_every_line_is_accounted_for_and_any_guess_can_be_overridden(tmp_path):
+    path = tmp_path / "book.csv"
+    path.write_text("Fund A\n\nWho,Worth,Value\nKO,60,1\nFloat,40,2\nTotal,100,3\nSource: us")
+    book = bg.read_book(path, columns={"ticker": "Who", "value": "Worth"}, lines={5: "cash"})
+    readings = ["text", "text", "header", "position", "cash", "total", "text"]
+    assert book.lines["read_as"].to_dict() == dict(enumerate(readings, 1))
+    assert book.positions["amount"].tolist() == [60, 40]
+    with pytest.raises(bg.DataError, match="no column for value"):
+        bg.read_book(path, columns={"value": "Wealth"})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ticker,shares,price\nUSD,1000,117.5", "pence"),
+        ("ticker,shares,price\nUSD,1000,0.4", "after a split"),
+        ("ticker,shares,value\nUSD,1000,58750", "multiplier"),
+        ("ticker,value,coupon\nT 4 2034,1e6,4", "bond 'T 4 2034'"),
+        ("ticker,value\nSTOXX,1e6", "no series"),
+    ],
+)
+def test_what_the_series_contradict_is_refused(rates, tmp_path, text, message):
+    (tmp_path / "book.csv").write_text(text)
+    with pytest.raises(bg.DataError, match=message):
+        bg.read_book(tmp_path / "book.csv").value(rates)
+
+
+def test_cash_is_a_ticker_only_where_it_has_a_series(rates, tmp_path):
+    (tmp_path / "book.csv").write_text("ticker,shares\nJPY,1\nCASH,1000")
+    book = bg.read_book(tmp_path / "book.csv")
+    assert book.value(rates)["USD"] == 0
+    assert book.value(rates.rename(columns={"USD": "CASH"}))["CASH"] == pytest.approx(1175)

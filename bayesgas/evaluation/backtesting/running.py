@@ -65,6 +65,7 @@ def checked_job(contestant: Contestant, given: Design, weights: Weights) -> Job:
     portfolios = [Portfolio.of_weights(data.series, held)] * (len(data) - given.window)
     if book is not None:
         valuer = Valuer.of(book, data)
+        valuer.check(valuer.last_stated_row)
         portfolios = [valuer.on(day - 1) for day in range(given.window, len(data))]
     if all(each.is_empty for each in portfolios):
         span = describe_span(data.returns.index[given.window :])

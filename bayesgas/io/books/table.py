@@ -1,166 +1,378 @@
-"""Finds the header, the positions and the totals in a file of positions."""
+"""Finds the tables in a file of positions, and says which of them hold positions."""
 
-import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import zip_longest
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
-from bayesgas.errors import DataError, warn
-from bayesgas.io.books.headers import Header
+from bayesgas.errors import DataError, unknown, warn
+from bayesgas.io.books.headers import AMOUNTS, MONEY, NAMES, Header, assign_roles, header_of
+from bayesgas.io.books.lines import Ledger
 from bayesgas.io.tables.dates import is_date, is_date_name
-from bayesgas.io.tables.grid import Rows, read_grid
-from bayesgas.io.tables.hints import Hints
+from bayesgas.io.tables.grid import Rows
 from bayesgas.io.tables.numbers import is_missing, is_number, shown_mark, take_apart
-from bayesgas.support.words import letters, plain
+from bayesgas.portfolios.vocabulary import kind_named, says
+from bayesgas.support.words import letters
 
-AMOUNT_ROLES = ("value", "shares", "sensitivity", "per basis point")
-_TOTAL = re.compile(
-    r"(.* )?((sub|grand)-?)?(totals?|totale|totaal|sum|(zwischen|gesamt)?summe|gesamt)\b.*"
-    r"|portfolio( value)?|(net|gross)( exposure| value)|nav"
-)
-_TOTAL_TOLERANCE = 0.01
+_PLAIN_HEADER = ["ticker", "position"]
+
+
+class Row(NamedTuple):
+    """The cells of one record, and the line that they are on."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass
+class Section:
+    """A header with the rows below it. `title` is the text above it, or its section's name."""
+
+    line: int
+    header: list[str]
+    title: str = ""
+    rows: list[Row] = field(default_factory=list)
+    is_tagged: bool = False
 
 
 @dataclass(frozen=True)
-class BookTable:
-    """A header, and below it the rows by line number, all of one width.
+class Table:
+    """A section of positions, whose rows are all of one width.
 
     Where long and short amounts stand side by side, `shorts` gives each long column's other.
     """
 
     path: Path
+    title: str
     headers: list[Header]
-    rows: Rows
+    rows: list[Row]
+    roles: dict[str, list[int]]
     mark: str | None
     shorts: dict[int, int]
 
-    def find(self, role: str, test: Callable[[str], bool] = bool) -> list[int]:
-        """List the columns of a role in which some cell passes a test, the best first."""
-        ranks = {place: header.rank(role) for place, header in enumerate(self.headers)}
-        ranked = sorted((rank, place) for place, rank in ranks.items() if rank is not None)
-        cells = {
-            n: (row[at] for at in (n, self.shorts.get(n, n)) for row in self.rows.values())
-            for _, n in ranked
-        }
-        return [place for place, own in cells.items() if any(map(test, own))]
+    def header(self, role: str) -> Header:
+        """Give the heading of a role's best column."""
+        return self.headers[self.roles[role][0]]
 
-    def number(self, line: int, place: int | None) -> float | None:
-        """Read an amount; None if there is none."""
-        own, short = self._number(line, place), self._number(line, self.shorts.get(place))  # type: ignore[arg-type]
-        return own if short is None else (own or 0) - abs(short)
+    def text(self, row: Row, role: str) -> str:
+        """Give a role's cell; empty if there is none."""
+        cell = row.cells[self.roles[role][0]] if role in self.roles else ""
+        return "" if _is_empty(cell, role) else cell
 
-    def _number(self, line: int, place: int | None) -> float | None:
-        if place is None or is_missing(cell := self.rows[line][place]):
+    def texts(self, row: Row, *roles: str) -> list[str]:
+        """Give the cells of all the columns of some roles."""
+        cells = ((row.cells[place], role) for role in roles for place in self.roles.get(role, ()))
+        return [cell for cell, role in cells if not _is_empty(cell, role)]
+
+    def number(self, row: Row, role: str) -> float | None:
+        """Read a role's amount; None if there is none."""
+        if role not in self.roles:
             return None
-        where = f"{cell!r} under {self.headers[place].text!r} on line {line} of {self.path}"
+        place = self.roles[role][0]
+        long = self._number(row, place, role)
+        short = self._number(row, self.shorts[place], role) if place in self.shorts else None
+        return long if short is None else (long or 0) - abs(short)
+
+    def rounding(self, row: Row, role: str) -> float:
+        """Give half a unit of the last digit that a role's cell shows."""
+        decimals = re.search(rf"[{self.mark or '.'}](\d*)", self.text(row, role))
+        return 0.5 * 10.0 ** -len(decimals[1] if decimals else "") * self.header(role).scale
+
+    @cached_property
+    def kind_columns(self) -> list[int]:
+        """Find the columns that say what a position is: by header, or by naming derivatives."""
+        used = {place for places in self.roles.values() for place in places}
+        unnamed = [
+            place
+            for place in set(range(len(self.headers))) - used
+            if not all(
+                is_number(cell) or kind_named(cell) in ("", "cash")
+                for cell in {row.cells[place] for row in self.rows}
+            )
+        ]
+        return self.roles.get("type", []) + unnamed
+
+    def _number(self, row: Row, place: int, role: str) -> float | None:
+        if is_missing(cell := row.cells[place]):
+            return None
         written = take_apart(cell)
-        if written is None or (self.mark and self.mark not in written.marks):
-            raise DataError(f"Cannot read the number {where}.")
-        if written.percent:
+        is_readable = written is not None and (not self.mark or self.mark in written.marks)
+        if written is None or not is_readable:
+            if role not in (*AMOUNTS, "multiplier"):  # such a cell only checks the others
+                return None
+            raise DataError(f"Cannot read the number {self._where(row, place)}.")
+        if written.percent and role in AMOUNTS:
+            where = self._where(row, place)
             raise DataError(f"{where} is a percentage. Give weights with weights (--weights).")
         if self.mark is None and written.value(".") != written.value(","):
+            where = self._where(row, place)
             raise DataError(f"Give the decimal mark of {where} with decimal (--decimal).")
         return written.value(self.mark or ".") * self.headers[place].scale
 
+    def _where(self, row: Row, place: int) -> str:
+        header = self.headers[place].text
+        return f"{row.cells[place]!r} under {header!r} on line {row.line} of {self.path}"
 
-def read_book_table(path: Path, hints: Hints) -> BookTable:
-    """Read the table, with one row a position."""
-    grid = read_grid(path, hints, is_wordy=True)
-    rows = {line: row for line, row in grid.rows.items() if not re.match("#.", row[0])}
-    if not any(is_number(cell) for row in rows.values() for cell in row):
-        raise DataError(f"{path} has no positions. Write a header like ticker,shares, and rows.")
-    header, below = _split(rows, path)
-    below = _without_lots(_first_table(header, below, path))
-    width = max(n for n, cell in enumerate(header, 1) if cell)
-    for line, row in below.items():
-        if any(map(is_number, row[len(header) :])):
+
+@dataclass(frozen=True)
+class Layout:
+    """What is known of a file before its tables are found."""
+
+    ledger: Ledger
+    columns: Mapping[str, str | None]
+    currency: str
+    usual_mark: str | None
+
+    def tables(self, rows: Rows) -> list[Table]:
+        """Give the tables of positions, and account for the lines outside them."""
+        path = self.ledger.path
+        records = [Row(*each) for each in rows.items() if not self._is_comment(*each)]
+        if not any(is_number(cell) for row in records for cell in row.cells):
             raise DataError(
-                f"Line {line} of {path} has {len(row)} fields, but its header has {width}. Put "
-                "numbers with commas in quotes."
+                f"{path} has no positions. Write a header like ticker,shares, and rows."
             )
-    below = {n: (row + [""] * width)[:width] for n, row in below.items() if row != header}
-    texts, shorts = _netted([" ".join(cell.split()) for cell in header[:width]])
-    titles = " ".join(cell for n, row in rows.items() if n < min(below, default=0) for cell in row)
-    headers = _with_units(texts, titles, next(iter(below.values()), []))
-    roles = (*AMOUNT_ROLES, "unclear")
-    amounts = [n for n, own in enumerate(headers) if any(own.rank(r) is not None for r in roles)]
-    cells = [row[n] for n in (*amounts, *range(width)) for row in below.values()]
-    usual = "." if grid.delimiter == "," else None
-    return BookTable(path, headers, below, shown_mark(cells) or hints.decimal or usual, shorts)
+        above, sections = self._sections(records)
+        if not any(self._has_amounts(section.header) for section in sections):
+            for header in filter(None, self.columns.values()):
+                cells = [cell for row in records[:20] for cell in row.cells if not is_number(cell)]
+                if not any(_is_same(header, cell) for cell in cells):
+                    raise DataError(
+                        f"{path} has no such column. {unknown('header', header, cells)}"
+                    )
+            above, sections = _without_header(records, path)
+        for row in above:
+            self.ledger.note(row.line, "text", "Above the first table")
+        titles = " ".join(cell for row in above for cell in row.cells)
+        tables = [self._table(section, titles) for section in self._of_positions(sections)]
+        if not tables:
+            raise DataError(f"{path} has no table of positions, only of trades or the like.")
+        return tables
+
+    def _is_comment(self, line: int, cells: list[str]) -> bool:
+        if is_comment := bool(re.match("#.", cells[0])) and not is_missing(cells[0]):
+            self.ledger.note(line, "text", "A comment")
+        return is_comment
+
+    def _sections(self, records: list[Row]) -> tuple[list[Row], list[Section]]:
+        """Cut the rows at each header."""
+        above: list[Row] = []
+        sections: list[Section] = []
+        for before, row in zip([Row(0, [""]), *records], records, strict=False):
+            tags = [cell.lower() for cell in row.cells[:2]]
+            is_tagged = "header" in tags
+            if not (is_tagged or self._is_header(row)):
+                (sections[-1].rows if sections else above).append(row)
+                continue
+            filled = [cell for cell in before.cells if cell]
+            title = filled[0] if len(filled) == 1 and not is_number(filled[0]) else ""
+            if before.cells[0] == "BOS":  # Interactive Brokers' beginning of a section
+                title = before.cells[1]
+            elif tags[1:] == ["header"]:
+                title = row.cells[0]
+            sections.append(Section(row.line, row.cells, title, is_tagged=is_tagged))
+        return above, sections
+
+    def _is_header(self, row: Row) -> bool:
+        if (stated := self.ledger.stated.get(row.line)) not in (None, "text"):
+            return stated == "header"
+        if len(row.cells) < 2 or any(map(is_number, row.cells)):
+            return False
+        ranks = [header_of(cell).ranks for cell in _netted(row.cells)[0]]
+        has_name = any(set(own) & set(NAMES) for own in ranks)
+        if self._has_amounts(row.cells):
+            return has_name or sum(map(bool, row.cells)) > 1
+        return has_name and sum(map(bool, ranks)) > 1 and sum(map(bool, row.cells)) > 2
+
+    def _has_amounts(self, header: list[str]) -> bool:
+        named = [text for role, text in self.columns.items() if text and role in AMOUNTS]
+        return any(
+            set(header_of(cell).ranks) & set(AMOUNTS) or any(_is_same(cell, own) for own in named)
+            for cell in _netted(header)[0]
+        )
+
+    def _of_positions(self, sections: list[Section]) -> Iterator[Section]:
+        """Give the sections that hold positions, and account for the others' lines."""
+        is_statement = any(
+            each.is_tagged and says(each.title, "sections", "positions") for each in sections
+        )
+        with_names = [each for each in sections if _names_in(each)]
+        kept: list[Section] = []
+        for section in sections:
+            reason = self._why_not(section, kept, is_statement, bool(with_names))
+            why = f"The header of {reason or 'a table of positions'}"
+            if section.line:
+                self.ledger.note(section.line, "header", why)
+            if not reason:
+                kept.append(section)
+                yield section
+            for row in section.rows if reason else ():
+                self.ledger.note(row.line, "text", f"In {reason}")
+
+    def _why_not(
+        self, section: Section, kept: list[Section], is_statement: bool, any_has_names: bool
+    ) -> str:
+        """Describe a section that does not hold positions. Refuse one that may or may not."""
+        stated = self.ledger.stated.get(section.line)
+        if stated is not None:
+            return "" if stated == "header" else "a table that was stated to be text"
+        if is_statement:
+            is_wanted = says(section.title, "sections", "positions")
+            return "" if is_wanted else f"the section {section.title!r}, which has no positions"
+        if not any(is_number(cell) for row in section.rows for cell in row.cells):
+            return "" if kept and section.header == kept[-1].header else "a table without amounts"
+        is_of_trades = any(says(cell, "sections", "other_headers") for cell in section.header)
+        if is_of_trades or (kept and says(section.title, "sections", "other")):
+            return "a table of trades or the like"
+        if not _names_in(section) and any_has_names and not kept:
+            return "a summary without names"
+        if not self._has_amounts(section.header):
+            if section.is_tagged:
+                return "a section without amounts"
+        elif not kept or section.header in [each.header for each in kept]:
+            return ""
+        elif _names_in(section):
+            repeated = _names_in(section) & {name for each in kept for name in _names_in(each)}
+            if not repeated or title_says(section.title):
+                return ""
+            if _has_dates(section) and not any(map(_has_dates, kept)):
+                warn(
+                    f"{self.ledger.path} has another table from line {section.line} on, of the "
+                    "same names with dates. It is taken for trades, and left out."
+                )
+                return "a table of the same names with dates, taken for trades"
+        raise self.ledger.error(
+            section.line,
+            "begins a table that may or may not hold positions",
+            "If it does, name its columns with columns (--book-column), and state the line to be a "
+            "header",
+            "text",
+        )
+
+    def _table(self, section: Section, titles: str) -> Table:
+        path = self.ledger.path
+        width = max(n for n, cell in enumerate(section.header, 1) if cell)
+        rows = []
+        for line, cells in section.rows:
+            is_long = any(cells[len(section.header) :]) and any(map(is_number, cells[:width]))
+            if is_long and line not in self.ledger.stated:
+                raise DataError(
+                    f"Line {line} of {path} has {len(cells)} fields, but its header has {width}. "
+                    "Put numbers with commas in quotes."
+                )
+            rows.append(Row(line, (cells + [""] * width)[:width]))
+        texts, shorts = _netted(section.header[:width])
+        headers = _with_units(texts, f"{titles} {section.title}", rows[0].cells if rows else [])
+        distinct = [{row.cells[place] for row in rows} for place in range(width)]
+        for long, short in shorts.items():
+            distinct[long] |= distinct[short]
+            distinct[short] = set()
+        roles = assign_roles(headers, distinct, self._chosen(texts), self.currency)
+        first = [place for role in AMOUNTS for place in roles.get(role, ())]
+        shown = (row.cells[place] for place in (*first, *range(width)) for row in rows)
+        return Table(
+            path, section.title, headers, rows, roles, shown_mark(shown) or self.usual_mark, shorts
+        )
+
+    def _chosen(self, texts: list[str]) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for role, wanted in self.columns.items():
+            found[role] = next((n for n, text in enumerate(texts) if _is_same(text, wanted)), None)
+            if wanted and found[role] is None:
+                path = self.ledger.path
+                raise DataError(
+                    f"{path} has no column for {role}. {unknown('header', wanted, texts)}"
+                )
+        return found
 
 
-def _split(rows: Rows, path: Path) -> tuple[list[str], Rows]:
-    """Give the header and the rows below it, turning a table that runs across the page."""
-    last = max(line for line, row in rows.items() if any(map(is_number, row)))
-    line = max(rows, key=lambda line: line < last and _roles_in(rows[line]))
-    if line < last and _roles_in(rows[line]):
-        return rows[line], {n: row for n, row in rows.items() if n > line}
-    numbered = {line: row for line, row in rows.items() if any(map(is_number, row))}
-    above = [row for line, row in rows.items() if line < min(numbered)]
-    first = next(iter(numbered.values()))
-    if above and is_date_name(above[-1][0]) and is_date(first[0]):
-        spread = [
-            [row[0], name, cell or "0"]
-            for row in numbered.values()
-            for name, cell in zip(above[-1][1:], row[1:], strict=False)
+def title_says(title: str) -> tuple[str, str] | None:
+    """Read a title like "Short equities" as a side and a kind of position; None if it is none."""
+    words = re.findall(r"[^\W\d_]+", title)
+    if not words or not all(says(word, "cells", "groups") or kind_named(word) for word in words):
+        return None
+    side = re.search(r"\b(long|short)s?\b(?![ -](term|dated|duration))", title.lower())
+    kinds = [kind_named(title), *map(kind_named, words)]
+    return side[1] if side else "", next(filter(None, kinds), "")
+
+
+def _is_empty(cell: str, role: str) -> bool:
+    """NA and NAN are tickers too."""
+    return is_missing(cell) and not (role == "ticker" and cell in ("NA", "NAN"))
+
+
+def _is_same(text: str, other: str | None) -> bool:
+    return other is not None and text.casefold().split() == other.casefold().split()
+
+
+def _names_in(section: Section) -> set[str]:
+    ranked = (
+        (NAMES.index(role), place)
+        for place, cell in enumerate(section.header)
+        for role in header_of(cell).ranks
+        if role in NAMES
+    )
+    if (best := min(ranked, default=None)) is None:
+        return set()
+    return {row.cells[best[1]] for row in section.rows if len(row.cells) > best[1]} - {""}
+
+
+def _has_dates(section: Section) -> bool:
+    return any("date" in letters(cell) for cell in section.header)
+
+
+def _without_header(records: list[Row], path: Path) -> tuple[list[Row], list[Section]]:
+    """Read plain pairs of a name and an amount, or turn a table that runs across the page."""
+    start = next(n for n, row in enumerate(records) if any(map(is_number, row.cells)))
+    below = records[start:]
+    numbered = [row for row in below if any(map(is_number, row.cells))]
+    last_above = records[start - 1] if start else Row(0, [""])
+    first = below[0].cells
+    corner, *names = last_above.cells
+    if names and is_date(first[0]) and (is_date_name(corner) or letters(corner) in ("", "index")):
+        header = ["date", *_PLAIN_HEADER]
+        rows = [
+            Row(line, [cells[0], name, cell or "0"])
+            for line, cells in numbered
+            for name, cell in zip(names, [*cells[1:], *[""] * len(names)], strict=False)
         ]
-        return ["date", "ticker", "position"], dict(enumerate(spread, 1))
-    if above and len(numbered) == 1 and sum(map(is_number, first)) > 1:
+    elif names and len(numbered) == 1 and sum(map(is_number, first)) > 1:
         is_labelled = not is_number(first[0])
-        pairs = list(zip(above[-1], first, strict=False))[is_labelled:]
         header = ["ticker", first[0] if is_labelled else "position"]
-        return header, dict(enumerate(map(list, pairs), 1))
-    if above and any("weight" in letters(cell) for cell in above[-1]):
+        pairs = list(zip(last_above.cells, first, strict=False))[is_labelled:]
+        rows = [Row(below[0].line, list(pair)) for pair in pairs]
+    elif any("weight" in header_of(cell).ranks for cell in last_above.cells):
         raise DataError(f"{path} has weights, and no amounts. Give it as weights (--weights).")
-    if any(len([cell for cell in row if cell]) > 2 for row in numbered.values()):
+    elif any(sum(map(bool, row.cells)) > 2 for row in numbered):
         raise DataError(
             f"{path} needs a header that names the column of tickers, and one of shares, market "
-            "value or sensitivity."
+            "value or sensitivity. Or name them with columns (--book-column ticker=HEADER)."
         )
-    pairs_below = {line: row for line, row in rows.items() if line >= min(numbered)}
-    return ["ticker", "position"], pairs_below
-
-
-def _roles_in(row: list[str]) -> int:
-    """Score a row as a header: zero unless it names an amount."""
-    roles, cells = (*AMOUNT_ROLES, "unclear"), [Header(cell) for cell in _netted(row)[0]]
-    amounts = sum(cell.rank(role) is not None for cell in cells for role in roles)
-    names = any(cell.rank("name") is not None for cell in cells)
-    return 0 if any(map(is_number, row)) or len(row) < 2 else amounts and amounts + 2 * names
-
-
-def _first_table(header: list[str], below: Rows, path: Path) -> Rows:
-    """Stop at another header, such as that of a statement's trades."""
-    end = next((n for n, row in below.items() if row != header and _roles_in(row) > 2), None)
-    if end is None:
-        return below
-    warn(f"{path} has another table from line {end} on; only the first was read.")
-    return {line: row for line, row in below.items() if line < end}
-
-
-def _without_lots(rows: Rows) -> Rows:
-    """Drop the lots that a statement lists below each position's summary."""
-    places = {n for row in rows.values() for n, cell in enumerate(row) if cell.lower() == "summary"}
-    return {
-        line: row
-        for line, row in rows.items()
-        if not any(cell.lower() == "lot" for n, cell in enumerate(row) if n in places)
-    }
+    elif sum(map(bool, last_above.cells)) == 2:  # a header of unknown words
+        return records[: start - 1], [Section(last_above.line, _PLAIN_HEADER, rows=below)]
+    else:
+        return [], [Section(0, _PLAIN_HEADER, rows=records)]
+    for line, cells in numbered:
+        if any(cells[len(last_above.cells) :]):
+            raise DataError(f"Line {line} of {path} has more amounts than there are tickers.")
+    others = [row for row in below if not any(map(is_number, row.cells))]
+    return records[: start - 1] + others, [Section(last_above.line, header, rows=rows)]
 
 
 def _netted(texts: list[str]) -> tuple[list[str], dict[int, int]]:
     """Rename a pair like Long Qty and Short Qty to the one amount that they make."""
     sides = {
-        (found[1].lower(), re.sub(found[0], "", text).strip(" _()")): place
+        (found[1].lower(), text.replace(found[0], "").strip(" _()")): place
         for place, text in enumerate(texts)
         if (found := re.search("(long|short)", text, re.IGNORECASE))
     }
-    named, shorts = list(texts), {}
+    named = list(texts)
+    shorts = {}
     for (side, rest), place in sides.items():
         if side == "long" and ("short", rest) in sides:
-            named[place], shorts[place] = rest or "position", sides["short", rest]
+            named[place] = rest or "position"
+            shorts[place] = sides["short", rest]
     return named, shorts
 
 
@@ -169,31 +381,11 @@ def _with_units(texts: list[str], titles: str, first_row: list[str]) -> list[Hea
     stated = re.search(r"(?i)\bin (\w+ )?(thousands|millions|billions|'?000s?)\b", titles)
     is_of_units = not any(map(is_number, first_row))
     headers = []
-    for text, below in zip_longest(texts, first_row[: len(texts)], fillvalue=""):
-        if is_of_units and Header(below).scale > 1:
-            text = f"{text} ({below})"
-        elif stated and Header(text).rank("value") is not None and Header(text).scale == 1:
-            text = f"{text} ({stated[2]})"
-        headers.append(Header(text))
+    for place, text in enumerate(texts):
+        header = header_of(text)
+        if is_of_units and first_row and header_of(first_row[place]).scale > 1:
+            header = header_of(f"{text} ({first_row[place]})")
+        elif stated and set(header.ranks) & {*MONEY, "amount"} and header.scale == 1:
+            header = header_of(f"{text} ({stated[2]})")
+        headers.append(header)
     return headers
-
-
-def adds_up(amount: float | None, above: list[float]) -> bool:
-    """Say whether an amount is the net or gross sum of the last positions, or of one side's."""
-    sums = [sum(above[first:]) for first in range(len(above))]
-    sums += [sum(map(abs, above)), *(sum(n for n in above if n * sign > 0) for sign in (1, -1))]
-    return amount is not None and any(
-        math.isclose(abs(amount), abs(total), rel_tol=_TOTAL_TOLERANCE, abs_tol=1e-6)
-        for total in sums
-    )
-
-
-def is_total(row: list[str], name: str, is_a_sum: bool) -> bool:
-    """Say whether a row sums others. SUM is also a ticker, so a lone word must add up."""
-    if not name:
-        return is_a_sum or any(_TOTAL.fullmatch(plain(cell)) for cell in row)
-    if name.isupper() and len(name) <= len("SUM"):
-        return is_a_sum and bool(_TOTAL.fullmatch(plain(name)))
-    if re.fullmatch(r"(?i)total \w.*", name) and not is_a_sum:  # such as the oil company
-        return bool(re.search(r"(?i)long|short|net|gross|value|portfolio|position|account", name))
-    return bool(_TOTAL.fullmatch(plain(name)) or (is_a_sum and name in ("Net", "Gross")))
