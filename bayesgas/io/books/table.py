@@ -167,8 +167,8 @@ class Layout:
                 continue
             filled = [cell for cell in before.cells if cell]
             title = filled[0] if len(filled) == 1 and not is_number(filled[0]) else ""
-            if before.cells[0] == "BOS":  # Interactive Brokers' beginning of a section
-                title = before.cells[1]
+            if before.cells[0] == "BOS" and filled[1:]:  # a Flex file's section begins
+                title = filled[1]
             elif tags[1:] == ["header"]:
                 title = row.cells[0]
             sections.append(Section(row.line, row.cells, title, is_tagged=is_tagged))
