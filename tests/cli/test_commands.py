@@ -30,7 +30,7 @@ def test_demo_prints_a_converged_posterior_and_var_with_its_interval(tmp_path, m
         assert text in result.stdout
     assert "European Central Bank" in result.stderr
     page = (tmp_path / "bayesgas-demo.html").read_text("utf-8")
-    assert (page.count("<img"), page.count("Not shown")) == (10, 0)
+    assert (page.count("<img"), page.count("Not shown")) == (29, 0)
 
 
 def test_fit_then_forecast_equals_the_library(prices, tmp_path):
