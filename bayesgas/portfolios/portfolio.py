@@ -125,7 +125,7 @@ class Portfolio:
             every = self.losses(returns, range(1, max(days) + 1))
             return np.diff(every, prepend=0)[..., np.array(days) - 1]
         if self.is_linear and self.units.is_difference[self.is_exposed].all():  # a short cut
-            return -(returns @ self.slopes).cumsum(axis=-1)[..., np.array(days) - 1]
+            return -self._linear_profits(returns, days)
         return self.total_loss(self.unit_profits(returns, days))
 
     def past_profits(self, returns: Array) -> Array:
@@ -156,6 +156,13 @@ class Portfolio:
         daily = np.ascontiguousarray(np.nan_to_num(returns)) @ self.slopes
         sums = np.convolve(daily, np.ones(days), "valid")
         return np.where(is_seen[: len(sums)] & is_seen[days - 1 :], sums, np.nan)
+
+    def _linear_profits(self, returns: Array, days: Sequence[int]) -> Array:
+        if len(days) > 1:
+            return np.asarray((returns @ self.slopes).cumsum(axis=-1)[..., np.array(days) - 1])
+        slopes = np.tile(self.slopes, days[0])  # one product is several times as fast
+        paths = returns[..., : days[0], :].reshape(*returns.shape[:-2], len(slopes))
+        return (paths @ slopes)[..., None]
 
     def _held(self) -> Iterator[tuple[Positions, Array]]:
         return ((kind, self.amounts[place]) for kind, place in self.kinds)
