@@ -153,7 +153,7 @@ def read_book(
         As in `read_returns`.
     columns : dict, optional
         Headers by role, in place of any guess: ``{"ticker": "Code", "value": "Worth"}``. None
-        says that no column has a role.
+        says that no column has a role; given for a header, it sets that column aside.
     lines : dict, optional
         Readings by line number, in place of any guess: ``{7: "cash"}``. They are ``position``,
         ``cash``, ``total``, ``header`` and ``text``.

@@ -17,6 +17,7 @@ import numpy as np
 
 from bayesgas.errors import DataError
 from bayesgas.forecasting.members import Member
+from bayesgas.support.limits import check_simulation_size
 from bayesgas.support.types import Array, Index
 
 # Reduces returns by (path, day, series) to what is kept of them.
@@ -37,6 +38,9 @@ class Scenarios:
 
         shares = _shared_out(paths, [member.weight for member in self.members])
         counts = {member.name: count for member, count in zip(self.members, shares, strict=True)}
+        borrowers = sum(counts[own.name] for own in self.members if own.direction is not None)
+        # Their returns of all days are held, and then joined.
+        check_simulation_size(borrowers, self.members[0].ahead.simulator.steps, 1, 2)
         own_returns = [
             batch
             for member in self.members

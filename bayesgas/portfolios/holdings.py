@@ -30,8 +30,7 @@ SHARES = "shares"
 SENSITIVITY = "sensitivity"
 
 
-@dataclass(frozen=True)
-class Holding:
+class Holding(NamedTuple):
     """An amount of one series; negative if it is short.
 
     Attributes
@@ -153,7 +152,7 @@ class Holdings:
         held = self.held_after(day)
         rates = {position.name.casefold(): position.rate for position in held}
         added = [
-            replace(own, rate=own.rate or rates.get(own.name.casefold()))
+            own._replace(rate=own.rate or rates.get(own.name.casefold()))
             for own in trade.held_after(day)
         ]
         return replace(

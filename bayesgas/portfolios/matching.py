@@ -19,7 +19,6 @@ def match_series(
     """
     held = [position for position in positions if position.amount]
     finder = _Finder(series)
-    wanted = {own.name: own for own in held if not own.is_cash}
     priced = [own.rate.removeprefix("1/") for own in held if own.rate]
     priced += [name for instrument in instruments for name in instrument.series]
     places = defaultdict(set)
@@ -29,7 +28,8 @@ def match_series(
     found = {name: n for name, n in found.items() if n is not None or not is_cash_name(name)}
     found |= {name: finder.place(name) for name in priced}
     lacking = [name for name, place in found.items() if place is None]
-    if bonds := [repr(name) for name in lacking if name in wanted and wanted[name].is_bond]:
+    bond_names = {own.name for own in held if own.is_bond}
+    if bonds := [repr(name) for name in lacking if name in bond_names]:
         raise DataError(
             f"The book has the bond {listed(bonds, 40)}, which cannot be valued: there is no "
             "series of its price. Give one, or give its DV01 under the name of a series of yields."

@@ -71,8 +71,7 @@ class Valuer:
             kinds.append((self._revalued(instrument, row), slice(place, place + 1)))
         names = series + [instrument.name for instrument in instruments]
         amounts = np.r_[amounts, [instrument.quantity for instrument in instruments]]
-        stated = {name: self._stated(name, row, len(names)) for name in ("market_value", "dv01")}
-        return Portfolio(series, self.units, names, amounts, tuple(kinds), stated=stated)
+        return Portfolio(series, self.units, names, amounts, tuple(kinds))
 
     def place(self, position: Holding) -> int | None:
         """Give a position's series. Cash has none."""
@@ -90,7 +89,7 @@ class Valuer:
             if position.kind == holdings.SHARES and position.price:
                 check_price(position, abs(position.price), self._prices[: row + 1, place])
             elif position.kind != holdings.SHARES and position.shares:
-                counted = replace(position, kind=holdings.SHARES, amount=position.shares)
+                counted = position._replace(kind=holdings.SHARES, amount=position.shares)
                 check_value(
                     position, abs(self.amount(position, row)), abs(self.amount(counted, row))
                 )
@@ -130,9 +129,9 @@ class Valuer:
         powers, rates, rate_powers = map(np.array, zip(*rows, strict=True))
         return InSeries(self.units, powers, rates, rate_powers), amounts
 
-    def _stated(self, what: str, row: int, count: int) -> Array:
+    def stated(self, what: str, row: int) -> Array:
         """Sum what a file gave beside the sensitivities; NaN where any of them lacks it."""
-        sums = np.full(count, np.nan)
+        sums = np.full(len(self.data.series) + len(self.book.instruments), np.nan)
         given = defaultdict(list)
         for position in self._held(row):
             if (place := self.place(position)) is not None and self.units.is_difference[place]:
@@ -239,4 +238,5 @@ def valued_after_trade(weights: Weights, trade: Any, data: Observations) -> Port
 def _checked_and_valued(valuer: Valuer) -> Portfolio:
     last = len(valuer.data) - 1
     valuer.check(last)
-    return valuer.on(last)
+    stated = {what: valuer.stated(what, last) for what in ("market_value", "dv01")}
+    return replace(valuer.on(last), stated=stated)

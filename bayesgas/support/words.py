@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+_NOT_A_LETTER = re.compile(r"[\W\d_]")
+
 
 def plain(text: str) -> str:
     """Give text in lower case and without accents."""
@@ -15,4 +17,4 @@ def plain(text: str) -> str:
 
 def letters(text: str) -> str:
     """Keep only the plain letters, so that ``<ADJ_CLOSE>`` equals ``5. Adj Close``."""
-    return re.sub(r"[\W\d_]", "", plain(text))
+    return _NOT_A_LETTER.sub("", plain(text))

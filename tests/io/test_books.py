@@ -126,6 +126,12 @@ def test_what_is_open_is_asked(read, text, message, options, expected):
         ("ticker,shares,delta\nKO,100,1\nKO,1,-0.4", "it has a delta"),
         ("ticker,qty,price,value,contract month\nES,2,5000,1e4,Mar25", "contract were one unit"),
         ("ticker,shares\nKO250117P00060000,10", "an option"),
+        ("ticker,shares,Product\nKO,10,Listed put option", "an option"),
+        ("ticker,shares,name\nKO,5,Coca-Cola\nKO,1,Collar", "under another name"),
+        ("ticker,shares\nKO,5\nES=F,2", "does not say what one is worth"),
+        ("ticker,contracts\nES,2", "does not say what one is worth"),
+        ("ticker,shares\nKO,5\nIBM,7\nKO,5\nIBM,7", "Line 4 .* a copy of all 2 rows"),
+        ("ticker,shares\nKO,5\nIBM,7\nticker,shares\nKO,5\nIBM,7", "Line 5 .* a copy"),
         ("ticker,shares,type\nES,10,Future", "does not say what one is worth"),
         ("ticker,shares,type\nT 4 02/34,1e6,Bond", "by its face value alone"),
     ],
@@ -133,6 +139,45 @@ def test_what_is_open_is_asked(read, text, message, options, expected):
 def test_a_damaged_row_is_refused(read, text, message):
     with pytest.raises(bg.DataError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "doubt"),
+    [
+        ("Dr/Cr", ("DR", "CR"), "are short"),
+        ("Sign", ("", "neg"), "are short"),
+        ("Flag", ("B", "S"), "are short"),
+        ("Units per contract", (1, 50), "what one unit stands for"),
+        ("Lot Size", (100, 100), "what one unit stands for"),
+        ("Delta-adjusted exposure", (9000, 400), "another exposure"),
+        ("Opt Strike Px", ("", 250), "terms of an option"),
+    ],
+)
+def test_an_unknown_column_that_could_count_is_refused_until_set_aside(read, header, cells, doubt):
+    text = "ticker,shares,{}\nKO,1500,{}\nIBM,-200,{}".format(header, *cells)
+    with pytest.raises(bg.DataError, match=f"{header}.* not understood, and may .*{doubt}"):
+        read(text)
+    assert rows(read(text, columns={header: None})) == SHARES
+
+
+def test_harmless_columns_are_named_and_left(tmp_path):
+    path = tmp_path / "book.csv"
+    path.write_text("ticker,value,Gross Exposure,Expense Ratio\nKO,50,50,0.2\nIBM,-20,20,0.4")
+    why = bg.read_book(path).lines.loc[1, "why"]
+    assert why.endswith("value 'value'; not used: 'Gross Exposure', 'Expense Ratio'")
+    with pytest.raises(bg.SpecError, match="Expense Ratio"):
+        bg.read_book(path, columns={"Expense Ration": None})
+
+
+def test_a_header_keeps_its_role_beside_a_remark(read):
+    found = read("ticker,shares,Contract Size (units)\nKO,1500,1\nIBM,-4,50")
+    assert rows(found) == SHARES
+
+
+def test_a_repeated_book_is_added_up_when_that_is_stated(read):
+    text = "ticker,shares\nKO,750\nIBM,-100\nKO,750\nIBM,-100"
+    totals = read(text, lines={4: "position"}).groupby("series")["amount"].sum()
+    assert totals.to_dict() == {"KO": 1500, "IBM": -200}
 
 
 def test_currencies(read):

@@ -1,4 +1,4 @@
-"""What only the rows together can show: their weights, their dates, and tickers that collide."""
+"""What only the rows together can show: their weights, their dates, and rows that collide."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -107,8 +107,26 @@ def check_tickers(entries: Sequence[Entry], ledger: Ledger) -> None:
         ):
             fault = f"has {ticker!r} for another security than line {first.row.line} has"
             raise ledger.error(entry.row.line, fault, "Give each the ticker of its own series")
-        if differs("name", 4):
-            warn(f"{ticker!r} has two names in {ledger.path}. Their amounts are added up.")
+        if differs("name", 4) and not (entry.price and first.price):
+            fault = f"has {ticker!r} under another name than line {first.row.line} has"
+            remedy = (
+                "If both are the one security, set the names aside with columns (--book-column "
+                "name=). If not, give each the ticker of its own series"
+            )
+            raise ledger.error(entry.row.line, fault, remedy)
+
+
+def check_not_repeated(entries: Sequence[Entry], ledger: Ledger) -> None:
+    """Refuse a book that stands twice in its file, since repeated tickers add up."""
+    rows = [entry.row.cells for entry in entries]
+    if rows[:1] and rows[0] in rows[2:]:
+        again = rows.index(rows[0], 2)
+        is_copied = len(rows) % again == 0 and rows[again:] == rows[:-again] and rows[0] != rows[1]
+        first, copy = entries[0], entries[again]
+        is_alike = first.side == copy.side and copy.table.title in ("", first.table.title)
+        if is_copied and is_alike and copy.row.line not in ledger.stated:
+            fault = f"begins a copy of all {again} rows above it, which would be added to them"
+            raise ledger.error(copy.row.line, fault, "Delete the copy", "position")
 
 
 def by_date(

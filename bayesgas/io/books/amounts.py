@@ -1,7 +1,7 @@
 """Turns a row's numbers into what is held, and checks whatever the row says twice."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from bayesgas.errors import DataError, SpecError, warn
 from bayesgas.io.books.currencies import Currencies
@@ -53,7 +53,7 @@ class AmountReader:
             is_bond=entry.kind == "bond",
         )
         if not any(entry.amounts.values()):
-            return replace(found, kind=holdings.SHARES if "shares" in entry.amounts else found.kind)
+            return found._replace(kind=holdings.SHARES if "shares" in entry.amounts else found.kind)
         if entry.kind in ("option", "other"):
             what = "an option" if entry.kind == "option" else "a derivative"
             fault = f"has {entry.name!r}, which is {what}: {entry.why}"
@@ -77,14 +77,14 @@ class AmountReader:
         count = entry.amounts.get("shares")
         is_only_named = entry.why == f"Named {entry.name!r}" and not (entry.price or found.currency)
         if is_only_named and not found.rate:  # CASH is a ticker too, if there is such a series
-            found = replace(found, is_cash=False)
+            found = found._replace(is_cash=False)
         if found.is_cash:  # its count is an amount of its currency
             role = next((each for each in (*_VALUES, "exposure") if each in entry.amounts), None)
             if role is None or (found.rate and count and entry.price and role == "value"):
-                return replace(found, amount=count or 0.0, kind=holdings.LOCAL_VALUE)
+                return found._replace(amount=count or 0.0, kind=holdings.LOCAL_VALUE)
             return self._valued(entry, found, role, per_unit)
         shares = None if count is None else count * (multiplier or 1) / per_unit
-        found = replace(found, shares=shares, price=entry.price, is_in_cents=per_unit > 1)
+        found = found._replace(shares=shares, price=entry.price, is_in_cents=per_unit > 1)
         role = self._money_column(entry, multiplier)
         if role is None:
             return self._counted(entry, found, multiplier)
@@ -92,13 +92,13 @@ class AmountReader:
         if self.holds is None and shares and entry.price:
             found = self._checked(entry, found, role, per_unit, multiplier)
         elif entry.kind == "future" or self.holds:
-            found = replace(found, shares=None, price=None)
+            found = found._replace(shares=None, price=None)
         is_short = any(entry.amounts.get(each, 0) < 0 for each in ("shares", role))
         is_short |= entry.kind != "future" and entry.amounts.get("exposure", 0) < 0
         if (count or 0) > 0 and found.amount < 0 and entry.side >= 0 and (entry.price or 0) > 0:
             fault = f"has a positive quantity of {entry.name!r}, but a negative value"
             raise self._error(entry, fault, _SETTLE)
-        return replace(found, amount=-abs(found.amount)) if is_short else found
+        return found._replace(amount=-abs(found.amount)) if is_short else found
 
     def _money_column(self, entry: Entry, multiplier: float | None) -> str | None:
         """Give the role of the column that has the whole exposure, if any does."""
@@ -135,12 +135,15 @@ class AmountReader:
         has_no_value = any(entry.amounts.get(role) == 0 for role in _VALUES)
         if multiplier is None and self.holds is None and (entry.kind == "future" or has_no_value):
             fault = f"counts contracts of {entry.name!r}, and does not say what one is worth"
-            remedy = "Add a column of multipliers or of notional values"
+            remedy = (
+                "Add a column of multipliers or of notional values; or, if the series is the price "
+                "of one, say so with holds (--holds shares)"
+            )
             raise self._error(entry, fault, remedy, "text")
         if found.is_bond and multiplier is None:
             fault = f"has the bond {entry.name!r} by its face value alone"
             raise self._error(entry, fault, "Give its market value, or its DV01")
-        return replace(found, amount=found.shares, kind=holdings.SHARES, shares=None)
+        return found._replace(amount=found.shares, kind=holdings.SHARES, shares=None)
 
     def _valued(self, entry: Entry, found: Holding, role: str, per_unit: int) -> Holding:
         """Give a position by an amount of money, in the book's currency or in its own."""
@@ -156,8 +159,8 @@ class AmountReader:
             written = take_apart(table.text(entry.row, role))
             is_signed = written is not None and written.currency not in ("", "GBX")
             amount /= 1 if is_signed or self.currencies.of_row(entry).per_unit == 1 else per_unit
-        return replace(
-            found, amount=amount, kind=holdings.VALUE if is_converted else holdings.LOCAL_VALUE
+        return found._replace(
+            amount=amount, kind=holdings.VALUE if is_converted else holdings.LOCAL_VALUE
         )
 
     def _checked(
@@ -176,7 +179,7 @@ class AmountReader:
             slack = share * worth * factor + table.rounding(entry.row, column)
             return abs(abs(amount) - worth * factor) <= slack
 
-        confirmed = replace(found, is_confirmed=True)
+        confirmed = found._replace(is_confirmed=True)
         local = next((each for each in _VALUES[1:] if each != role and each in entry.amounts), None)
         is_cfd = "cfd" in entry.why.lower()
         if entry.kind == "future" and role != "exposure" and is_worth(1) and not is_cfd:
@@ -186,14 +189,14 @@ class AmountReader:
             return confirmed
         if is_worth(1 / 100):
             if per_unit > 1:  # the value was in whole units already
-                return replace(confirmed, amount=found.amount * 100)
+                return confirmed._replace(amount=found.amount * 100)
             entry.notes.append("its price is in hundredths")
-            return replace(confirmed, shares=found.shares / 100, is_in_cents=True)
+            return confirmed._replace(shares=found.shares / 100, is_in_cents=True)
         if found.rate:
             rate = table.number(entry.row, "rate") or math.nan
             if is_worth(rate) or is_worth(1 / rate):
                 entry.notes.append("its value is already converted")
-                return replace(confirmed, kind=holdings.VALUE)
+                return confirmed._replace(kind=holdings.VALUE)
             if found.kind == holdings.VALUE:  # by a rate that only the series knows
                 return found
         factor = abs(found.amount) / worth
@@ -203,13 +206,13 @@ class AmountReader:
                 size >= 1 and size.is_integer() and abs(factor / size - 1) < 1e-3
             ):
                 entry.notes.append(f"a contract is {size:g} units")
-                return replace(confirmed, shares=found.shares * factor)
+                return confirmed._replace(shares=found.shares * factor)
         elif (
             role == "exposure"
             and multiplier is None
             and any(map(entry.amounts.__contains__, _VALUES))
         ):
-            return replace(confirmed, shares=found.shares * factor)
+            return confirmed._replace(shares=found.shares * factor)
         fault = (
             f"values {entry.name!r} at {abs(found.amount):,.0f}, which is {factor:.3g} times its "
             f"quantity times its price, {worth:,.0f}"
@@ -229,21 +232,21 @@ class AmountReader:
         if pair is None or home not in pair:
             raise self._error(entry, f"has {entry.name!r}, of two foreign currencies", legs)
         foreign = pair[0] if pair[1] == home else pair[1]
-        found = replace(found, rate=self.currencies.rate(entry, foreign), is_cash=True)
+        found = found._replace(rate=self.currencies.rate(entry, foreign), is_cash=True)
         entry.notes.append(f"its leg in {foreign} is at risk")
         roles = ("exposure",) if entry.kind == "forward" else ("exposure", "value", "local value")
         role = next((each for each in roles if each in amounts), None)
         if role and code == foreign and not self.currencies.is_in_home(entry):
             if entry.side and foreign != pair[0]:  # is it the pair that is bought, or the currency?
                 raise self._error(entry, f"has a side for {entry.name!r} in {foreign}", legs)
-            return replace(found, amount=amounts[role], kind=holdings.LOCAL_VALUE)
+            return found._replace(amount=amounts[role], kind=holdings.LOCAL_VALUE)
         if (count := amounts.get("shares")) and not entry.table.text(entry.row, "multiplier"):
             if foreign == pair[0]:  # a quantity is of the pair's first currency
-                return replace(found, amount=count, kind=holdings.LOCAL_VALUE)
+                return found._replace(amount=count, kind=holdings.LOCAL_VALUE)
             if code != foreign or not role:
                 bought = -abs(count) if entry.side < 0 else count
                 entry.side = 0
-                return replace(found, amount=-bought, kind=holdings.VALUE)
+                return found._replace(amount=-bought, kind=holdings.VALUE)
         fault = f"does not say how much {foreign} the forward {entry.name!r} buys or sells"
         raise self._error(entry, fault, legs)
 
@@ -251,12 +254,12 @@ class AmountReader:
         amounts = entry.amounts
         roles = _VALUES[:1] if found.rate else _VALUES  # in the book's currency
         value = next((amounts[role] for role in roles if role in amounts), None)
-        found = replace(found, kind=holdings.SENSITIVITY)
+        found = found._replace(kind=holdings.SENSITIVITY)
         if "sensitivity" in amounts and (amounts["sensitivity"] or not value):
             if entry.side < 0:
                 warn(f"The sensitivity of {entry.name!r} keeps its own sign, though it is short.")
             value = -abs(value) if value and entry.side < 0 else value
-            return replace(found, amount=amounts["sensitivity"], market_value=value)
+            return found._replace(amount=amounts["sensitivity"], market_value=value)
         if not (dv01 := amounts.get("dv01")):
             return None
         size = self.basis_point
@@ -274,7 +277,7 @@ class AmountReader:
             fault = f"has {entry.name!r} long, with a negative DV01"
             raise self._error(entry, fault, "Write a DV01 as the loss if the yield rises")
         value = None if value is None or entry.kind == "future" else math.copysign(value, dv01)
-        return replace(found, amount=-dv01 / size, market_value=value, dv01=dv01)
+        return found._replace(amount=-dv01 / size, market_value=value, dv01=dv01)
 
     def _signed(self, entry: Entry, found: Holding) -> Holding:
         """Make short what a cell or a title says is short."""
@@ -282,7 +285,7 @@ class AmountReader:
             raise self._error(
                 entry, f"has {entry.name!r} long, yet negative", "Correct one of them"
             )
-        return replace(found, amount=-abs(found.amount)) if entry.side < 0 else found
+        return found._replace(amount=-abs(found.amount)) if entry.side < 0 else found
 
     def _refuse_fixed_rate(self, entry: Entry, found: Holding) -> None:
         """A number other than one under FX shows a foreign position, but not how its rate moves."""

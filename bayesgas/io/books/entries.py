@@ -15,7 +15,10 @@ from bayesgas.portfolios.vocabulary import kind_named, says
 _OPTION = re.compile(
     r"\d{6} ?[CP]\d+|\d[\d/.-]*[A-Za-z]{0,3}[\d/'-]* \$?\d[\d.,]* ([CP]|PUT|CALL|Put|Call)\b"
     r"|\b(PUT|CALL|Put|Call)\b.*\$?\d|\d{2}/\d{2,4} [CP]\d"
+    r"|(?i:\b(put|call) (option|warrant)s?\b(?!.*\b(etf|fund|strategy|income|trust)\b))"
 )
+# A future by its vendor's symbol: Yahoo's ES=F, Bloomberg's CLH5 Comdty, a broker's /ESH5.
+_FUTURE = re.compile(r"\w+=F|.+ Comdty|/\w{2,}")
 _COUPON_AND_DATE = re.compile(r"\d ?%.*(\d\d/\d\d|20\d\d)")
 # If a row's cells name several kinds, the first of these counts.
 _BY_CAUTION = ("option", "other", "forward", "future", "bond", "cash")
@@ -94,8 +97,7 @@ def entries_of(table: Table, ledger: Ledger, labels: set[str]) -> Iterator[Entry
 
 def _has_amount(table: Table, row: Row, names: list[str]) -> bool:
     """Say whether an amount's cell has a digit or an error in it. A row of units has neither."""
-    places = [place for role in AMOUNTS for place in table.roles.get(role, ())[:1]]
-    cells = [row.cells[own] for place in places for own in (place, table.shorts.get(place, place))]
+    cells = [row.cells[place] for place in table.amount_columns]
     if any(map(is_number, cells)):
         return True
     return bool(names) and len(names[0].split()) < 3 and any(re.search(r"\d", c) for c in cells)
@@ -201,11 +203,12 @@ def _side(entry: Entry, title: str, ledger: Ledger) -> int:
         if flag != "0" and not says(flag, "cells", "no"):
             fault = f"has {flag!r} under {table.header('short flag').text!r}"
             raise ledger.error(entry.row.line, fault, 'Write "yes" or "no"')
-    named = {place for role in NAMES for place in table.roles.get(role, ())}
     for place, cell in enumerate(entry.row.cells):
-        if place not in named and cell.lower() in ("short", "sell", "short sell", "short sale"):
+        is_short = cell.lower() in ("short", "sell", "short sell", "short sale")
+        if is_short and not any(place in table.roles.get(role, ()) for role in NAMES):
             return -1
-    return side_of(table.text(entry.row, "spelt side") or title)
+    spelt = table.text(entry.row, "spelt side") or title
+    return side_of(spelt) if spelt else 0
 
 
 def _kind(entry: Entry, title: str, stated: str | None) -> tuple[str, str]:
@@ -231,6 +234,8 @@ def _kind(entry: Entry, title: str, stated: str | None) -> tuple[str, str]:
             return "option", f"{terms!r} has an option's terms"
         if table.text(row, "expiry"):
             return "future", "it has an expiry"
+        if _counts_contracts(entry):
+            return "future", "it counts contracts"
         if pair_named(entry.name) and kind == "cash":
             return "forward", "it is a currency pair"
         if evidence := _cash_evidence(entry, kind == "cash"):
@@ -244,6 +249,14 @@ def _kind(entry: Entry, title: str, stated: str | None) -> tuple[str, str]:
         kind = "future" if "forward" in named["forward"].lower() else "other"
         return kind, f"its type is {named['forward']!r}"
     return kind, f"its type is {named[kind]!r}"
+
+
+def _counts_contracts(entry: Entry) -> bool:
+    """Say whether a row's only amount is a count, which its symbol or header shows to be such."""
+    if list(entry.amounts) != ["shares"] or is_cash_name(entry.name):
+        return False
+    words = entry.table.header("shares").words
+    return bool(_FUTURE.fullmatch(entry.name)) or ("contracts" in words and "share" not in words)
 
 
 def _cash_evidence(entry: Entry, is_typed: bool) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesgas.errors import DataError, require_choice
-from bayesgas.io.books.across_rows import by_date, check_tickers, check_weights
+from bayesgas.io.books.across_rows import by_date, check_not_repeated, check_tickers, check_weights
 from bayesgas.io.books.amounts import AmountReader
 from bayesgas.io.books.currencies import Currencies
 from bayesgas.io.books.entries import Entry, entries_of
@@ -14,6 +14,7 @@ from bayesgas.io.books.headers import AMOUNTS, MONEY, NAMES, checked_columns
 from bayesgas.io.books.lines import Ledger
 from bayesgas.io.books.table import Layout, Table
 from bayesgas.io.books.totals import without_totals
+from bayesgas.io.books.unused import check_unused, describe_columns
 from bayesgas.io.tables.grid import read_grid
 from bayesgas.io.tables.hints import Hints
 from bayesgas.io.tables.numbers import take_apart
@@ -58,15 +59,19 @@ def read_holdings(path: Path, hints: Hints, options: BookOptions) -> Holdings:
 
     first_row = min((table.rows[0].line for table in tables if table.rows), default=0)
     labels = {cell for line, row in grid.rows.items() if line < first_row for cell in row}
-    entries = [
-        entry for table in tables for entry in entries_of(_settled(table, holds), ledger, labels)
-    ]
+    tables = [_settled(table, holds) for table in tables]
+    entries = [entry for table in tables for entry in entries_of(table, ledger, labels)]
     entries = without_totals(entries, ledger)
     currencies = Currencies.of(entries, given, options.rates or {}, ledger)
     are_converted = check_weights(entries, currencies, ledger)
     reader = AmountReader(ledger, currencies, holds, options.basis_point, are_converted)
     held = [reader.holding(entry) for entry in entries]
     check_tickers(entries, ledger)
+    check_not_repeated(entries, ledger)
+    for table in tables:
+        check_unused(table)
+        if table.line and table.rows:
+            ledger.note(table.line, "header", f"Of positions: {describe_columns(table)}")
     if not options.is_trade:
         currencies.warn_if_unused(entries, ledger)
     for entry, own in zip(entries, held, strict=True):

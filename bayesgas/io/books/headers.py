@@ -35,6 +35,8 @@ _QUALIFIERS = re.compile(
     "|".join([_LOCAL.pattern, _BASE.pattern, _MINOR.pattern, *_SCALES])
     + rf"|\b(in|en|x|us|ccy|currency|{'|'.join(CODES).lower()})\b"
 )
+_TERMS = ("multiplier", "side", "short flag", "put_call", "strike", "expiry", "delta", "type")
+_BRACKETS = re.compile(r"[(\[].*[)\]]")
 _PERCENT = re.compile("%|percent(age)?|pct")
 # A change or a cost is no value, whatever else its header says.
 _NOT_A_LEVEL = re.compile(r"\+ ?/ ?-|±|δ|\bbook (value|price)\b")
@@ -47,21 +49,24 @@ class Header:
     text: str
 
     @cached_property
-    def _words(self) -> str:
+    def words(self) -> str:
+        """Give its plain words, however they are joined."""
         return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.text))
 
     @cached_property
     def ranks(self) -> dict[str, int]:
         """Give the roles that it can name, each with how well: zero is the best."""
-        if _NOT_A_LEVEL.search(self._words):
+        if _NOT_A_LEVEL.search(self.words):
             return {}
         forms = VOCABULARY["headers"]
-        is_share = bool(_PERCENT.search(self._words))
+        is_share = bool(_PERCENT.search(self.words))
         found: dict[str, int] = {}
         for role in ("weight", "coupon") if is_share else forms:
-            spellings = {letters(_PERCENT.sub("", self._words))}
+            spellings = {letters(_PERCENT.sub("", self.words))}
             if role in (*AMOUNTS, "price"):  # "Value (USD m)" is "Value"
-                spellings.add(letters(_QUALIFIERS.sub("", self._words)))
+                spellings.add(letters(_QUALIFIERS.sub("", self.words)))
+            elif role in _TERMS:  # "Contract Size (units)" is "Contract Size"
+                spellings.add(letters(_BRACKETS.sub("", self.words)))
             # Without a percent sign, "Portfolio" is no weight.
             known = forms[role][:1] if role == "weight" and not is_share else forms[role]
             for rank, form in enumerate(known):
@@ -72,7 +77,7 @@ class Header:
     @cached_property
     def scale(self) -> float:
         """Give what one unit stands for, under a heading like "Value (thousands)"."""
-        return next((size for form, size in _SCALES.items() if re.search(form, self._words)), 1.0)
+        return next((size for form, size in _SCALES.items() if re.search(form, self.words)), 1.0)
 
     @cached_property
     def sign(self) -> str:
@@ -82,17 +87,17 @@ class Header:
     @cached_property
     def is_minor(self) -> bool:
         """Say whether its amounts are in pence or cents."""
-        return bool(_MINOR.search(self._words) or re.search(r"\b[A-Z]{2}[a-z]\b", self.text))
+        return bool(_MINOR.search(self.words) or re.search(r"\b[A-Z]{2}[a-z]\b", self.text))
 
-    @property
+    @cached_property
     def is_local(self) -> bool:
         """Say whether its amounts are each in their position's currency."""
-        return bool(_LOCAL.search(self._words))
+        return bool(_LOCAL.search(self.words))
 
-    @property
+    @cached_property
     def is_converted(self) -> bool:
         """Say whether its amounts are all in the book's currency."""
-        return not self.is_local and bool(self.sign or _BASE.search(self._words))
+        return not self.is_local and bool(self.sign or _BASE.search(self.words))
 
 
 @lru_cache(maxsize=10_000)
@@ -102,16 +107,22 @@ def header_of(text: str) -> Header:
 
 
 def checked_columns(given: Mapping[str, str | None] | None) -> dict[str, str | None]:
-    """Check which column a user gave each role; None says that no column has it."""
+    """Check which column a user gave each role.
+
+    None says that no column has a role. For a header in place of a role, it sets that column aside.
+    """
     if not isinstance(given, Mapping | None):
         raise SpecError('columns gives headers by role, like {"ticker": "Holding Ticker"}.')
-    found = {}
+    found: dict[str, str | None] = {}
     for written, header in (given or {}).items():
         role = str(written).lower()
         role = role if role in ROLES else role.replace("_", " ")
         role = _OTHER_SPELLINGS.get(role, role)
-        require_choice("role in columns", role, ROLES)
-        found[role] = " ".join(str(header).split()) if header else None
+        if header:
+            require_choice("role in columns", role, ROLES)
+            found[role] = " ".join(str(header).split())
+        else:
+            found[role if role in ROLES else str(written)] = None
     return found
 
 

@@ -31,8 +31,9 @@ class Ledger:
         """Make the refusal of a line. `otherwise` is a reading that would also settle it."""
         message = f"Line {number} of {self.path} {fault}. {remedy}."
         if otherwise:
+            what = {"text": "no position", "position": "held too"}.get(otherwise, otherwise)
             message += (
-                f" Or, if it is {'no position' if otherwise == 'text' else otherwise}, say so with "
+                f" Or, if it is {what}, say so with "
                 f'lines={{{number}: "{otherwise}"}} (--book-line {number}={otherwise}).'
             )
         return DataError(message)

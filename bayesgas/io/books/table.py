@@ -1,14 +1,15 @@
 """Finds the tables in a file of positions, and says which of them hold positions."""
 
 import re
+import string
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from bayesgas.errors import DataError, unknown, warn
-from bayesgas.io.books.headers import AMOUNTS, MONEY, NAMES, Header, assign_roles, header_of
+from bayesgas.errors import DataError, SpecError, unknown, warn
+from bayesgas.io.books.headers import AMOUNTS, MONEY, NAMES, ROLES, Header, assign_roles, header_of
 from bayesgas.io.books.lines import Ledger
 from bayesgas.io.tables.dates import is_date, is_date_name
 from bayesgas.io.tables.grid import Rows
@@ -42,15 +43,18 @@ class Table:
     """A section of positions, whose rows are all of one width.
 
     Where long and short amounts stand side by side, `shorts` gives each long column's other.
+    `set_aside` has the columns that the user said to have no role.
     """
 
     path: Path
+    line: int
     title: str
     headers: list[Header]
     rows: list[Row]
     roles: dict[str, list[int]]
     mark: str | None
     shorts: dict[int, int]
+    set_aside: set[int]
 
     def header(self, role: str) -> Header:
         """Give the heading of a role's best column."""
@@ -58,13 +62,19 @@ class Table:
 
     def text(self, row: Row, role: str) -> str:
         """Give a role's cell; empty if there is none."""
-        cell = row.cells[self.roles[role][0]] if role in self.roles else ""
-        return "" if _is_empty(cell, role) else cell
+        if role not in self.roles:
+            return ""
+        place = self.roles[role][0]
+        return "" if row.cells[place] in self._empty_cells[place] else row.cells[place]
 
     def texts(self, row: Row, *roles: str) -> list[str]:
         """Give the cells of all the columns of some roles."""
-        cells = ((row.cells[place], role) for role in roles for place in self.roles.get(role, ()))
-        return [cell for cell, role in cells if not _is_empty(cell, role)]
+        return [
+            row.cells[place]
+            for role in roles
+            for place in self.roles.get(role, ())
+            if row.cells[place] not in self._empty_cells[place]
+        ]
 
     def number(self, row: Row, role: str) -> float | None:
         """Read a role's amount; None if there is none."""
@@ -77,17 +87,42 @@ class Table:
 
     def rounding(self, row: Row, role: str) -> float:
         """Give half a unit of the last digit that a role's cell shows."""
-        decimals = re.search(rf"[{self.mark or '.'}](\d*)", self.text(row, role))
-        return 0.5 * 10.0 ** -len(decimals[1] if decimals else "") * self.header(role).scale
+        after_mark = self.text(row, role).partition(self.mark or ".")[2]
+        decimals = len(after_mark) - len(after_mark.lstrip(string.digits))
+        return 0.5 * 10.0**-decimals * self.header(role).scale
+
+    @cached_property
+    def _empty_cells(self) -> dict[int, set[str]]:
+        """Give the marks of a missing value in each column. NA and NAN are tickers too."""
+        return {
+            place: set(filter(is_missing, {row.cells[place] for row in self.rows}))
+            - ({"NA", "NAN"} if role == "ticker" else set())
+            for role, places in self.roles.items()
+            for place in places
+        }
+
+    @cached_property
+    def amount_columns(self) -> list[int]:
+        """Find the best column of each kind of amount, long and short."""
+        longs = [self.roles[role][0] for role in AMOUNTS if role in self.roles]
+        return longs + [self.shorts[place] for place in longs if place in self.shorts]
+
+    @cached_property
+    def free_columns(self) -> list[int]:
+        """Find the columns without a role."""
+        used = {
+            place for places in (*self.roles.values(), self.shorts.values()) for place in places
+        }
+        return [place for place in range(len(self.headers)) if place not in used]
 
     @cached_property
     def kind_columns(self) -> list[int]:
         """Find the columns that say what a position is: by header, or by naming derivatives."""
-        used = {place for places in self.roles.values() for place in places}
         unnamed = [
             place
-            for place in set(range(len(self.headers))) - used
-            if not all(
+            for place in self.free_columns
+            if place not in self.set_aside
+            and not all(
                 is_number(cell) or kind_named(cell) in ("", "cash")
                 for cell in {row.cells[place] for row in self.rows}
             )
@@ -142,6 +177,10 @@ class Layout:
                         f"{path} has no such column. {unknown('header', header, cells)}"
                     )
             above, sections = _without_header(records, path)
+        known = [*ROLES, *(cell for section in sections for cell in section.header)]
+        for name in self.columns:
+            if not any(_is_same(name, each) for each in known):
+                raise SpecError(unknown("role or header in columns", name, known))
         for row in above:
             self.ledger.note(row.line, "text", "Above the first table")
         titles = " ".join(cell for row in above for cell in row.cells)
@@ -151,7 +190,7 @@ class Layout:
         return tables
 
     def _is_comment(self, line: int, cells: list[str]) -> bool:
-        if is_comment := bool(re.match("#.", cells[0])) and not is_missing(cells[0]):
+        if is_comment := cells[0].startswith("#") and cells[0] != "#" and not is_missing(cells[0]):
             self.ledger.note(line, "text", "A comment")
         return is_comment
 
@@ -177,7 +216,7 @@ class Layout:
     def _is_header(self, row: Row) -> bool:
         if (stated := self.ledger.stated.get(row.line)) not in (None, "text"):
             return stated == "header"
-        if len(row.cells) < 2 or any(map(is_number, row.cells)):
+        if len(row.cells) < 2 or any(map(is_number, reversed(row.cells))):
             return False
         ranks = [header_of(cell).ranks for cell in _netted(row.cells)[0]]
         has_name = any(set(own) & set(NAMES) for own in ranks)
@@ -268,16 +307,35 @@ class Layout:
         for long, short in shorts.items():
             distinct[long] |= distinct[short]
             distinct[short] = set()
+        set_aside = self._set_aside(headers)
+        for place in set_aside:
+            distinct[place] = set()
         roles = assign_roles(headers, distinct, self._chosen(texts), self.currency)
         first = [place for role in AMOUNTS for place in roles.get(role, ())]
         shown = (row.cells[place] for place in (*first, *range(width)) for row in rows)
+        mark = shown_mark(shown) or self.usual_mark
         return Table(
-            path, section.title, headers, rows, roles, shown_mark(shown) or self.usual_mark, shorts
+            path, section.line, section.title, headers, rows, roles, mark, shorts, set_aside
         )
+
+    def _set_aside(self, headers: list[Header]) -> set[int]:
+        """Find the columns that were named with None, or that would have such a role."""
+        unwanted = {name for name, header in self.columns.items() if header is None}
+        return {
+            place
+            for place, header in enumerate(headers)
+            if not any(_is_same(header.text, wanted) for wanted in self.columns.values())
+            and (
+                any(_is_same(header.text, name) for name in unwanted)
+                or (header.ranks and set(header.ranks) <= unwanted)
+            )
+        }
 
     def _chosen(self, texts: list[str]) -> dict[str, int | None]:
         found: dict[str, int | None] = {}
         for role, wanted in self.columns.items():
+            if role not in ROLES:
+                continue
             found[role] = next((n for n, text in enumerate(texts) if _is_same(text, wanted)), None)
             if wanted and found[role] is None:
                 path = self.ledger.path
@@ -295,11 +353,6 @@ def title_says(title: str) -> tuple[str, str] | None:
     side = re.search(r"\b(long|short)s?\b(?![ -](term|dated|duration))", title.lower())
     kinds = [kind_named(title), *map(kind_named, words)]
     return side[1] if side else "", next(filter(None, kinds), "")
-
-
-def _is_empty(cell: str, role: str) -> bool:
-    """NA and NAN are tickers too."""
-    return is_missing(cell) and not (role == "ticker" and cell in ("NA", "NAN"))
 
 
 def _is_same(text: str, other: str | None) -> bool:

@@ -23,6 +23,8 @@ _NUMBER = re.compile(
     rf"(?P<power>[eE][-+]?\d+)?(?P<after>(?:[-) %]|{_CURRENCY})*)",
     re.ASCII,
 )
+# Most numbers are like this, and need no taking apart. Three decimals could be thousands.
+_SIMPLE = re.compile(r"(-?)(\d+(\.(?:\d\d?|\d{4,}))?)", re.ASCII)
 _PLAIN_MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u02bc": "'"})
 # By decimal mark. Groups of two are India's.
 _DIGITS = {
@@ -31,6 +33,7 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
+_AS_PYTHON = {mark: str.maketrans(mark, ".", f"{other}' ") for mark, other in (".,", ",.")}
 
 
 class Written(NamedTuple):
@@ -45,14 +48,17 @@ class Written(NamedTuple):
 
     def value(self, mark: str) -> float:
         """Give the number. A percent sign does not scale it."""
-        plain = re.sub(rf"[^\d{mark}]", "", self.digits).replace(mark, ".")
-        size = float(plain + self.power)
+        size = float(self.digits.translate(_AS_PYTHON[mark]) + self.power)
         return -size if self.negative else size
 
 
 @lru_cache(maxsize=1000)  # a row's cells are each asked for several times
 def take_apart(cell: str) -> Written | None:
     """Read a number's sign, digits and unit; None if it is no number."""
+    if simple := _SIMPLE.fullmatch(cell):
+        return Written(
+            bool(simple[1]), simple[2], "", False, "", (".",) if simple[3] else (".", ",")
+        )
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_PLAIN_MARKS))
     if (match := _NUMBER.fullmatch(cell)) is None:
