@@ -10,7 +10,7 @@ from bayesgas.api.fit import Fit
 from bayesgas.api.model import Model
 from bayesgas.errors import SpecError
 from bayesgas.modelling.pool import PoolSpecification, pool_of
-from bayesgas.results.fitted import Fitted
+from bayesgas.results.fitted import Fitted, fitted_in
 from bayesgas.results.likelihood import pool_loglik
 from bayesgas.support.handles import unavailable, unwrap
 
@@ -18,11 +18,29 @@ _OF_MEMBERS = unavailable("A pool has no such result of its own. Each of fit.mem
 _OF_ONE_MODEL = unavailable("This is a pool, and that is for a single model, such as a member.")
 
 
+def _of_joint_members(name: str) -> Any:
+    """Make a method that a pool lacks if none of its members models all series."""
+
+    def method(fit: Fit) -> Any:
+        fitted_in(fit).joint_weights  # noqa: B018
+        return getattr(Fit, name).__get__(fit)
+
+    return property(method)
+
+
 class PoolFit(Fit):
     """The fit of a pool. It lacks what needs one vector of parameters; its `members` have that."""
 
     idata = pair_status = log_likelihood = param_covariance = _OF_MEMBERS
     simulate = posterior_predictive = _OF_MEMBERS
+    volatility = _of_joint_members("volatility")
+    correlation = _of_joint_members("correlation")
+    covariance = _of_joint_members("covariance")
+    projected_correlation = _of_joint_members("projected_correlation")
+    moving_parameters = _of_joint_members("moving_parameters")
+    standardized_residuals = _of_joint_members("standardized_residuals")
+    residual_tests = _of_joint_members("residual_tests")
+    news_impact = _of_joint_members("news_impact")
 
     @property
     def members(self) -> dict[str, Fit]:

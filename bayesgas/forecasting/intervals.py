@@ -44,10 +44,10 @@ def parameter_reach(
 def normal_reach(value: Array, error: Array, interval: float) -> Array:
     """Give the reach of a standard error.
 
-    A positive figure is taken as normal in its logarithm, since its error is mostly one of scale.
+    A figure far from zero is taken as log-normal in size, since its error is mostly one of scale.
     """
     reach = ndtri((1 + interval) / 2) * np.array([-error, error])
-    is_scale = value > reach[1] / 2
+    is_scale = np.abs(value) > reach[1] / 2
     return np.where(is_scale, value * np.expm1(reach / np.where(is_scale, value, np.inf)), reach)
 
 

@@ -118,6 +118,8 @@ class Outlook:
         near = self.shortened(horizons[-1])
         losses = near.simulate(losses_of, len(horizons))
         value = self.measures(losses)
+        if horizons[0] == 1 and (each_day := self._of_each_past_day()) is not None:
+            value[:, 0] = each_day
         longest = losses[:, 0, -1]
         warn_of_lost_paths(int((~np.isfinite(longest)).sum()), len(longest), _LOST)
         at_point = None if self.has_draws else value
@@ -129,6 +131,19 @@ class Outlook:
             warn_of_one_path(longest, self.levels[0], value[0, -1, ES])
         bounds = near.bounds(value, statistic, horizons, interval, cumulative)
         return Risk.of(value, at_point, bounds)
+
+    def _of_each_past_day(self) -> Array | None:
+        """Give a historical simulation's one-day figures, by revaluing on each of its days once.
+
+        Its quantile may lie on the step between two days, where chance would choose one of them.
+        """
+        member, *others = with_weight(self.members)
+        is_historical = member.ahead.resamples and member.ahead.has_laws and not self.has_draws
+        if others or not is_historical or member.direction is not None:
+            return None
+        days = self.scenarios.past_days(member)
+        losses = [self.portfolio.losses(factor * days, [1])[:, 0] for factor in self.factors]
+        return self.measures(np.transpose(losses))
 
     def simulate(self, keep: Keep, kept: int, plugin: bool = False) -> Array:
         """Keep so many numbers of each recalibrated scenario, by path and level."""
@@ -212,7 +227,7 @@ class Outlook:
     def exact(self, days: int, interval: float | None) -> Risk:
         """Give the one-day figures of some successive days, each from the days before it.
 
-        This is a short cut for a linear portfolio: it gives what `simulated` tends to.
+        This is a short cut for a linear portfolio.
         """
         members = with_weight(self.members)
         points = [member.ahead.point for member in members]

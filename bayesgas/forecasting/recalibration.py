@@ -14,8 +14,9 @@ from bayesgas.support.types import Array
 # It looks back over so many days. It trusts them as much as the model when they hold this many
 # expected violations.
 _MEMORY, _EVEN_TRUST = 2500, 10
-# Near the median, a VaR is no measure of scale.
-_HIGHEST_LEVEL = 0.2
+# Near the median, a VaR is no measure of scale. The trust fades between these levels, so that
+# quantiles do not cross.
+_FADING_LEVEL, _HIGHEST_LEVEL = 0.1, 0.2
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def _factor(ratios: Array, level: float) -> tuple[float, float]:
     if (expected := level * len(past)) < 1:
         return 1.0, 0.0
     trust = expected / (expected + _EVEN_TRUST)
+    trust *= float(np.interp(level, [_FADING_LEVEL, _HIGHEST_LEVEL], [1, 0]))
     # At the middle rank a new value exceeds the quantile with just the promised probability.
     step = np.sqrt(expected * (1 - level))
     ranks = (1 - level) * (len(past) + 1) - 1 + np.array([-step, 0, step])

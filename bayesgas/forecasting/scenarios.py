@@ -20,6 +20,8 @@ from bayesgas.forecasting.members import Member
 from bayesgas.support.limits import check_simulation_size
 from bayesgas.support.types import Array, Index
 
+NO_JOINT_MODEL = "This needs a model of all series, and none could be fitted."
+
 # Reduces returns by (path, day, series) to what is kept of them.
 type Keep = Callable[[Array], Array]
 
@@ -94,7 +96,7 @@ class Scenarios:
     def _joint(self) -> list[Member]:
         joint = [member for member in self.members if member.direction is None]
         if not joint:
-            raise DataError("This needs a model of all series, and none could be fitted.")
+            raise DataError(NO_JOINT_MODEL)
         return joint
 
     @property

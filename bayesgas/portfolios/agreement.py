@@ -3,18 +3,27 @@
 import numpy as np
 
 from bayesgas.errors import DataError, warn
-from bayesgas.portfolios.holdings import Holding
+from bayesgas.portfolios.holdings import LOCAL_VALUE, Holding
 from bayesgas.support.notices import plain_number
 from bayesgas.support.types import Array
 
 # Prices may be of another day. Beyond the second factor, they are of something else.
 _NEAR, _FAR = 1.25, 5
+_SAME = 0.02
 _PENCE = "One of the two may be in pence or cents."
 
 
 def check_value(position: Holding, value: float, worth: float) -> None:
     """Compare a market value with what the shares beside it are worth at the last price."""
     factor = max(value / worth, worth / value)
+    may_be_converted = position.kind == LOCAL_VALUE and position.rate and not position.is_confirmed
+    if may_be_converted and abs(abs(position.amount) / worth - 1) < _SAME < (factor - 1) / 2:
+        raise DataError(
+            f"The book values {position.name!r} at {abs(position.amount):,.0f}, which is what its "
+            "shares are worth in the book's currency, not in their own. If that column is "
+            'converted, say so with columns (--book-column "base value=HEADER"); if not, with '
+            "holds (--holds values)."
+        )
     if factor < _NEAR:
         return
     stated = f"The book values {position.name!r} at {value:,.0f}"

@@ -150,17 +150,39 @@ class Holdings:
         if self.currency and trade.currency and self.currency.upper() != trade.currency.upper():
             raise DataError(f"The book is in {self.currency}, and the trade in {trade.currency}.")
         held = self.held_after(day)
+        if not (traded := trade.held_after(day)) and not trade.instruments:
+            raise DataError(f"All of the trade is dated after {describe_label(day)}.")
         rates = {position.name.casefold(): position.rate for position in held}
+        home = None if trade.currency else self.currency
         added = [
-            own._replace(rate=own.rate or rates.get(own.name.casefold()))
-            for own in trade.held_after(day)
+            own._replace(rate=_directed(own.rate, home) or rates.get(own.name.casefold()))
+            for own in traded
         ]
         return replace(
             self,
             by_date={None: _without_closed([*held, *added])},
-            units=self.units or trade.units,
+            units=_joined_units(self.units, trade.units),
             instruments=self.instruments + trade.instruments,
         )
+
+
+def _directed(rate: str | None, currency: str | None) -> str | None:
+    """Turn a pair round as a book's currency requires, if that is known."""
+    home = currency_named(currency.upper()) if isinstance(currency, str) else None
+    is_pair = rate and pair_named(rate.removeprefix("1/"))
+    return directed(rate, "", home.code) if rate and is_pair and home else rate
+
+
+def _joined_units(of_book: Any, of_trade: Any) -> Any:
+    if not (of_book and of_trade) or of_book == of_trade:
+        return of_book or of_trade
+    by_series = isinstance(of_book, dict) and isinstance(of_trade, dict)
+    if by_series and of_book | of_trade == of_trade | of_book:
+        return of_book | of_trade
+    raise DataError(
+        f"The book gives the units {of_book!r}, and the trade {of_trade!r}. Give them by series, "
+        "in a dict."
+    )
 
 
 def _without_closed(positions: list[Holding]) -> tuple[Holding, ...]:
@@ -178,24 +200,18 @@ def holdings_of(
     """Check what was given in Python: for each kind, amounts by name or a frame of them by date."""
     given = {kind: own for kind, own in amounts.items() if own is not None}
     home = currency_named(currency.upper()) if isinstance(currency, str) else None
-    rates = {str(name): str(rate) for name, rate in dict(rates or {}).items()}
-    if home:
-        rates |= {
-            name: directed(own, "", home.code)
-            for name, own in rates.items()
-            if pair_named(own.removeprefix("1/"))
-        }
+    series = {str(name): _directed(str(own), currency) for name, own in dict(rates or {}).items()}
     frames = {kind: _by_date(own) for kind, own in given.items() if isinstance(own, pd.DataFrame)}
     by_date = {}
     for date in sorted({date for frame in frames.values() for date in frame.index}) or [None]:
         latest = {kind: frame.loc[:date].tail(1).sum() for kind, frame in frames.items()}
         by_date[date] = tuple(
-            Holding(name, amount, kind, rates.get(name))
+            Holding(name, amount, kind, series.get(name))
             for kind, own in (given | latest).items()
             for name, amount in _amounts(own)
         )
     found = Holdings(by_date, dict(units) if isinstance(units, Mapping) else units, currency)
-    if strays := sorted(set(rates) - {position.name for position in found.all}):
+    if strays := sorted(set(series) - {position.name for position in found.all}):
         raise DataError(f"There is an exchange rate for {strays[0]!r}, but no such position.")
     for own in found.all if home else ():
         code = currency_of_cash(own.name) if is_cash_name(own.name) else ""

@@ -97,9 +97,13 @@ class Portfolio:
     def direction(self) -> Array:
         """Give the weights of the return that drives the portfolio to first order.
 
-        Their sizes sum to one. Without any slope, they are equal on the series that matter.
+        Their sizes sum to one. Curvature counts too, or what a hedge leaves by chance would decide.
+        Without slopes or curvature, they are equal on the series that matter.
         """
-        weights = self.slopes if self.slopes.any() else 1.0 * self.is_exposed
+        each = [kind.bends(amounts) for kind, amounts in self._held()]
+        bends = np.abs(np.sum(each, axis=0)) * self.units.scales
+        weights = np.copysign(np.hypot(self.slopes, bends), self.slopes + bends / 2)
+        weights = weights if weights.any() else 1.0 * self.is_exposed
         return weights / np.abs(weights).sum()
 
     def unit_profits(self, returns: Array, days: Sequence[int]) -> Array:

@@ -10,8 +10,8 @@ from bayesgas.portfolios.holdings import Instrument
 from bayesgas.portfolios.moves import Units
 from bayesgas.support.types import Array, Index, Mask
 
-# The move over which an instrument's slope is taken.
-_SMALL_MOVE = 1e-4
+# The move over which an instrument's slope is taken, and the change in price for its bend.
+_SMALL_MOVE, _BAD_DAY = 1e-4, 0.02
 
 
 class Positions(Protocol):
@@ -25,6 +25,9 @@ class Positions(Protocol):
 
     def slopes(self, amounts: Array) -> Array:
         """Give the amounts' profit on a small move of each series, per unit of move."""
+
+    def bends(self, amounts: Array) -> Array:
+        """Give what curvature adds to those slopes on a bad day, if it matters beside them."""
 
     def exposures(self, amounts: Array) -> Mask:
         """Mark the series on which the amounts' value depends."""
@@ -73,6 +76,9 @@ class InSeries:
         np.add.at(slopes, self.rates, amounts * self.rate_powers * ~self.units.is_difference)
         return slopes
 
+    def bends(self, amounts: Array) -> Array:
+        return np.zeros_like(amounts)
+
     def exposures(self, amounts: Array) -> Mask:
         is_exposed = amounts != 0
         is_exposed[self.rates[is_exposed & (self.rate_powers != 0)]] = True
@@ -105,13 +111,23 @@ class Revalued:
         return (self.instrument.value(prices, self.origin, days) - now)[..., None]
 
     def slopes(self, amounts: Array) -> Array:
+        rising, falling = self._secants(amounts, np.full(len(self.places), _SMALL_MOVE))
+        return (rising + falling) / 2
+
+    def bends(self, amounts: Array) -> Array:
+        scales = np.where(self.units.is_difference[self.places], np.abs(self.prices), 1.0)
+        rising, falling = self._secants(amounts, np.maximum(_BAD_DAY * scales, _SMALL_MOVE))
+        return (rising - falling) / 2
+
+    def _secants(self, amounts: Array, moves: Array) -> Array:
+        """Give the slopes over a rise of each series by its move, and over as large a fall."""
         steps = np.zeros((len(self.places), 1, len(self.units.names)))
-        steps[np.arange(len(self.places)), 0, self.places] = _SMALL_MOVE
-        today = np.zeros(1, np.int64)
-        rises = self.unit_profits(steps, today) - self.unit_profits(-steps, today)
-        slopes = np.zeros(len(self.units.names))
-        np.add.at(slopes, self.places, amounts * rises.ravel() / (2 * _SMALL_MOVE))
-        return slopes
+        steps[np.arange(len(self.places)), 0, self.places] = moves
+        found = np.zeros((2, len(self.units.names)))
+        for slopes, sign in zip(found, (1, -1), strict=True):
+            profits = self.unit_profits(sign * steps, np.zeros(1, np.int64)).ravel()
+            np.add.at(slopes, self.places, amounts * profits / (sign * moves))
+        return found
 
     def exposures(self, amounts: Array) -> Mask:
         return np.isin(np.arange(len(self.units.names)), self.places) & amounts.any()

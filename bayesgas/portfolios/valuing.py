@@ -14,7 +14,7 @@ from bayesgas.errors import DataError, SpecError, find_name, require_choice, war
 from bayesgas.portfolios import holdings
 from bayesgas.portfolios.agreement import check_price, check_value
 from bayesgas.portfolios.holdings import Holding, Holdings, Instrument, holdings_of
-from bayesgas.portfolios.matching import match_series
+from bayesgas.portfolios.matching import loosely, match_series
 from bayesgas.portfolios.moves import Units
 from bayesgas.portfolios.portfolio import Portfolio
 from bayesgas.portfolios.positions import InSeries, Positions, Revalued
@@ -226,8 +226,9 @@ def valued_after_trade(weights: Weights, trade: Any, data: Observations) -> Port
         return Portfolio.of_weights(data.series, both)
     day = data.returns.index[-1]
     added = holdings_in(trade) or holdings_of({holdings.EXPOSURE: trade}, None, None, None)
-    counted = {own.name for own in book.held_after(day) if own.kind == holdings.SHARES}
-    if not is_book(trade) and (unclear := sorted(counted & {own.name for own in added.all})):
+    counted = {loosely(own.name) for own in book.held_after(day) if own.kind == holdings.SHARES}
+    unclear = [own.name for own in added.all if loosely(own.name) in counted]
+    if unclear and not is_book(trade):
         raise SpecError(
             f"The book counts {unclear[0]!r} in shares, so say what the trade counts: "
             "bg.Book(shares={...}), or for money bg.Book({...})."

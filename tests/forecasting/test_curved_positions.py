@@ -102,3 +102,10 @@ def test_stress_and_the_report_have_its_row(pool, prices, tmp_path):
     assert table.loc["Total", "loss"] == pytest.approx(table["loss"][:-1].sum())
     pool.report(tmp_path / "risk.html", weights=book)
     assert "bowl" in Page((tmp_path / "risk.html").read_text("utf-8")).text
+
+
+def test_what_a_hedge_leaves_by_chance_does_not_move_a_pools_risk(pool, prices):
+    bowl, ahead = Bowl(prices["KO"].iloc[-1], -1000), pool.forecast(paths=20_000)
+    books = [holding(bowl, {name: crumb}) for name in ("KO", "SAP") for crumb in (-1e-3, 1e-3)]
+    figures = [ahead.risk(0.01, book).loc[1, "var"] for book in books]
+    np.testing.assert_allclose(figures, figures[0], rtol=1e-3)

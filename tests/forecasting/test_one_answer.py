@@ -107,6 +107,9 @@ def test_scenarios_reproduce_the_risk_of_the_book_asked_about(fit):
     returns = ahead.returns(20_000, BOOK, level=0.025).values
     losses = np.sort(-np.expm1(returns.cumsum(axis=1) / 100) @ [2e6, -1e6], axis=0)
     risk = ahead.risk(0.025, BOOK)
+    if fit.model.name == "historical":  # its first day is not simulated, but takes each day once
+        assert (losses[:, 0] > risk.loc[1, "var"]).mean() == pytest.approx(0.025, abs=0.004)
+        risk, losses = risk[1:], losses[:, 1:]
     np.testing.assert_allclose(risk["var"], np.quantile(losses, 0.975, axis=0, method="hazen"))
     np.testing.assert_allclose(risk["es"], losses[-500:].mean(axis=0))
 
@@ -120,3 +123,34 @@ def test_a_book_in_sample_is_revalued_on_each_day(bare):
     ratios = found / (-1e6 * np.expm1(-linear / 100))
     np.testing.assert_allclose(ratios.mean(), 1, atol=0.004)
     np.testing.assert_allclose(ratios, 1, atol=0.06)
+
+
+def test_a_historical_var_on_the_step_between_two_days_does_not_vary_with_the_seed(bare):
+    fit = bg.model("historical").fit(bare[-500:], method="ml")
+    losses = np.sort(-np.expm1(bare[-500:] / 100) @ [2e6, -1e6])
+    for seed in range(3):
+        found = fit.forecast(seed=seed, paths=10_000).risk(0.01, BOOK).loc[1]
+        assert found["var"] == pytest.approx(losses[-6:-4].mean())
+        assert found["es"] == pytest.approx(losses[-5:].mean())
+
+
+def test_a_short_position_has_one_interval(bare):
+    ahead = bg.model("garch", dist="t").fit(bare["USD"], method="ml", seed=1).forecast()
+    ends = ["var_lower", "var_upper"]
+    whole, share = ahead.risk(0.01, [-1]).loc[1, ends], ahead.contributions(0.01, [-1])[ends]
+    np.testing.assert_allclose(share.iloc[0], whole, rtol=2e-3)
+
+
+def test_a_trade_takes_the_books_currency_and_keeps_its_own_units(bare):
+    book = record(bg.Book({"USD": 1e6}, currency="USD", units={"USD": "log"}))
+    trade = record(bg.Book(shares={"JPY": 5}, rates={"JPY": "USDJPY"}, units={"JPY": "simple"}))
+    both = book.after_trade(trade, bare.index[-1])
+    assert both.all[-1].rate == "1/USDJPY"
+    assert both.units == {"USD": "log", "JPY": "simple"}
+    with pytest.raises(bg.DataError, match="by series"):
+        record(BOOK).after_trade(record(bg.Book({"JPY": 1}, units="simple")), bare.index[-1])
+
+
+def test_a_pool_of_portfolio_models_lacks_the_paths_of_all_series(bare):
+    fit = bg.pool({"a": bg.model("garch"), "b": bg.model("riskmetrics")}).fit(bare, method="ml")
+    assert not any(hasattr(fit, name) for name in ("volatility", "covariance", "residual_tests"))

@@ -17,7 +17,7 @@ from bayesgas.portfolios.portfolio import Portfolio
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
 from bayesgas.results.stacking import member_weights
-from bayesgas.support.types import Array
+from bayesgas.support.types import Array, Mask
 
 # It has nothing to estimate, so it cannot fail to converge. The t reaches any tail.
 _AVERAGE = {"model": "riskmetrics", "mean": "zero"}
@@ -89,11 +89,16 @@ class Contestant:
             "fast",
         )
 
-    def fallback(self, sample: range, stop: int) -> Fitted:
+    def fallback(self, sample: range, stop: int, is_held: Mask) -> Fitted:
         """Give what forecasts a portfolio's return on the days when the model cannot."""
         pool = pool_from_dict(_FALLBACK, {})
         request = Request("ml", self.request.seed, False, {})
-        data = self.data[sample.start : stop]
+        # A series that is not held may be why the model failed. It has no part in the portfolio's
+        # risk, so noise takes its place.
+        returns = self.data.returns.iloc[sample.start : stop].copy()
+        noise = np.random.default_rng(0).standard_normal(returns.shape)
+        returns.loc[:, ~is_held] = noise[:, ~is_held]
+        data = Observations.of_returns(returns)
         return Fitted(pool, data, len(sample), {}, member_weights(pool, {}), request, "fast")
 
 

@@ -12,6 +12,7 @@ from bayesgas.forecasting.daily import day_by_day
 from bayesgas.forecasting.members import members_for
 from bayesgas.forecasting.outlook import Outlook
 from bayesgas.forecasting.predictive import Predictive
+from bayesgas.forecasting.scenarios import NO_JOINT_MODEL
 from bayesgas.portfolios.holdings import Holdings
 from bayesgas.portfolios.portfolio import Portfolio
 from bayesgas.results.fitted import Fitted
@@ -158,7 +159,9 @@ class Job:
             return
         sample = self.sample(outcome.number)
         spare = self._blank(outcome.number)
-        self._fill_risk(spare, self.contestant.fallback(sample, days.stop), sample.start, days)
+        is_held = np.any([each.is_exposed for each in self._held(days)], axis=0)
+        fallback = self.contestant.fallback(sample, days.stop, is_held)
+        self._fill_risk(spare, fallback, sample.start, days)
         outcome.risk[is_lost] = spare.risk[is_lost]
         outcome.plugin[is_lost] = spare.plugin[is_lost]
         outcome.fell_back = is_lost & np.isfinite(spare.risk).all(axis=-1)
@@ -182,6 +185,10 @@ class Job:
             members, doubts = members_for(fitted, held[spell.start], start)
             reasons |= doubts
             if not members or any(member.name in doubts for member in members):
+                continue
+            is_simulated = design.horizons[-1] > 1 or not held[spell.start].is_linear
+            if is_simulated and all(member.direction is not None for member in members):
+                reasons["a joint model"] = NO_JOINT_MODEL
                 continue
             warn_of_assumptions(members, design.horizons[-1])
             for column, side in enumerate(design.sides):

@@ -12,6 +12,7 @@ from bayesgas.errors import DataError, warn
 from bayesgas.io.books.currencies import Currencies
 from bayesgas.io.books.entries import Entry
 from bayesgas.io.books.lines import Ledger
+from bayesgas.io.books.table import Table
 from bayesgas.io.tables.dates import dates_from_numbers, parse_dates
 from bayesgas.portfolios.holdings import Holding
 from bayesgas.support.words import letters
@@ -49,6 +50,20 @@ def check_weights(entries: Sequence[Entry], currencies: Currencies, ledger: Ledg
                 _out_of_proportion([own for rows in by_currency.values() for own in rows])
             )
     return bool(verdicts) and all(stray is None for stray in verdicts)
+
+
+def check_one_whole(tables: Sequence[Table], entries: Sequence[Entry], ledger: Ledger) -> None:
+    """Refuse weights beyond a table that has all 100%, such as those of a fund's own funds."""
+    weighted = [own for own in tables if "weight" in own.roles and own.rows]
+    if len(weighted) < 2 or {"account", "date"} & set(weighted[0].roles):
+        return
+    first, *later = weighted
+    whole = sum(first.number(own.row, "weight") or 0 for own in entries if own.table is first)
+    for table in later if abs(whole - 100) < 1 else ():
+        if table.title == first.title and table.line not in ledger.stated:
+            fault = "begins a further table, though the weights above it add up to 100%"
+            remedy = "If it is held too, give it a title of its own"
+            raise ledger.error(table.line, fault, remedy, "text")
 
 
 def _value_role(entry: Entry) -> str | None:

@@ -17,12 +17,16 @@ _OPTION = re.compile(
     r"|\b(PUT|CALL|Put|Call)\b.*\$?\d|\d{2}/\d{2,4} [CP]\d"
     r"|(?i:\b(put|call) (option|warrant)s?\b(?!.*\b(etf|fund|strategy|income|trust)\b))"
 )
-# A future by its vendor's symbol: Yahoo's ES=F, Bloomberg's CLH5 Comdty, a broker's /ESH5.
-_FUTURE = re.compile(r"\w+=F|.+ Comdty|/\w{2,}")
+# A future by its vendor's symbol: Yahoo's ES=F, Bloomberg's CLH5 Comdty, a broker's /ESH5; or by
+# the month that ends its name.
+_FUTURE = re.compile(
+    r"\w+=F|.+ Comdty|/\w{2,}|.+ (JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC) ?\d\d"
+)
 _COUPON_AND_DATE = re.compile(r"\d ?%.*(\d\d/\d\d|20\d\d)")
 # If a row's cells name several kinds, the first of these counts.
 _BY_CAUTION = ("option", "other", "forward", "future", "bond", "cash")
 _FOOTER_WORDS = 7
+_OWED = ("short", "sell", "short sell", "short sale", "withdrawal")
 
 
 @dataclass
@@ -75,7 +79,7 @@ def entries_of(table: Table, ledger: Ledger, labels: set[str]) -> Iterator[Entry
         elif names and names[0] in summarised and "lot" in map(str.lower, row.cells):
             ledger.note(row.line, "text", "A lot, which its position's summary counts")
         elif not _has_amount(table, row, names):
-            ledger.note(row.line, *_without_amount(table, row, names, ledger, labels | groups))
+            ledger.note(row.line, *_without_amount(table, row, names, ledger, labels, groups))
             filled = [cell for cell in row.cells if cell]
             if len(filled) == 1 and ledger.stated.get(row.line) is None:
                 side, kind = title_says(filled[0]) or (side, "")
@@ -104,7 +108,7 @@ def _has_amount(table: Table, row: Row, names: list[str]) -> bool:
 
 
 def _without_amount(
-    table: Table, row: Row, names: list[str], ledger: Ledger, known: set[str]
+    table: Table, row: Row, names: list[str], ledger: Ledger, labels: set[str], groups: set[str]
 ) -> tuple[str, str]:
     """Explain a row that has no amount, or refuse it."""
     has_numbers = any(map(is_number, row.cells))
@@ -118,9 +122,11 @@ def _without_amount(
         return "text", "A title"
     if is_cash_name(name) and not currency_named(table.text(row, "currency")):
         return "cash", "Named as cash, with no amount that counts"
+    if not has_numbers and len(names) > 1 and set(row.cells) - {""} <= labels:
+        return "text", "A title, repeated"
     if not has_numbers and len(names) == 1:
         is_ticker = name.isupper() and len(name) <= 4
-        if name in known or (title_says(name) and not is_ticker):
+        if name in labels or name in groups or (title_says(name) and not is_ticker):
             return "text", "A title"
         is_sentence = len(words) >= _FOOTER_WORDS or (len(words) > 3 and name.endswith("."))
         is_labelled = len(words) > 1 and (": " in name or says(name, "cells", "footer"))
@@ -148,7 +154,7 @@ def _group_words(table: Table) -> set[str]:
     """Give what the rows are grouped by: the cells outside the names, and titles with a total."""
     named = {place for role in (*NAMES, *AMOUNTS, "price") for place in table.roles.get(role, ())}
     places = set(range(len(table.headers))) - named
-    found = {row.cells[place] for place in places for row in table.rows}
+    found = {row.cells[place] for place in places for row in table.rows} | {table.title}
     lone = [filled[0] for row in table.rows if len(filled := [c for c in row.cells if c]) == 1]
     if lone:
         totals = " | ".join(c for row in table.rows for c in row.cells if "otal" in c.lower())
@@ -204,7 +210,7 @@ def _side(entry: Entry, title: str, ledger: Ledger) -> int:
             fault = f"has {flag!r} under {table.header('short flag').text!r}"
             raise ledger.error(entry.row.line, fault, 'Write "yes" or "no"')
     for place, cell in enumerate(entry.row.cells):
-        is_short = cell.lower() in ("short", "sell", "short sell", "short sale")
+        is_short = cell.lower() in _OWED
         if is_short and not any(place in table.roles.get(role, ()) for role in NAMES):
             return -1
     spelt = table.text(entry.row, "spelt side") or title
@@ -240,7 +246,8 @@ def _kind(entry: Entry, title: str, stated: str | None) -> tuple[str, str]:
             return "forward", "it is a currency pair"
         if evidence := _cash_evidence(entry, kind == "cash"):
             return "cash", evidence
-        if table.texts(row, "maturity", "coupon") or any(map(_COUPON_AND_DATE.search, described)):
+        has_terms = any(re.search("[1-9]", cell) for cell in table.texts(row, "maturity", "coupon"))
+        if has_terms or any(map(_COUPON_AND_DATE.search, described)):
             return "bond", "it has a coupon or a maturity"
         return "", ""
     if kind == "forward" and not pair_named(entry.name):
@@ -256,7 +263,9 @@ def _counts_contracts(entry: Entry) -> bool:
     if list(entry.amounts) != ["shares"] or is_cash_name(entry.name):
         return False
     words = entry.table.header("shares").words
-    return bool(_FUTURE.fullmatch(entry.name)) or ("contracts" in words and "share" not in words)
+    return any(map(_FUTURE.fullmatch, entry.names)) or (
+        "contracts" in words and "share" not in words
+    )
 
 
 def _cash_evidence(entry: Entry, is_typed: bool) -> str:
@@ -264,6 +273,7 @@ def _cash_evidence(entry: Entry, is_typed: bool) -> str:
     count = entry.amounts.get("shares")
     values = [amount for role, amount in entry.amounts.items() if "value" in role]
     is_at_par = entry.price == 1 or any(count and abs(own / count - 1) < 1e-3 for own in values)
+    is_at_par |= entry.price == 100 and any(abs(own - (count or 0)) <= 0.5 for own in values)
     has_no_units = not entry.price and not (count and values)
     ticker = entry.table.text(entry.row, "ticker")
     is_currency = bool(entry.names) and currency_named(entry.name) is not None

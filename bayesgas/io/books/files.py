@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from bayesgas.errors import DataError, require_choice
-from bayesgas.io.books.across_rows import by_date, check_not_repeated, check_tickers, check_weights
+from bayesgas.io.books.across_rows import (
+    by_date,
+    check_not_repeated,
+    check_one_whole,
+    check_tickers,
+    check_weights,
+)
 from bayesgas.io.books.amounts import AmountReader
 from bayesgas.io.books.currencies import Currencies
 from bayesgas.io.books.entries import Entry, entries_of
@@ -63,6 +69,7 @@ def read_holdings(path: Path, hints: Hints, options: BookOptions) -> Holdings:
     entries = [entry for table in tables for entry in entries_of(table, ledger, labels)]
     entries = without_totals(entries, ledger)
     currencies = Currencies.of(entries, given, options.rates or {}, ledger)
+    check_one_whole(tables, entries, ledger)
     are_converted = check_weights(entries, currencies, ledger)
     reader = AmountReader(ledger, currencies, holds, options.basis_point, are_converted)
     held = [reader.holding(entry) for entry in entries]
@@ -122,7 +129,7 @@ def _why(entry: Entry, held: Holding) -> str:
         text = entry.why
     else:
         kind = {"": "", "other": ""}.get(entry.kind, f"{entry.kind.capitalize()}, ")
-        text = f"{kind}{held.name}: {held.amount:,.10g} in {held.kind_in_words}"
+        text = f"{kind}{held.name}: {held.amount:,.13g} in {held.kind_in_words}"
     converted = [f"converted by {held.rate}"] if held.rate else []
     return "; ".join([text, *converted, *entry.notes])
 
@@ -130,7 +137,7 @@ def _why(entry: Entry, held: Holding) -> str:
 def _announce(book: Holdings, path: Path) -> None:
     latest: Sequence[Holding] = [*book.by_date.values()][-1]
     kinds = dict.fromkeys(_IN_WORDS.get(own.kind, "market values") for own in latest)
-    shorts = sum(own.is_short for own in latest)
+    shorts = sum(own.is_short for own in latest if own.rate or not own.is_cash)
     text = f"Read {len(latest)} positions in {', '.join(kinds)} from {path}, {shorts} short"
     text += f", on the last of {len(book.by_date)} dates" if len(book.by_date) > 1 else ""
     cash = [own.name for own in latest if (own.is_cash or is_cash_name(own.name)) and not own.rate]

@@ -179,6 +179,8 @@ def assign_roles(
             if cells[n] - {""} == {"L", "S"} and "name" not in headers[n].ranks
         ],
     )
+    if not roles.get("ticker") and sum("name" in headers[n].ranks for n in free) == 1:
+        take("name", is_word)  # "Fund Name" is then the holding, and not its owner
     for role in ("rate", "date", "type", "put_call", "expiry", "maturity", "exchange", "account"):
         take(role, lambda cell: not is_missing(cell))
     give("spelt side", holding(lambda cell: len(cell) > 3 and side_of(cell) != 0))

@@ -18,6 +18,7 @@ from bayesgas.portfolios.vocabulary import kind_named, says
 from bayesgas.support.words import letters
 
 _PLAIN_HEADER = ["ticker", "position"]
+_CODED = re.compile(r"[A-Z]{3} ")
 
 
 class Row(NamedTuple):
@@ -43,7 +44,7 @@ class Table:
     """A section of positions, whose rows are all of one width.
 
     Where long and short amounts stand side by side, `shorts` gives each long column's other.
-    `set_aside` has the columns that the user said to have no role.
+    `marks` are the columns' decimal marks. `set_aside` has those that a user gave no role.
     """
 
     path: Path
@@ -52,7 +53,7 @@ class Table:
     headers: list[Header]
     rows: list[Row]
     roles: dict[str, list[int]]
-    mark: str | None
+    marks: list[str | None]
     shorts: dict[int, int]
     set_aside: set[int]
 
@@ -87,7 +88,7 @@ class Table:
 
     def rounding(self, row: Row, role: str) -> float:
         """Give half a unit of the last digit that a role's cell shows."""
-        after_mark = self.text(row, role).partition(self.mark or ".")[2]
+        after_mark = self.text(row, role).partition(self.marks[self.roles[role][0]] or ".")[2]
         decimals = len(after_mark) - len(after_mark.lstrip(string.digits))
         return 0.5 * 10.0**-decimals * self.header(role).scale
 
@@ -133,7 +134,8 @@ class Table:
         if is_missing(cell := row.cells[place]):
             return None
         written = take_apart(cell)
-        is_readable = written is not None and (not self.mark or self.mark in written.marks)
+        mark = self.marks[place]
+        is_readable = written is not None and (not mark or mark in written.marks)
         if written is None or not is_readable:
             if role not in (*AMOUNTS, "multiplier"):  # such a cell only checks the others
                 return None
@@ -141,10 +143,10 @@ class Table:
         if written.percent and role in AMOUNTS:
             where = self._where(row, place)
             raise DataError(f"{where} is a percentage. Give weights with weights (--weights).")
-        if self.mark is None and written.value(".") != written.value(","):
+        if mark is None and written.value(".") != written.value(","):
             where = self._where(row, place)
             raise DataError(f"Give the decimal mark of {where} with decimal (--decimal).")
-        return written.value(self.mark or ".") * self.headers[place].scale
+        return written.value(mark or ".") * self.headers[place].scale
 
     def _where(self, row: Row, place: int) -> str:
         header = self.headers[place].text
@@ -177,17 +179,26 @@ class Layout:
                         f"{path} has no such column. {unknown('header', header, cells)}"
                     )
             above, sections = _without_header(records, path)
-        known = [*ROLES, *(cell for section in sections for cell in section.header)]
-        for name in self.columns:
-            if not any(_is_same(name, each) for each in known):
-                raise SpecError(unknown("role or header in columns", name, known))
+        self._check_columns([cell for section in sections for cell in _netted(section.header)[0]])
         for row in above:
             self.ledger.note(row.line, "text", "Above the first table")
         titles = " ".join(cell for row in above for cell in row.cells)
         tables = [self._table(section, titles) for section in self._of_positions(sections)]
         if not tables:
-            raise DataError(f"{path} has no table of positions, only of trades or the like.")
+            raise DataError(
+                f"{path} has no table of positions, only of trades or the like. If the one on line "
+                f"{(line := sections[0].line)} does hold positions, say so with "
+                f'lines={{{line}: "header"}} (--book-line {line}=header).'
+            )
         return tables
+
+    def _check_columns(self, headers: list[str]) -> None:
+        for name, header in self.columns.items():
+            if header and not any(_is_same(header, each) for each in headers):
+                choices = unknown("header", header, headers)
+                raise DataError(f"{self.ledger.path} has no column for {name}. {choices}")
+            if not any(_is_same(name, each) for each in (*ROLES, *headers)):
+                raise SpecError(unknown("role or header in columns", name, [*ROLES, *headers]))
 
     def _is_comment(self, line: int, cells: list[str]) -> bool:
         if is_comment := cells[0].startswith("#") and cells[0] != "#" and not is_missing(cells[0]):
@@ -261,8 +272,7 @@ class Layout:
             return "" if is_wanted else f"the section {section.title!r}, which has no positions"
         if not any(is_number(cell) for row in section.rows for cell in row.cells):
             return "" if kept and section.header == kept[-1].header else "a table without amounts"
-        is_of_trades = any(says(cell, "sections", "other_headers") for cell in section.header)
-        if is_of_trades or (kept and says(section.title, "sections", "other")):
+        if _is_of_trades(section.header) or (kept and says(section.title, "sections", "other")):
             return "a table of trades or the like"
         if not _names_in(section) and any_has_names and not kept:
             return "a summary without names"
@@ -313,9 +323,13 @@ class Layout:
         roles = assign_roles(headers, distinct, self._chosen(texts), self.currency)
         first = [place for role in AMOUNTS for place in roles.get(role, ())]
         shown = (row.cells[place] for place in (*first, *range(width)) for row in rows)
-        mark = shown_mark(shown) or self.usual_mark
+        mark = shown_mark(cell for cell in shown if not _CODED.match(cell))
+        # A column like "USD 2541.00" is text to a spreadsheet, which leaves its mark as it was.
+        coded = [shown_mark(filter(_CODED.match, own)) for own in distinct]
+        mark = mark or next(filter(None, coded), self.usual_mark)
+        marks = [own or mark for own in coded]
         return Table(
-            path, section.line, section.title, headers, rows, roles, mark, shorts, set_aside
+            path, section.line, section.title, headers, rows, roles, marks, shorts, set_aside
         )
 
     def _set_aside(self, headers: list[Header]) -> set[int]:
@@ -332,16 +346,12 @@ class Layout:
         }
 
     def _chosen(self, texts: list[str]) -> dict[str, int | None]:
+        """Give the roles that the user has settled. A header may be of another table."""
         found: dict[str, int | None] = {}
         for role, wanted in self.columns.items():
-            if role not in ROLES:
-                continue
-            found[role] = next((n for n, text in enumerate(texts) if _is_same(text, wanted)), None)
-            if wanted and found[role] is None:
-                path = self.ledger.path
-                raise DataError(
-                    f"{path} has no column for {role}. {unknown('header', wanted, texts)}"
-                )
+            place = next((n for n, text in enumerate(texts) if _is_same(text, wanted)), None)
+            if role in ROLES and (place is not None or not wanted):
+                found[role] = place
         return found
 
 
@@ -369,6 +379,15 @@ def _names_in(section: Section) -> set[str]:
     if (best := min(ranked, default=None)) is None:
         return set()
     return {row.cells[best[1]] for row in section.rows if len(row.cells) > best[1]} - {""}
+
+
+def _is_of_trades(header: list[str]) -> bool:
+    ranks = [header_of(cell).ranks for cell in header]
+    roles = {role for own in ranks for role in own}
+    is_ledger = {"date", "amount", "unclear"} <= roles and "ticker" not in roles
+    has_current_price = any(own.get("price") == 0 for own in ranks)
+    signs = ["other_headers"] if has_current_price else ["other_headers", "lot_headers"]
+    return is_ledger or any(says(cell, "sections", sign) for cell in header for sign in signs)
 
 
 def _has_dates(section: Section) -> bool:

@@ -1,13 +1,16 @@
 """Holds each row that claims to be a total to the sum of the positions around it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
 from bayesgas.io.books.entries import Entry
 from bayesgas.io.books.headers import AMOUNTS
 from bayesgas.io.books.lines import Ledger
+from bayesgas.portfolios.currencies import sign_in
 from bayesgas.portfolios.vocabulary import says
 from bayesgas.support.types import Array
 
@@ -21,6 +24,7 @@ _OF_ALL_ROWS = [0, 1, 2, 5, 6, 7]
 def without_totals(entries: Sequence[Entry], ledger: Ledger) -> list[Entry]:
     """Give the positions. Refuse a total that does not add up, which may be a damaged position."""
     _mark_short_label(entries, ledger)
+    entries = _without_summaries(entries, ledger)
     positions = [entry for entry in entries if entry.kind != "total"]
     sums: dict[str, _Sums] = {}
     seen = 0
@@ -47,6 +51,33 @@ def without_totals(entries: Sequence[Entry], ledger: Ledger) -> list[Entry]:
         else:
             raise ledger.error(line, "has an amount without a ticker", "Complete it", "total")
     return positions
+
+
+def _without_summaries(entries: Sequence[Entry], ledger: Ledger) -> Sequence[Entry]:
+    """Leave out each row that sums one security over the accounts in the rows beside it."""
+    rows = [own for own in entries if own.kind != "total" and "account" in own.table.roles]
+    summaries = []
+    others = []
+    for _, run in groupby(rows, lambda own: own.name):
+        alike = list(run)
+        blank = [own for own in alike if not own.table.text(own.row, "account")]
+        if len(blank) == 1 and blank[0].row.line not in ledger.stated and _sums_up(blank[0], alike):
+            summaries += blank
+        elif alike[0].kind != "cash":
+            others += alike
+    if summaries and others:
+        fault = f"has no account, and may be the sum of the other rows of {summaries[0].name!r}"
+        raise ledger.error(summaries[0].row.line, fault, "Give it its account", "total")
+    for own in summaries:
+        ledger.note(own.row.line, "total", f"The sum of {own.name} over the accounts")
+    lines = {own.row.line for own in summaries}
+    return [own for own in entries if own.row.line not in lines]
+
+
+def _sums_up(summary: Entry, alike: list[Entry]) -> bool:
+    role, amount = next(iter(summary.amounts.items()), ("", 0.0))
+    parts = [own.amounts.get(role, 0.0) for own in alike if own is not summary]
+    return bool(parts) and math.isclose(sum(parts), amount, rel_tol=_TOLERANCE)
 
 
 def _ends_a_group(entries: Sequence[Entry], place: int) -> bool:
@@ -132,7 +163,7 @@ def _is_converted(total: Entry, role: str, rows: Sequence[Entry]) -> bool:
     """Say whether a total is in one currency, and the column above it in others."""
     if role not in ("value", "local value", "exposure"):
         return False
-    own = total.table.text(total.row, "currency")
+    own = total.table.text(total.row, "currency") or sign_in(total.why)
     codes = [each.table.text(each.row, "currency") for each in rows]
     # Just below its own currency's rows, a total is theirs. Below another total, it may be of all.
     if own and codes and own == codes[-1] and not total.starts_group:

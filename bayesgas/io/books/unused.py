@@ -43,7 +43,7 @@ def _doubt(table: Table, place: int) -> str:
     header = table.headers[place]
     cells = {row.cells[place].lower() for row in table.rows if table.texts(row, *AMOUNTS)}
     filled = {cell for cell in cells if not is_missing(cell)}
-    numbers = {to_float(cell, table.mark or ".") for cell in filled}
+    numbers = {to_float(cell, table.marks[place] or ".") for cell in filled}
 
     def mentions(subject: str) -> bool:
         return bool(re.search(rf"\b({_DOUBTFUL[subject]})\b", header.words))
@@ -68,7 +68,10 @@ def _doubt(table: Table, place: int) -> str:
 def _repeats_an_amount(table: Table, place: int) -> bool:
     """Say whether each cell is as large as an amount in its row, as a gross exposure is."""
     for row in table.rows:
-        size = abs(to_float(row.cells[place], table.mark or ".") or 0) * table.headers[place].scale
+        size = (
+            abs(to_float(row.cells[place], table.marks[place] or ".") or 0)
+            * table.headers[place].scale
+        )
         amounts = [abs(table.number(row, role) or 0) for role in AMOUNTS] if size > 0 else []
         if amounts and not any(math.isclose(size, own, rel_tol=0.02) for own in amounts):
             return False
