@@ -30,6 +30,7 @@ class GeneralizedError(Innovation, ScaleFamily):
 
     is_symmetric = True
     has_all_moments = True
+    has_cusps = True
     collapse = ("nu", 0.5)
 
     def parameters(self) -> list[Parameter]:

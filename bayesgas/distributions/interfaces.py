@@ -220,6 +220,9 @@ class ScoreFamily(Innovation):
 class ScaleFamily(ABC):
     """A distribution for each series by itself, symbolically and elementwise."""
 
+    # Whether its log density may have a cusp at zero.
+    has_cusps: ClassVar[bool] = False
+
     @abstractmethod
     def parameters(self) -> list[Parameter]:
         """List the shape parameters."""

@@ -72,6 +72,8 @@ class Traits:
         Whether the variances move whatever the parameters are.
     jumps
         Whether the likelihood is discontinuous in the parameters.
+    cusps
+        Whether an error is raised to a power that may be below one.
     closed_form
         Whether a portfolio's return is a weighted sum of the innovations, whose law is known.
     example_size
@@ -87,6 +89,7 @@ class Traits:
     uses_sample_covariance: bool = True
     fixed_decay: bool = False
     jumps: bool = False
+    cusps: bool = False
     closed_form: bool = True
     example_size: int = 2
 

@@ -41,6 +41,7 @@ class Tarch(Volatility):
     """
 
     has_averages = True
+    has_cusps = True
     level_is_variance = False
     takes_moving_shapes = False
     start_power: ClassVar[float] = 1.0

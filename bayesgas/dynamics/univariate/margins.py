@@ -37,6 +37,7 @@ class Margins:
             finite_at=self.recursion.finite_at,
             simulated_long_run=finite and not self.recursion.has_long_run_formula,
             fixed_decay="decay" in self.recursion.options,
+            cusps=self.recursion.has_cusps or self.recursion.innovation.has_cusps,
         )
 
     @property

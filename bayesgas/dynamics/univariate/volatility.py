@@ -62,6 +62,7 @@ class Volatility(ABC):
     fewest_lags: ClassVar[dict[str, int]] = {"p": 0, "q": 1}
     # Whether `averaged` gives any terms.
     has_averages: ClassVar[bool] = False
+    has_cusps: ClassVar[bool] = False
     level_is_variance: ClassVar[bool] = True
     level_is_positive: ClassVar[bool] = True
     # Whether a day's level depends on those before it.

@@ -8,7 +8,7 @@ from bayesgas.dynamics.abilities import ObservesRealized
 from bayesgas.inference.densities.density import Density
 from bayesgas.inference.densities.surface import restricted
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.optimisation.search import search
+from bayesgas.inference.optimisation.climbing import search
 
 # A shape parameter stops short of its normal limit, which costs a little on each value.
 _ALLOWANCE, _ALLOWANCE_PER_VALUE = 0.5, 0.002

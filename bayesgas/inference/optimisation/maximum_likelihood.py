@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from bayesgas.inference.densities.density import Density, stacked
 from bayesgas.inference.estimate import Estimate
-from bayesgas.inference.optimisation.search import FLAT, Peak, find_peaks, reached
+from bayesgas.inference.optimisation.climbing import FLAT, Peak
+from bayesgas.inference.optimisation.search import find_peaks, reached, wall
 from bayesgas.support.differences import central_differences, slopes_from, stencil
 from bayesgas.support.threads import in_groups, thread_map
 from bayesgas.support.types import Array
@@ -60,8 +61,18 @@ def as_estimate(optimum: Optimum, density: Density, method: str) -> Estimate:
             "The Hessian is singular: the data cannot tell some parameters apart, so there are "
             "no Hessian or sandwich standard errors.",
         )
+    if peak.on_cusp and density.marks(lambda row: row.in_mean).any():
+        notes += (
+            "The maximum lies on a cusp, where one day's error is zero. The likelihood has many "
+            "small peaks in the mean, and this is the highest within two standard errors that a "
+            "scan found.",
+        )
     covariances = {kind: slopes @ part @ slopes.T + held for kind, part in unconstrained.items()}
-    failures = () if peak.converged and not _is_stuck(peak) else (_why_not_converged(peak),)
+    failures = (
+        ()
+        if peak.converged and not _is_stuck(peak)
+        else (_why_not_converged(peak, density.filter.k),)
+    )
     return Estimate(
         method,
         values,
@@ -126,15 +137,14 @@ def _is_stuck(peak: Peak) -> bool:
     return bool(peak.point.size and not peak.free.any() and not peak.pushed.any())
 
 
-def _why_not_converged(peak: Peak) -> str:
+def _why_not_converged(peak: Peak, k: int) -> str:
     if _is_stuck(peak):
         return "The optimiser stayed at its start: the likelihood is flat there in every parameter."
     if not np.isfinite(peak.information).all():
         return (
-            "The optimiser stopped at the edge of the values that the model allows, where a "
-            "covariance matrix or an intercept stops being positive definite or a lag polynomial "
-            "stable. The estimates are not a free maximum. Look for extreme outliers, or try a "
-            "Student t or simpler model."
+            f"The optimiser stopped at the edge of the values that the model allows, {wall(k)}. "
+            "The estimates are not a free maximum. Look for extreme outliers, or try a Student t "
+            "or simpler model."
         )
     return (
         "The optimiser stopped before reaching a maximum, so the estimates are not reliable. "

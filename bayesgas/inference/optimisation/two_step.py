@@ -9,6 +9,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.inference.densities.density import Density
 from bayesgas.inference.densities.surface import restricted
 from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.optimisation.climbing import search
 from bayesgas.inference.optimisation.maximum_likelihood import (
     describe_held,
     find_each_optimum,
@@ -16,7 +17,7 @@ from bayesgas.inference.optimisation.maximum_likelihood import (
     marks_of,
     slopes_of,
 )
-from bayesgas.inference.optimisation.search import reached, search
+from bayesgas.inference.optimisation.search import reached
 from bayesgas.support.differences import central_differences
 from bayesgas.support.types import Array
 

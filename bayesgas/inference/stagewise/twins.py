@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesgas.inference.densities.density import Density
 from bayesgas.inference.optimisation.bfgs import Pace
-from bayesgas.inference.optimisation.search import Peak, find_peaks, search
+from bayesgas.inference.optimisation.climbing import Peak, search
+from bayesgas.inference.optimisation.search import find_peaks
 from bayesgas.support.types import Array
 
 # A thousandth of a standard error. Below it some pair always creeps along a ridge, and all wait.
