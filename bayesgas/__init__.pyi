@@ -14,6 +14,7 @@ from .evaluation.criteria import compare
 from .evaluation.cross_validation import leave_future_out
 from .evaluation.ratio_test import likelihood_ratio
 from .evaluation.realized_variances import realized_variance_tests
+from .evaluation.side_by_side import Table, table
 from .io.books.weights import read_weights
 from .io.series.files import read_returns
 from .io.series.intraday import realized_covariance
@@ -33,6 +34,7 @@ __all__ = [
     "Prior",
     "SlowPathWarning",
     "SpecError",
+    "Table",
     "backtest",
     "compare",
     "compare_backtests",
@@ -53,4 +55,5 @@ __all__ = [
     "read_weights",
     "realized_covariance",
     "realized_variance_tests",
+    "table",
 ]

@@ -26,8 +26,10 @@ from bayesgas.portfolios.weights import Weights
 from bayesgas.reports.markup import fit_fragment
 from bayesgas.results import likelihood, saving
 from bayesgas.results.derived import derived_table
+from bayesgas.results.estimates import parameter_table
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.lazy_groups import lazy_groups
+from bayesgas.results.long_run import long_run_table
 from bayesgas.results.paths import (
     daily_shapes,
     filtered,
@@ -37,7 +39,7 @@ from bayesgas.results.paths import (
 )
 from bayesgas.results.pooling import update_pool
 from bayesgas.results.simulation import replicate, simulate_sample
-from bayesgas.results.summary import covariance_table, describe, parameter_table, standard_errors
+from bayesgas.results.summary import covariance_table, describe, standard_errors
 from bayesgas.support.handles import Handle
 from bayesgas.support.limits import MOST_DRAWS, MOST_PATHS
 
@@ -113,7 +115,11 @@ class Fit(Handle[Fitted]):
 
     @property
     def diagnostics(self) -> dict[str, float]:
-        """``max_r_hat``, ``min_ess``, ``divergences`` and ``pareto_k``, where they apply."""
+        """``max_r_hat``, ``min_ess``, ``divergences`` and ``pareto_k``, where they apply.
+
+        ``divergences`` and ``max_treedepth_hits`` count what NUTS met in the run that was kept,
+        whatever came after it.
+        """
         return self._record.diagnostics
 
     @property
@@ -130,7 +136,11 @@ class Fit(Handle[Fitted]):
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood of the estimation sample: at `params`, or a posterior's maximum."""
+        """The log-likelihood of the estimation sample: at `params`, or a posterior's maximum.
+
+        That maximum holds targeted moments at the sample's. A posterior that samples them can
+        rise above it, as `pointwise_loglik` shows.
+        """
         return self._record.single.estimate.loglik
 
     @property
@@ -200,7 +210,8 @@ class Fit(Handle[Fitted]):
     def idata(self) -> xr.DataTree:
         """The fit for ArviZ: ``posterior`` and ``sample_stats`` if any, ``estimate``, the data.
 
-        A posterior's ``log_likelihood``, ``log_prior`` and ``prior`` are computed when first read.
+        A posterior's ``log_likelihood``, ``log_prior``, ``prior`` and ``posterior_predictive`` are
+        computed when first read. The last draws each day given the real days before it.
         """
         fit = self._record.single
         return xr.DataTree.from_dict(saving.arviz_groups(fit) | lazy_groups(fit))
@@ -212,7 +223,8 @@ class Fit(Handle[Fitted]):
         ----------
         interval : float
             The probability of the interval between ``lower`` and ``upper``: equal-tailed for a
-            posterior, else the estimate plus or minus a multiple of the Hessian standard error.
+            posterior, else the estimate plus or minus a multiple of the Hessian standard error,
+            as far as the parameter's range allows.
 
         Returns
         -------
@@ -232,6 +244,60 @@ class Fit(Handle[Fitted]):
             lambda fit: parameter_table(fit.problem, fit.reported, interval)
         )
         return pd.DataFrame(table)
+
+    def long_run(self, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate the long-run variances and correlations: targeted, estimated or implied.
+
+        Parameters
+        ----------
+        interval : float
+            As in `summary`. A point estimate's interval is symmetric in the log of a variance,
+            and in Fisher's z of a correlation.
+
+        Returns
+        -------
+        DataFrame
+            In the columns of `summary`. A variance that has no formula is left to `derived`.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()[["USD", "JPY"]].iloc[-500:]
+        >>> fit = bg.model("t-gas-l").fit(y, method="ml")
+        >>> list(fit.long_run().index)
+        ['long_run_var[USD]', 'long_run_var[JPY]', 'long_run_corr[JPY:USD]']
+        """
+        return pd.DataFrame(self._record.joined(lambda fit: long_run_table(fit, interval)))
+
+    def to_pymc(self, *, paths: bool = False, name: str | None = None) -> Any:
+        """Give the PyMC model whose posterior this is, with the estimation sample as ``returns``.
+
+        Long-run moments are variables if the fit sampled them, and else constants as in the fit.
+        For a point estimate or stagewise draws, it is the joint model under its priors.
+
+        Parameters
+        ----------
+        paths : bool
+            Whether to add the filtered ``volatility`` and ``correlation`` as deterministics.
+        name : str, optional
+            As in `Model.to_pymc`.
+
+        Returns
+        -------
+        pymc.Model
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> fit = bg.model("garch", targeting=True).fit(y, method="laplace", seed=1)
+        >>> sorted(variable.name for variable in fit.to_pymc().basic_RVs)
+        ['alpha', 'beta', 'long_run_var', 'mu', 'returns']
+        """
+        from bayesgas.inference.pymc_model import build_model  # PyMC is slow to load
+
+        fit = self._record.single
+        return build_model(fit.whole_density, fit.problem.axes, name=name, paths=paths)[0]
 
     def derived(self, interval: float = 0.95) -> pd.DataFrame:
         """Tabulate functions of the parameters, such as persistence and half-life.

@@ -1,9 +1,9 @@
 """A model, as users meet it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import pytensor
 import xarray as xr
 
 from bayesgas.api.fit import Fit
@@ -12,11 +12,13 @@ from bayesgas.data.observations import Inputs
 from bayesgas.data.returns import Returns
 from bayesgas.distributions import Prior
 from bayesgas.dynamics.simulator import Simulator
-from bayesgas.errors import require_count, require_flag, warn
+from bayesgas.errors import require_count, require_flag
 from bayesgas.inference.methods import checked_options, density_for
 from bayesgas.inference.procedures import Request
+from bayesgas.inference.targets.long_run import MOST_SAMPLED
 from bayesgas.modelling.given_values import Given
 from bayesgas.modelling.pool import PoolSpecification
+from bayesgas.modelling.printing import describe_priors
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
 from bayesgas.results.fitted import Fitted
@@ -59,9 +61,8 @@ class Model(Handle[PoolSpecification]):
         return self._record.described.options
 
     def __repr__(self) -> str:
-        width = max(map(len, self.priors), default=0)
-        priors = [f"  {name:<{width}} ~ {prior}" for name, prior in self.priors.items()]
-        return "\n".join([f"{self.name}({self._record.described.options_text})", *priors])
+        heading = f"{self.name}({self._record.described.options_text})"
+        return "\n".join([heading, *(f"  {line}" for line in describe_priors(self._record))])
 
     def fit(
         self,
@@ -74,6 +75,7 @@ class Model(Handle[PoolSpecification]):
         chains: int | None = None,
         cores: int | None = None,
         target_accept: float | None = None,
+        sampler: str | None = None,
         polish: bool | None = None,
         progress: bool = True,
         engine: str = "fast",
@@ -105,6 +107,9 @@ class Model(Handle[PoolSpecification]):
         target_accept : float, optional
             NUTS's acceptance target (0.85; 0.55 for an asymmetric scc). If it is left open, the
             sampler raises it after divergences.
+        sampler : {"bayesgas", "nutpie", "pymc"}, optional
+            Whose NUTS ``"mcmc"`` runs. The other two sample `Fit.to_pymc`, with 1000 draws after
+            1000 of warm-up and a `target_accept` of 0.9, and change nothing by themselves.
         polish : bool, optional
             Whether ``"em"`` finishes by direct maximisation (no).
         progress : bool
@@ -140,7 +145,7 @@ class Model(Handle[PoolSpecification]):
         True
         """
         counts = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
-        options = counts | {"polish": polish, "target_accept": target_accept}
+        options = counts | {"polish": polish, "target_accept": target_accept, "sampler": sampler}
         require_flag("progress", progress)
         given = {name: value for name, value in options.items() if value is not None}
         request = Request(method, settle_seed(seed), progress, given)
@@ -298,7 +303,8 @@ class Model(Handle[PoolSpecification]):
         Parameters
         ----------
         y : DataFrame, Series or array
-            Returns, which lend their length, labels, scale and targets.
+            Returns, which lend their length, labels and scale. Long-run moments are drawn too, if
+            `fit` would sample them or they were given a prior; else they are those of `y`.
         draws : int
             How many samples.
         seed : int, optional
@@ -324,7 +330,10 @@ class Model(Handle[PoolSpecification]):
         require_count("draws", draws, most=MOST_DRAWS)
         problem = Sample.of(self._single, Inputs(y, realized, regressors, missing)).pose("fast")
         simulator = Simulator(problem.filter, problem.data.regressors, settle_seed(seed))
-        drawn = draw_prior(density_for(problem, self._single), draws, simulator.seed)
+        has_own_prior = any(label.startswith("long_run") for label in self.priors)
+        draws_moments = problem.filter.moments.size <= MOST_SAMPLED or has_own_prior
+        density = replace(density_for(problem, self._single), samples_moments=draws_moments)
+        drawn = draw_prior(density, draws, simulator.seed)
         return replicate(problem, drawn, simulator, "prior")
 
     def to_pymc(
@@ -334,6 +343,7 @@ class Model(Handle[PoolSpecification]):
         variables: Mapping[str, Any] | None = None,
         name: str | None = None,
         sample_targets: bool = False,
+        paths: bool = False,
         engine: str = "fast",
         realized: object = None,
         regressors: Returns | None = None,
@@ -355,6 +365,8 @@ class Model(Handle[PoolSpecification]):
         sample_targets : bool
             Whether the targeted moments are variables too, as in `fit`'s posteriors. Else they
             are the sample's, and `from_draws` approximates their uncertainty.
+        paths : bool
+            As in `Fit.to_pymc`.
         engine, realized, regressors, missing
             As in `fit`.
 
@@ -374,9 +386,8 @@ class Model(Handle[PoolSpecification]):
 
         problem = Sample.of(self._single, Inputs(y, realized, regressors, missing)).pose(engine)
         require_flag("sample_targets", sample_targets)
-        if pytensor.config.floatX != "float64":
-            warn("The model is in double precision: PyMC samples it only with floatX=float64.")
-        return build_model(problem, self._single, variables or {}, name, sample_targets)
+        density = replace(density_for(problem, self._single), samples_moments=sample_targets)
+        return build_model(density, problem.axes, variables, name, paths)[0]
 
     def from_draws(
         self,

@@ -32,7 +32,7 @@ class PoolFit(Fit):
     """The fit of a pool. It lacks what needs one vector of parameters; its `members` have that."""
 
     idata = pair_status = log_likelihood = param_covariance = _OF_MEMBERS
-    simulate = posterior_predictive = _OF_MEMBERS
+    simulate = posterior_predictive = to_pymc = _OF_MEMBERS
     volatility = _of_joint_members("volatility")
     correlation = _of_joint_members("correlation")
     covariance = _of_joint_members("covariance")

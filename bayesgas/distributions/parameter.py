@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from bayesgas.distributions.prior import Prior, has_location, overlaps
+from bayesgas.distributions.prior import Prior, has_location, is_flat, overlaps, prior_range
 from bayesgas.errors import SpecError
 from bayesgas.support.types import Values
 
@@ -76,8 +76,8 @@ class Parameter:
             raise SpecError(f"{self.name} has no units, so its prior cannot be relative.")
         if prior.relative and self.origin and not has_location(prior):
             raise SpecError(
-                f"A relative prior for {self.name} must be an untruncated Normal, StudentT, "
-                "Cauchy or Laplace."
+                f"A relative prior for {self.name} must allow every real number, as an "
+                "untruncated Normal does."
             )
         lower = -math.inf if callable(self.lower) else self.lower
         upper = math.inf if callable(self.upper) else self.upper
@@ -86,6 +86,13 @@ class Parameter:
                 f"The prior {prior} allows no value of {self.name}, which lies between "
                 f"{lower:g} and {upper:g}."
             )
+
+    def is_improper(self, prior: Prior) -> bool:
+        """Say whether a prior is flat, and has no fixed ends that would make it a uniform one."""
+        ends = zip((self.lower, self.upper), prior_range(prior), strict=True)
+        return is_flat(prior) and any(
+            callable(own) or (math.isinf(own) and math.isinf(other)) for own, other in ends
+        )
 
     def bounds(self, others: Values, earlier: list[Any]) -> tuple[Any, Any]:
         """Give the lower and upper bound, at the other parameters and its own earlier lags."""

@@ -7,12 +7,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-from bayesgas.errors import SpecError, require_choice, require_flag, unknown
+from bayesgas.errors import SpecError, require_flag, unknown
+
+if TYPE_CHECKING:
+    from bayesgas.distributions.any_prior import Tabulated
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class _Family:
     upper: float = math.inf
 
 
+# These need no PyMC until a density is built. Any other distribution is tabulated.
 _FAMILIES = {
     "Normal": _Family(("mu", "sigma")),
     "StudentT": _Family(("nu", "mu", "sigma")),
@@ -35,8 +39,12 @@ _FAMILIES = {
     "InverseGamma": _Family(("alpha", "beta"), 0),
     "LogNormal": _Family(("mu", "sigma"), 0),
     "Beta": _Family(("alpha", "beta"), 0, 1),
+    "Flat": _Family(()),
+    "HalfFlat": _Family((), 0),
 }
 _BOUNDS = ("lower", "upper")
+# Stands for the arguments of a prior that has code, or a form that a line of text cannot hold.
+_CHECKSUM = "checksum"
 
 
 class Prior:
@@ -47,8 +55,7 @@ class Prior:
     Parameters
     ----------
     dist : str
-        The name of a PyMC distribution: Normal, StudentT, Cauchy, Laplace, Uniform, HalfNormal,
-        HalfCauchy, Exponential, Gamma, InverseGamma, LogNormal or Beta.
+        The name of a continuous PyMC distribution, such as Gamma, LogitNormal or Flat.
     relative : bool
         If true, this is the prior of the parameter divided by its series' sample standard
         deviation (for a mean), variance (for a variance) or the like, whatever the data's units.
@@ -64,27 +71,28 @@ class Prior:
     """
 
     def __init__(self, dist: str, *, relative: bool = False, **arguments: float) -> None:
-        require_choice("prior distribution", dist, _FAMILIES)
         require_flag("relative", relative)
-        family = _FAMILIES[dist]
-        allowed = list(dict.fromkeys(family.arguments + _BOUNDS))
         for name, value in arguments.items():
-            if name not in allowed:
-                raise SpecError(unknown(f"argument of the {dist} prior", name, allowed))
             if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise SpecError(f"{name} of the {dist} prior must be a number, not {value!r}.")
-            is_location = name in ("mu", *_BOUNDS) or (dist, name) == ("Cauchy", "alpha")
-            if value <= 0 and not is_location:
-                raise SpecError(f"{name} of the {dist} prior must be positive, not {value}.")
-        if missing := [name for name in family.arguments if name not in arguments]:
-            raise SpecError(f"The {dist} prior needs {' and '.join(missing)}.")
         if relative and dist == "Beta":
             raise SpecError("A Beta prior cannot be relative to the data's scale.")
         self.dist = dist
         self.relative = relative
-        self.arguments = {name: float(arguments[name]) for name in allowed if name in arguments}
-        self._lower = max(family.lower, self.arguments.get("lower", -math.inf))
-        self._upper = min(family.upper, self.arguments.get("upper", math.inf))
+        self.arguments = {name: float(value) for name, value in arguments.items()}
+        self._tabulated: Tabulated | None = None
+        lower, upper = -math.inf, math.inf
+        if isinstance(dist, str) and (family := _FAMILIES.get(dist)):
+            self.arguments = _checked_arguments(dist, self.arguments)
+            lower, upper = family.lower, family.upper
+        elif _CHECKSUM not in arguments:
+            from bayesgas.distributions import any_prior  # PyMC is slow to load
+
+            variable = any_prior.named_distribution(str(dist), self.arguments, list(_FAMILIES))
+            self._tabulated = any_prior.Tabulated(variable)
+            lower, upper = self._tabulated.support
+        self._lower = max(lower, self.arguments.get("lower", -math.inf))
+        self._upper = min(upper, self.arguments.get("upper", math.inf))
         if self._lower >= self._upper:
             raise SpecError(f"The prior {self} allows no value.")
 
@@ -121,23 +129,37 @@ def as_prior(given: Any) -> Prior:
     return Prior(call.func.id, **arguments)
 
 
+def _checked_arguments(dist: str, arguments: dict[str, float]) -> dict[str, float]:
+    needed = _FAMILIES[dist].arguments
+    allowed = list(dict.fromkeys(needed + _BOUNDS))
+    for name, value in arguments.items():
+        if name not in allowed:
+            raise SpecError(unknown(f"argument of the {dist} prior", name, allowed))
+        is_location = name in ("mu", *_BOUNDS) or (dist, name) == ("Cauchy", "alpha")
+        if value <= 0 and not is_location:
+            raise SpecError(f"{name} of the {dist} prior must be positive, not {value:g}.")
+    if missing := [name for name in needed if name not in arguments]:
+        raise SpecError(f"The {dist} prior needs {' and '.join(missing)}.")
+    return {name: arguments[name] for name in allowed if name in arguments}
+
+
 def _from_pymc(variable: Any) -> Prior:
-    op = variable.owner.op if variable.owner else None
-    name = type(op).__name__.removesuffix("RV").removeprefix("PyMC")
-    name = {"InvGamma": "InverseGamma", "BetaClipped": "Beta"}.get(name, name)
-    require_choice("prior distribution", name, [*_FAMILIES, "TruncatedNormal"])
-    assert op is not None
-    values = [value.eval(mode="FAST_COMPILE") for value in op.dist_params(variable.owner)]
-    if any(value.size != 1 for value in values):
-        raise SpecError("A prior's arguments must be single numbers: all entries share the prior.")
-    numbers = [float(value.item()) for value in values]
-    if name == "TruncatedNormal":
-        pairs = zip(("mu", "sigma", *_BOUNDS), numbers, strict=True)
-        return as_prior({"dist": "Normal"} | {key: v for key, v in pairs if math.isfinite(v)})
-    if name in ("Gamma", "Exponential"):  # PyTensor holds the scale, PyMC asks for the rate
-        numbers[-1] = float(f"{1 / numbers[-1]:.15g}")
-    arguments = _FAMILIES[name].arguments
-    return as_prior({"dist": name} | dict(zip(arguments, numbers[-len(arguments) :], strict=True)))
+    from bayesgas.distributions import any_prior  # PyMC is slow to load
+
+    if variable.owner is None:
+        raise SpecError(f"Cannot read the prior {variable!r}: it is no distribution.")
+    if (call := any_prior.name_and_arguments(variable)) is not None:
+        return Prior(call[0], **call[1])  # type: ignore[arg-type]
+    tabulated = any_prior.Tabulated(variable)
+    ends = {n: end for n, end in zip(_BOUNDS, tabulated.support, strict=True) if math.isfinite(end)}
+    prior = as_prior({"dist": "Own", _CHECKSUM: tabulated.checksum} | ends)
+    prior._tabulated = tabulated
+    return prior
+
+
+def is_flat(prior: Prior) -> bool:
+    """Say whether a prior's density is one, and so integrates to no known mass."""
+    return prior.dist in ("Flat", "HalfFlat")
 
 
 def has_location(prior: Prior) -> bool:
@@ -147,7 +169,8 @@ def has_location(prior: Prior) -> bool:
 
 def has_scale_last(prior: Prior) -> bool:
     """Say whether a prior is relative, on all positive numbers, and scaled by its last input."""
-    whole = (prior._lower, prior._upper) == (0, math.inf) and _FAMILIES[prior.dist].lower == 0
+    own_lower = _FAMILIES[prior.dist].lower if prior.dist in _FAMILIES else 0
+    whole = (prior._lower, prior._upper) == (0, math.inf) and own_lower == 0
     return prior.relative and whole and prior.dist != "LogNormal"
 
 
@@ -170,21 +193,33 @@ def prior_variable(
     """
     import pymc as pm  # slow to load, and a saved fit forecasts without it
 
-    lower, upper = bounds
-    family = _FAMILIES[prior.dist]
-    arguments: dict[str, Any] = {key: prior.arguments[key] for key in family.arguments}
+    from bayesgas.distributions.any_prior import bounded_variable
+
     own: list[Any] = [prior._lower, prior._upper]
     if prior.relative:
-        arguments = {key: _rescale(prior.dist, key, v, unit) for key, v in arguments.items()}
-        if has_location(prior):
-            arguments[family.arguments[-2]] += origin
         own = [end * unit if end and math.isfinite(end) else end for end in own]
-    elif has_location(prior):  # PyMC fails on a transform whose unit is nowhere in the graph
-        arguments[family.arguments[-2]] += 0 * unit
-    lower, upper = (
-        _tighter(lower, own[0], max, pt.maximum),
-        _tighter(upper, own[1], min, pt.minimum),
-    )
+    lower = _tighter(bounds[0], own[0], max, pt.maximum)
+    upper = _tighter(bounds[1], own[1], min, pt.minimum)
+    shift = 0.0
+    if has_location(prior):  # PyMC fails on a transform whose unit is nowhere in the graph
+        shift = origin if prior.relative else 0 * unit
+    is_in_box = all(isinstance(end, Real) and math.isfinite(end) for end in (lower, upper))
+    if is_flat(prior) and is_in_box:
+        return pm.Uniform(name, lower, upper, **kwargs)
+    if is_flat(prior) or prior.dist not in _FAMILIES:
+        if prior._tabulated is None and not is_flat(prior):
+            raise SpecError(
+                f"The prior of {name} had code of its own, which files never hold. The fit still "
+                "forecasts. For anything that needs the prior, make the model again."
+            )
+        scale = unit if prior.relative else 1.0
+        return bounded_variable(name, prior._tabulated, (lower, upper), shift, scale, **kwargs)
+    family = _FAMILIES[prior.dist]
+    arguments: dict[str, Any] = {key: prior.arguments[key] for key in family.arguments}
+    if prior.relative:
+        arguments = {key: _rescale(prior.dist, key, v, unit) for key, v in arguments.items()}
+    if has_location(prior):
+        arguments[family.arguments[-2]] += shift
     if prior.dist == "Uniform":
         return pm.Uniform(name, lower, upper, **kwargs)
     distribution = getattr(pm, prior.dist)

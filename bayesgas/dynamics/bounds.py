@@ -66,6 +66,31 @@ def meet_conditions(filter_: Filter, draws: Array, targets: Array) -> NDArray[np
     return np.all([np.ones(len(draws)), *met.values()], axis=0)
 
 
+def within_range(filter_: Filter, point: Array, ends: Array, targets: Array) -> Array:
+    """Cut each parameter's interval, whose `ends` are two rows, to the values that it can take.
+
+    A bound that depends on other parameters is as wide as their own intervals let it be.
+    """
+    cut = np.where(np.isnan(ends), point, ends)
+    places = [filter_.parameters.slices[row.name] for row in filter_.table]
+    for row, place in zip(filter_.table, places, strict=True):
+        lower = -np.inf if callable(row.lower) else row.lower
+        upper = np.inf if callable(row.upper) else row.upper
+        cut[:, place] = np.clip(cut[:, place], lower, upper)
+    if any(callable(row.lower) or callable(row.upper) for row in filter_.table):
+        trials = np.tile(point, (len(places) + 1, 2, 1))
+        for trial, place in zip(trials[1:], places, strict=True):
+            trial[:, place] = cut[:, place]
+        found = filter_.evaluate(_bounds, trials.reshape(-1, len(point)), targets, None)
+        widest = []
+        for side, bounds in zip((-1, 1), found.values(), strict=True):
+            with np.errstate(invalid="ignore"):
+                gains = np.nan_to_num(side * (bounds - bounds[0])).reshape(trials.shape)
+            widest.append(bounds[0] + side * gains.max(axis=1).clip(0).sum(axis=0))
+        cut = np.clip(cut, np.fmin(widest[0], point), np.fmax(widest[1], point))
+    return np.where(np.isnan(ends), np.nan, cut)
+
+
 def check_bounds(filter_: Filter, point: Array, targets: Array, labels: list[str]) -> None:
     """Refuse packed parameters that the model does not allow."""
     ends = filter_.evaluate(_bounds, point[None], targets, None)

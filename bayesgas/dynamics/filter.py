@@ -51,6 +51,7 @@ class Filter:
             self._known = Packing(self._known.shapes | first_pass(False).outputs.shapes)
         self.state = self._packing_of(self._known, self._start)
         conditions = self._packing_of(self._known, partial(dynamics.conditions, k=k))
+        self.conditions = list(conditions.shapes)
         self.has_conditions = bool(conditions.size)
         self._compiled_passes: dict[tuple[Pass, bool], Recursion] = {}
         self._functions: dict[tuple[Any, ...], tuple[list[str], Function]] = {}
@@ -105,6 +106,14 @@ class Filter:
         known = self._complete(par, rows, moments != "frozen", gaps)
         kind = Pass(("loglik",), gaps=gaps, differentiable=True)
         return self._compiled(kind, moments == "sampled")(rows, self._first_state(known), known)
+
+    def paths(
+        self, par: Values, rows: Any, quantities: tuple[str, ...], moments: str, gaps: bool
+    ) -> Tensors:
+        """Give symbolic quantities of `passes` for each row. They have no gradient."""
+        known = self._complete(par, rows, moments != "frozen", gaps)
+        recursion = self._compiled(Pass(quantities, gaps=gaps))
+        return recursion.outputs.unpack_tensor(recursion(rows, self._first_state(known), known))
 
     def barrier(self, par: Values, has_moments: bool) -> Any:
         """Give a symbolic function that falls to minus infinity where a condition fails."""

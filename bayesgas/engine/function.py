@@ -14,6 +14,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import toposort
 from pytensor.scan.op import Scan
 from pytensor.tensor.math import Sum
+from pytensor.tensor.subtensor import Subtensor
 
 from bayesgas.engine.batch import Script, width_for
 from bayesgas.engine.derivatives import dependents, pull_back
@@ -139,15 +140,21 @@ class _Rows(Deferred):
 @dataclass
 class _LoopOutput(Deferred):
     loop: Node
+    # Whether it has one value a step, and its axis for them has been dropped.
+    is_flat: bool = False
 
     def apply(self, node: Any, values: list[Any]) -> list[Any]:
+        if isinstance(node.op, Subtensor) and self.loop.info.outputs.size == 1:
+            is_column = node.op.idx_list[0] == slice(None) and node.outputs[0].ndim == 1
+            if is_column and not self.is_flat:
+                return [_LoopOutput(self.loop, is_flat=True)]
         if not isinstance(node.op, Sum) or node.op.axis not in (None, (0,)):
             raise CannotLowerError(f"no rule for {node.op} on a recursion's output")
         sums = [
             self.loop.graph.node("result", self.loop, info=index)
             for index in range(self.loop.info.outputs.size)
         ]
-        return [np.array(sums, dtype=object) if node.op.axis else sum(sums)]
+        return [np.array(sums, dtype=object) if node.outputs[0].ndim else sum(sums)]
 
 
 @dataclass(frozen=True)
@@ -174,6 +181,7 @@ class _Lowered:
             result.loop if isinstance(result, _LoopOutput) else as_objects(result)
             for result in lower(graph, givens, outputs)
         ]
+        self._dimensions = [output.ndim for output in outputs] + [1] * gradient
         self._listing.reserve(len(variables) + len(knowns), [*variables, *knowns])
         self._sizes = len(variables), len(knowns)
         self._stages: list[Passage | _Call] = []
@@ -258,6 +266,7 @@ class _Lowered:
         shapes = []
         for array, (kind, first, _) in enumerate(outputs, _RESULTS):
             is_loop = isinstance(kind, Node)
-            shapes.append((steps, kind.info.outputs.size) if is_loop else kind)
+            dimensions = self._dimensions[wanted[array - _RESULTS]]
+            shapes.append((steps, kind.info.outputs.size)[:dimensions] if is_loop else kind)
             script.scatter(daily[kind] if is_loop else first, math.prod(shapes[-1]), array)
         return script, shapes

@@ -76,6 +76,14 @@ def _apply(graph: Graph, node: Any, values: list[Any]) -> list[Any]:
             return value.apply(node, values)
     if not any(_is_symbolic(value) for value in values):
         return _perform(node, values)
+    if isinstance(core := getattr(node.op, "core_op", None), OpFromGraph) and node.nout == 1:
+
+        def block(*parts: Any) -> Any:
+            givens = dict(zip(core.inner_inputs, map(np.asarray, parts), strict=True))
+            return as_objects(lower(graph, givens, core.inner_outputs)[0])[()]
+
+        batched = np.vectorize(block, signature=node.op.signature, otypes=[object])
+        return [batched(*map(as_objects, values))]
     for kind in type(node.op).__mro__:
         if kind.__name__ in MOVERS:
             return _move(node, values, MOVERS[kind.__name__])

@@ -43,6 +43,12 @@ def compare(fits: Mapping[str, Held[Fitted]], *, component: str | None = None) -
         only part of a likelihood is compared. A pool has no BIC, so beside one there is a
         ``log_score`` to rank by. docs/guides/comparison.md explains the columns.
 
+    Notes
+    -----
+    For a model that targets, AIC and BIC describe it with the long-run moments held at the
+    sample's. LOO and WAIC describe it as its posterior has it, usually with the moments sampled.
+    The columns ``aic_bic_moments`` and ``loo_waic_moments`` then say so.
+
     Examples
     --------
     >>> import bayesgas as bg
@@ -72,16 +78,44 @@ def compare(fits: Mapping[str, Held[Fitted]], *, component: str | None = None) -
         names = ", ".join(map(str, table.index[~table["converged"]]))
         warn(f"Not converged, so in doubt: {names}.", ConvergenceWarning)
     if (doubtful := table["doubtful_days"] > 0).any():
-        warn(
-            f"For {', '.join(map(str, table.index[doubtful]))}, some days sway the posterior too "
-            "much for importance sampling (see pareto_k), so elpd_loo and WAIC are optimistic.",
-            ConvergenceWarning,
-        )
+        _warn_of_doubtful_days(list(table.index[doubtful]))
+    if any(fit.estimate.moments is not None for fit in members):
+        table = table.join(pd.DataFrame(map(_moments_behind, records.values()), list(fits)))
     keys = [name for name in ("elpd_loo", "bic", "log_score", "loglik") if name in table]
     key = next(name for name in keys if table[name].notna().all())
     if key != "elpd_loo":
         _warn_if_targets_decide(table, next(iter(records.values())).nobs)
     return table.sort_values(key, ascending=key == "bic", kind="stable").rename_axis("model")
+
+
+def predictive_criteria(fitted: Fitted) -> dict[str, float]:
+    """Give one posterior's LOO and WAIC, of all that its model describes."""
+    days = _daily_criteria(fitted, shared_components([fitted.single], None))
+    if days["doubtful"].any():
+        _warn_of_doubtful_days([fitted.pool.name])
+    return {f"elpd_{name}": days[name].sum(skipna=False) for name in ("loo", "waic")}
+
+
+def _warn_of_doubtful_days(names: Sequence[object]) -> None:
+    warn(
+        f"For {', '.join(map(str, names))}, some days sway the posterior too much for importance "
+        "sampling (see pareto_k), so elpd_loo and WAIC are optimistic.",
+        ConvergenceWarning,
+    )
+
+
+def _moments_behind(fitted: Fitted) -> dict[str, str | None]:
+    """Say how the models behind each kind of criterion get their long-run moments."""
+    targeting = [fit for fit in scored_members(fitted) if fit.problem.filter.moments.size]
+    if not targeting:
+        of_posterior = of_maximum = "not targeted"
+    else:
+        are_sampled = all(fit.estimate.sampled_moments for fit in targeting)
+        of_posterior, of_maximum = "sampled" if are_sampled else "held", "held"
+    return {
+        "loo_waic_moments": of_posterior if _is_posterior(fitted) else None,
+        "aic_bic_moments": of_maximum if fitted.pool.is_single else None,
+    }
 
 
 def count_with_targets(fit: FitRecord) -> int:

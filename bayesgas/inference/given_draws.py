@@ -9,6 +9,7 @@ from bayesgas.dynamics.bounds import check_bounds
 from bayesgas.dynamics.moments import moment_table, to_whole
 from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.inference.densities.density import Density
+from bayesgas.inference.densities.form import STAND_IN
 from bayesgas.inference.estimate import Estimate, summarised
 from bayesgas.inference.procedures import Request
 from bayesgas.inference.sampling.convergence import judge_chains
@@ -17,9 +18,6 @@ from bayesgas.inference.targets.long_run import with_drawn_moments
 from bayesgas.modelling.problem import Problem
 from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
-
-# Ends the name of a parameter's stand-in, if the user's model has another use for that name.
-STAND_IN = "_in_use"
 
 
 def read_draws(problem: Problem, idata: Any, name: str | None) -> tuple[Array, Array]:

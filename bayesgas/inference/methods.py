@@ -24,6 +24,7 @@ from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.optimisation.em import complete_data_of
 from bayesgas.inference.optimisation.search import NO_START
 from bayesgas.inference.procedures import Procedure, Request, Sampler
+from bayesgas.inference.sampling import standard
 from bayesgas.inference.targets.long_run import MOST_SAMPLED
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
@@ -82,9 +83,9 @@ METHODS = {
     "mcmc": _sampler(
         "posterior by NUTS",
         procedures.nuts_draws,
-        ("draws", "tune", "chains", "cores", "target_accept"),
-        "Converged: the chains agree (R-hat at most {max_r_hat:.3f}), every parameter has the "
-        "equivalent of {min_ess:.0f} or more independent draws, and no transition diverged.",
+        ("draws", "tune", "chains", "cores", "target_accept", "sampler"),
+        "Converged: the chains agree (R-hat at most {max_r_hat:.3f}), and every parameter has the "
+        "equivalent of {min_ess:.0f} or more independent draws.",
         has_chains=True,
     ),
     "laplace": _sampler(
@@ -138,6 +139,7 @@ _OPTION_CHECKS: dict[str, Callable[[str, object], None]] = {
     "cores": require_count,
     "target_accept": require_probability,
     "polish": require_flag,
+    "sampler": standard.check_sampler,
 }
 
 

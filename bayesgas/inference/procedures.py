@@ -18,7 +18,7 @@ from bayesgas.inference.optimisation.maximum_likelihood import (
 )
 from bayesgas.inference.optimisation.search import reached
 from bayesgas.inference.optimisation.two_step import estimate_in_two_steps
-from bayesgas.inference.sampling import laplace, mcmc, smc
+from bayesgas.inference.sampling import laplace, mcmc, smc, standard
 from bayesgas.inference.stagewise.stages import estimate_in_stages
 from bayesgas.inference.targets.long_run import MOST_SAMPLED, draw_with_moments
 from bayesgas.support.progress import status
@@ -80,8 +80,12 @@ def by_em(density: Density, request: Request) -> Estimate:
 
 def nuts_draws(density: Density, request: Request, maximum: Array) -> Estimate:
     """Draw by NUTS."""
+    options = dict(request.options)
+    sampler = options.pop("sampler", standard.SAMPLERS[0])
     with status("Sampling", request.progress) as show:
-        draw = partial(mcmc.sample, seed=request.seed, show=show, **request.options)
+        draw = partial(mcmc.sample, seed=request.seed, show=show, **options)
+        if sampler != standard.SAMPLERS[0]:
+            draw = partial(standard.sample, sampler=sampler, seed=request.seed, **options)
         return draw_with_moments(draw, density, maximum, request.seed, MOST_SAMPLED)
 
 

@@ -1,65 +1,61 @@
-"""A model and its data as an ordinary PyMC model."""
+"""A density's PyMC model with its data in place, for users and for the standard samplers."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
-from bayesgas.dynamics.bounds import room_in_bounds, walls_of
-from bayesgas.dynamics.moments import to_whole
 from bayesgas.engine.once import compiling
 from bayesgas.engine.op import teach_numba
-from bayesgas.errors import SpecError, require_choice
-from bayesgas.inference.densities.variables import add_variables
-from bayesgas.inference.given_draws import STAND_IN
-from bayesgas.modelling.problem import Problem
-from bayesgas.modelling.specification import Specification
+from bayesgas.errors import SpecError, require_choice, require_flag, warn
+from bayesgas.inference.densities.assembly import Observed, Parts, add_model
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.densities.form import RETURNS, STAND_IN
 from bayesgas.support.types import Array, Values
 
 
-@compiling()
 def build_model(
-    problem: Problem,
-    specification: Specification,
-    given: Values,
-    name: str | None,
-    sample_targets: bool,
-) -> Any:
-    """Add parameters and observations to the PyMC model in context, or to a new one."""
+    density: Density,
+    coordinates: Mapping[str, Any],
+    given: Values | None = None,
+    name: str | None = None,
+    paths: bool = False,
+) -> tuple[Any, Parts]:
+    """Add to the PyMC model in context, or to a new one. `given` has stand-ins for parameters."""
+    require_flag("paths", paths)
+    if pytensor.config.floatX != "float64":
+        warn("The model is in double precision: PyMC samples it only with floatX=float64.")
     teach_numba()
-    filter_ = problem.filter
-    prior, fixed = specification.prior_for(problem.series), specification.fixed_for(problem)
-    table, packing = filter_.free(sample_targets)
+    given = given or {}
+    table, packing = density.free
     for parameter in given:
         require_choice("parameter", parameter, packing.shapes)
-    targets = filter_.targets.unpack(problem.targets)
-    known = {target: pt.as_tensor(value) for target, value in targets.items()}
     outer = pm.Model.get_context(error_if_none=False) or pm.Model()
-    with outer, _scope(outer, name) as model:
-        axes = _add_axes(model, {**problem.coordinates, "time": problem.returns.index})
+    with compiling(), outer, _scope(outer, name) as model:
+        axes = _add_axes(model, coordinates)
+        values = density.form.known.unpack(density.known)
+        known = {each: pt.as_tensor(value) for each, value in values.items()}
         own = {n: pt.broadcast_to(value, packing.shapes[n]) for n, value in given.items()}
-        variables, _ = add_variables(
-            filter_, table, prior, known | own, packing.unpack(fixed.packed(packing)), axes
-        )
-        if len(walls := walls_of(filter_, fixed.packed(filter_.parameters))):
-            room = room_in_bounds(filter_, variables)[walls]
-            pm.Potential("bounds_of_fixed", pt.switch(pt.all(room > 0), 0.0, -np.inf))
+        parts = add_model(density.form, known | own, _observed(density), axes)
         for row in table:
             if row.name in given:
-                _record(
-                    model, row.name, given[row.name], own[row.name], [axes[d] for d in row.dims]
-                )
-        _add_returns(problem, packing.pack_tensors(variables), known, sample_targets, axes)
-    return outer
+                dims = [axes[dim] for dim in row.dims]
+                _record(model, row.name, given[row.name], own[row.name], dims)
+        if paths:
+            axes |= _add_axes(model, {"series2": coordinates["series"]})
+            _add_paths(density, parts.par, axes)
+    return outer, parts
 
 
 def _scope(outer: Any, name: str | None) -> Any:
     """Give the model in which to name the variables: the outer one, or one nested in it."""
 
     def is_taken(prefix: str) -> bool:
-        return outer.name_for(f"{prefix}returns") in outer.named_vars
+        return outer.name_for(prefix + RETURNS) in outer.named_vars
 
     if name is not None and is_taken(f"{name}::"):
         raise SpecError(f"This PyMC model already has a part named {name!r}.")
@@ -68,7 +64,7 @@ def _scope(outer: Any, name: str | None) -> Any:
     return outer if name is None else pm.Model(name)
 
 
-def _add_axes(model: Any, coordinates: dict[str, Any]) -> dict[str, str]:
+def _add_axes(model: Any, coordinates: Mapping[str, Any]) -> dict[str, str]:
     """Give each dimension its usual name, unless the model has that with other labels."""
     axes = {}
     for dim, labels in coordinates.items():
@@ -90,42 +86,36 @@ def _record(model: Any, name: str, given: Any, whole: Any, dims: list[str]) -> N
         pm.Deterministic(name if namesake is None else name + STAND_IN, whole, dims=dims or None)
 
 
-def _add_returns(
-    problem: Problem, packed: Any, known: Values, sample_targets: bool, axes: dict[str, str]
-) -> None:
-    filter_, rows = problem.filter, problem.rows
+def _observed(density: Density) -> Observed:
+    filter_ = density.filter
+    rows = density.rows
     returns, extras = np.hsplit(rows, [filter_.k])
-    packing, regressors = (
-        filter_.free(sample_targets)[1],
-        extras[:, : len(filter_.dynamics.regressors)],
-    )
+    regressors = extras[:, : len(filter_.dynamics.regressors)]
     absent = np.isnan(returns)  # PyMC would make a variable of each NaN, so it is given zeros
-    moments = "sampled" if sample_targets and filter_.moments.size else "frozen"
 
-    def log_density(value: Any, packed: Any, _: Any) -> Any:
+    def as_rows(value: Any) -> Any:
         value = pt.switch(absent, np.nan, value) if absent.any() else value
-        whole = pt.concatenate([value, extras], axis=1) if extras.size else value
-        par = {**packing.unpack_tensor(packed.ravel()), **known}
-        return filter_.log_likelihood(par, whole, moments, bool(absent.any()))[:, 0]
+        return pt.concatenate([value, extras], axis=1) if extras.size else value
 
     def draw(packed: Array, _: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        values = packed.reshape(1, -1)
-        if sample_targets:
-            values = to_whole(values, filter_.dynamics.targeted, filter_.k)
-        position, noise = (
-            filter_.positions(values, problem.targets, rows),
-            filter_.noise(rng, 1, len(rows)),
-        )
+        position = filter_.positions(density.whole(packed.reshape(1, -1)), density.targets, rows)
+        noise = filter_.noise(rng, 1, len(rows))
         return filter_.simulate(position, np.zeros(1, np.int64), noise, regressors, "returns")[0]
 
-    # Each day is an observation, whose density is conditional on the days before it.
-    pm.CustomDist(
-        "returns",
-        packed,
-        np.zeros(filter_.k),  # only tells PyMC the length of an observation
-        logp=log_density,
-        random=draw,
-        signature="(parameters),(series)->(series)",
-        observed=np.nan_to_num(returns),
-        dims=(axes["time"], axes["series"]),
-    )
+    return Observed(np.nan_to_num(returns), as_rows, draw)
+
+
+def _add_paths(density: Density, par: Values, axes: dict[str, str]) -> None:
+    form = density.form
+    k = form.filter.k
+    wanted = ("volatility", "correlation")[:k]
+    found = form.filter.paths(par, pt.as_tensor(density.rows), wanted, form.moments, form.gaps)
+    dims = axes["time"], axes["series"]
+    pm.Deterministic("volatility", found["volatility"], dims=dims)
+    if k > 1:
+        places = np.zeros((k, k), int)
+        places[np.tril_indices(k, -1)] = np.arange(1, k * (k - 1) // 2 + 1)
+        entries = pt.concatenate([np.ones((len(density.rows), 1)), found["correlation"]], axis=1)
+        pm.Deterministic(
+            "correlation", entries[:, places + places.T], dims=(*dims, axes["series2"])
+        )

@@ -99,6 +99,11 @@ class Problem:
         """Label the parameters' dimensions."""
         return self.filter.dynamics.coordinates(self.series)
 
+    @property
+    def axes(self) -> dict[str, Any]:
+        """Label those, and the days of the estimation sample."""
+        return {**self.coordinates, "time": self.returns.index[: self.nobs]}
+
     @cached_property
     def labels(self) -> list[str]:
         """Label each entry of the packed parameters."""
@@ -117,9 +122,12 @@ class Problem:
         if np.isfinite(pointwise).all():
             return ()
         day = describe_label(self.returns.index[np.argmin(np.isfinite(pointwise))])
+        fault = f"covariance matrix for {day} is not positive definite"
+        if self.filter.k == 1:
+            fault = f"variance for {day} is not positive and finite"
         return (
-            f"At these parameters the covariance matrix for {day} is not positive definite, so "
-            "the log-likelihood is minus infinity and there are no results from that day on.",
+            f"At these parameters the {fault}, so the log-likelihood is minus infinity and there "
+            "are no results from that day on.",
         )
 
     def describe_stray_mean(self, point: Array) -> tuple[str, ...]:

@@ -112,6 +112,8 @@ def specify(
             raise SpecError(f"{parameter} does not have one value for each series, as in {label}.")
         chosen[label] = as_prior(given)
         row.check_prior(chosen[label])
+        if hierarchical and can_be_pooled(row) and row.is_improper(chosen[label]):
+            raise SpecError(f"hierarchical=True pools {parameter}, which needs a proper prior.")
     return Specification(name, family, dynamics, chosen, hierarchical, resample, held)
 
 

@@ -30,7 +30,7 @@ def estimates(fit: FitRecord) -> list[Block]:
     for frame, more in summary.tables(fit):
         table = Table.of(frame)
         labelled = Table([_LABELS.get(name, name) for name in table.headers], table.rows)
-        blocks += [labelled, Text([more])] if len(frame) else []
+        blocks += [labelled, Text(more.split("\n"))] if len(frame) else []
     return [*blocks, Text(summary.remarks(fit))]
 
 

@@ -1,5 +1,6 @@
 """Functions of the parameters, with their uncertainty."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayesgas.dynamics.filter import Filter
 from bayesgas.dynamics.parts.lags import NEARLY_ONE
 from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import ConvergenceWarning, require_probability, warn
+from bayesgas.inference.estimate import LOCAL
 from bayesgas.modelling.problem import Problem, entry_labels
 from bayesgas.results.record import FitRecord
 from bayesgas.support.differences import central_differences
@@ -48,31 +50,46 @@ def _quantiles(values: pd.DataFrame, interval: float) -> pd.DataFrame:
     return table
 
 
-def _delta_method(fit: FitRecord) -> pd.DataFrame:
-    problem = fit.problem
+def delta_errors(fit: FitRecord, values: Callable[[Array], pd.DataFrame]) -> dict[str, Array]:
+    """Give each kind of standard error of some functions of a point estimate.
+
+    `values` takes rows of packed parameters, or whole draws.
+    """
     estimate = fit.estimate
-    table = derived_values(problem, estimate.whole_point).set_axis(["estimate"]).T
-    if not estimate.covariances or not estimate.point.size:
-        return table
-    covariance = next(iter(estimate.covariances.values()))
-    if covariance.ndim == 1:
-        return table
-    held = np.isnan(covariance.diagonal())
-    varies = covariance.diagonal() > 0  # a fixed parameter has an error of zero
-    errors = np.where(varies, np.sqrt(covariance.diagonal()), np.abs(estimate.point) + _NO_SPREAD)
-    sizes = np.where(varies, _STEP_IN_ERRORS, _NO_SPREAD) * errors
-    values = partial(derived_values, problem)
-    slopes = central_differences(values, estimate.point, np.eye(len(sizes)), sizes).T
-    with np.errstate(invalid="ignore"):
-        error = np.sqrt(((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1))
-        if estimate.ignores_targets and problem.filter.moments.size and (normal := fit.asymptotic):
-            effects = central_differences(
-                values, normal.centre, normal.from_targets, _STEP_IN_ERRORS
-            )
-            error = np.hypot(error, np.linalg.norm(effects, axis=0))
-    # No error is known for what rests on a parameter that has none, or on none at all.
-    unknown = (slopes[:, held] != 0).any(axis=1) | ~(error > _NO_SPREAD * table["estimate"].abs())
-    return table.assign(std_error=np.where(unknown, np.nan, error))
+    point = estimate.point
+    covariances = {
+        kind: own for kind, own in estimate.covariances.items() if own.ndim == 2 and kind != LOCAL
+    }
+    if not covariances:
+        return {}
+    variances = next(iter(covariances.values())).diagonal()
+    varies = variances > 0  # a fixed parameter has an error of zero
+    sizes = np.where(
+        varies, _STEP_IN_ERRORS * np.sqrt(variances), _NO_SPREAD * (np.abs(point) + _NO_SPREAD)
+    )
+    centre = values(point[None]).to_numpy()[0]
+    slopes = np.zeros((len(centre), 0))
+    if point.size:
+        slopes = central_differences(values, point, np.eye(len(sizes)), sizes).T
+    effects = np.zeros((0, len(centre)))
+    if estimate.ignores_targets and fit.problem.filter.moments.size and (normal := fit.asymptotic):
+        effects = central_differences(values, normal.centre, normal.from_targets, _STEP_IN_ERRORS)
+    found = {}
+    for kind, covariance in covariances.items():
+        with np.errstate(invalid="ignore"):
+            own = ((slopes @ np.nan_to_num(covariance)) * slopes).sum(axis=1)
+            error = np.sqrt(own + (effects**2).sum(axis=0))
+        # No error is known for what rests on a parameter that has none, or on none at all.
+        is_unknown = (slopes[:, np.isnan(covariance.diagonal())] != 0).any(axis=1)
+        found[kind] = np.where(is_unknown | ~(error > _NO_SPREAD * np.abs(centre)), np.nan, error)
+    return found
+
+
+def _delta_method(fit: FitRecord) -> pd.DataFrame:
+    values = partial(derived_values, fit.problem)
+    table = values(fit.estimate.whole_point).set_axis(["estimate"]).T
+    errors = delta_errors(fit, values) if fit.estimate.point.size else {}
+    return table.assign(std_error=next(iter(errors.values()))) if errors else table
 
 
 def derived_table(fit: FitRecord, interval: float, seed: int | None) -> pd.DataFrame:

@@ -87,6 +87,7 @@ class Fitted:
             return dict(self.single.estimate.diagnostics)
         table = pd.DataFrame([fit.estimate.diagnostics for fit in self.fits.values()])
         worst = {"max_r_hat": "max", "min_ess": "min", "divergences": "sum", "pareto_k": "max"}
+        worst["max_treedepth_hits"] = "sum"
         return {name: float(table[name].agg(how)) for name, how in worst.items() if name in table}
 
     @property

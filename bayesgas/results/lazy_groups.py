@@ -13,6 +13,7 @@ from xarray.core import indexing
 from bayesgas.engine import Packing
 from bayesgas.results.likelihood import log_likelihood
 from bayesgas.results.record import FitRecord
+from bayesgas.results.simulation import each_day_ahead
 from bayesgas.support.types import Array
 
 _PRIOR_DRAWS = 1000
@@ -35,8 +36,8 @@ class _Source:
     """Computes each group's values once."""
 
     def __init__(self, fit: FitRecord) -> None:
-        self._fit, samples = fit, fit.estimate.sampled_moments
-        self.density = replace(fit.density, samples_moments=samples, jacobian=True)
+        self._fit = fit
+        self.density = replace(fit.whole_density, given_moments=None, jacobian=True)
 
     def entry(self, group: str, name: str) -> Array:
         return np.asarray(getattr(self, group)[name])
@@ -44,6 +45,10 @@ class _Source:
     @cached_property
     def log_likelihood(self) -> dict[str, Array]:
         return {"returns": log_likelihood(self._fit, ()).values}
+
+    @cached_property
+    def posterior_predictive(self) -> dict[str, Array]:
+        return {"returns": each_day_ahead(self._fit)}
 
     @cached_property
     def log_prior(self) -> dict[str, Array]:
@@ -66,7 +71,7 @@ class _Source:
 
 
 def lazy_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
-    """Give a posterior's ``log_likelihood``, and ``log_prior`` and ``prior`` if those are ours."""
+    """Give a posterior's likelihood and predictions, and its prior if that is ours."""
     problem, filter_, draws = fit.problem, fit.problem.filter, fit.estimate.draws
     if draws is None:
         return {}
@@ -78,7 +83,12 @@ def lazy_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
 
     sample = replace(problem, data=problem.data[: problem.nobs])
     days = deferred("log_likelihood", "returns", ("time",), (*batch, problem.nobs))
-    groups = {"log_likelihood": sample.dataset({"returns": days})}
+    shape = (*batch, problem.nobs, filter_.k)
+    ahead = deferred("posterior_predictive", "returns", ("time", "series"), shape)
+    groups = {
+        "log_likelihood": sample.dataset({"returns": days}),
+        "posterior_predictive": sample.dataset({"returns": ahead}),
+    }
     if fit.estimate.method == "draws":
         return groups
     dims, shapes = (
@@ -90,4 +100,5 @@ def lazy_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
         name: deferred("prior", name, dims[name], (1, _PRIOR_DRAWS, *shapes[name]))
         for name in shapes
     }
-    return groups | {"log_prior": problem.dataset(terms), "prior": problem.dataset(drawn)}
+    groups["log_prior"] = problem.dataset(terms)
+    return groups if source.density.improper else groups | {"prior": problem.dataset(drawn)}

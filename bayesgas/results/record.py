@@ -13,8 +13,9 @@ from bayesgas.dynamics.simulator import Simulator
 from bayesgas.errors import require_count
 from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import LOCAL, Estimate
-from bayesgas.inference.methods import density_for
+from bayesgas.inference.methods import METHODS, density_for
 from bayesgas.inference.targets.asymptotic import Asymptotic, asymptotic
+from bayesgas.modelling.priors import split_label
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.notices import listed
@@ -48,6 +49,7 @@ class FitRecord:
             *self.estimate.failures,
             *self.estimate.notes,
             *self.describe_rescues(),
+            *self.describe_priors(),
             *filter(None, standing),
         ]
 
@@ -119,6 +121,32 @@ class FitRecord:
             "ensemble need no such help.",
         )
 
+    def describe_priors(self) -> list[str]:
+        """Say what an improper prior rules out, and if a prior of the moments went unused."""
+        method = METHODS.get(self.estimate.method)
+        if method is None or not method.uses_priors:
+            return []
+        found = []
+        improper = self.whole_density.improper if self.estimate.has_draws else []
+        if improper:
+            found.append(
+                f"The prior of {listed([row.name for row in improper])} is improper, so there is "
+                "no evidence, and there are no prior draws."
+            )
+        if endless := [row.name for row in improper if row.ceiling]:
+            found.append(
+                f"The likelihood does not vanish as {listed(endless)} grows, so the posterior is "
+                "improper too, and its draws hold only near the mode. Give the prior an upper end."
+            )
+        given = {split_label(label)[0] for label in self.specification.priors}
+        unused = given - set(self.problem.filter.parameters.shapes)
+        if unused and self.problem.filter.moments.size and not self.estimate.sampled_moments:
+            found.append(
+                f"The prior of {listed(sorted(unused))} is not used: this fit does not sample the "
+                "long-run moments. With targeting=False they are parameters."
+            )
+        return found
+
     def _to_the_end(self, positions: Array) -> tuple[Array, NDArray[np.bool_]]:
         found, last = self.problem.filter.run(positions, self.problem.rows, RESCUED)
         return last, found[RESCUED].any(axis=0)
@@ -139,6 +167,16 @@ class FitRecord:
     def density(self) -> Density:
         """Give the posterior density of the estimation sample, with its moments frozen."""
         return density_for(self.problem, self.specification)
+
+    @property
+    def whole_density(self) -> Density:
+        """Give it with the moments as the fit has them: sampled, given, or frozen."""
+        given = self.estimate.conditioned_on
+        return replace(
+            self.density,
+            samples_moments=self.estimate.sampled_moments,
+            given_moments=given if given is not None and given.size else None,
+        )
 
     @cached_property
     def asymptotic(self) -> Asymptotic | None:

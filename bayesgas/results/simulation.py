@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,6 +19,7 @@ from bayesgas.modelling.problem import Problem, checked_regressors, parameter_la
 from bayesgas.modelling.specification import Specification
 from bayesgas.modelling.without_data import assumed_targets, series_and_covariance
 from bayesgas.results.bands import from_triangle
+from bayesgas.results.record import FitRecord
 from bayesgas.support.limits import MOST_PATHS, check_sample_size, settle_seed
 from bayesgas.support.types import Array
 
@@ -44,6 +46,23 @@ def replicate(problem: Problem, draws: Array, simulator: Simulator, group: str) 
     groups = {group: problem.parameter_dataset(used, ("chain", "draw"))}
     groups[f"{group}_predictive"] = problem.dataset(predictive)
     return xr.DataTree.from_dict(groups | {"observed_data": problem.observed()})
+
+
+def each_day_ahead(fit: FitRecord) -> Array:
+    """Draw each day's returns given the real days before it, by chain, draw, day and series."""
+    problem = fit.problem
+    filter_ = problem.filter
+    assert fit.estimate.draws is not None
+    positions = problem.positions(fit.estimate.likelihood_draws)
+    each = np.arange(len(positions))
+    generator = np.random.default_rng(fit.seed)
+    found = np.empty((len(positions), problem.nobs, filter_.k))
+    for day in range(problem.nobs):
+        noise = filter_.noise(generator, len(each), 1)
+        regressors = problem.data.regressors[day : day + 1]
+        found[:, day] = filter_.simulate(positions, each, noise, regressors, "returns")[:, 0]
+        positions = filter_.run(positions, problem.rows[day : day + 1])[1]
+    return found.reshape(*fit.estimate.draws.shape[:2], *found.shape[1:])
 
 
 def simulate_given(

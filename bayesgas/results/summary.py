@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayesgas.data.returns import describe_label, describe_span
-from bayesgas.errors import SpecError, require_choice, require_probability
+from bayesgas.errors import SpecError, require_choice
 from bayesgas.inference.estimate import Estimate
 from bayesgas.inference.methods import ORIGINS
-from bayesgas.inference.sampling.convergence import chain_statistics
-from bayesgas.modelling.problem import Problem
-from bayesgas.results.bands import band
+from bayesgas.modelling.printing import moment_priors
 from bayesgas.results.derived import derived_table
+from bayesgas.results.estimates import parameter_table, posterior_table
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
@@ -23,28 +21,6 @@ from bayesgas.support.notices import printable
 _WIDTH = 96
 _MOST_ROWS, _FIRST_ROWS = 300, 20
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
-
-
-def parameter_table(problem: Problem, estimate: Estimate, interval: float) -> pd.DataFrame:
-    """Tabulate the estimates with whatever measures of uncertainty the method gives."""
-    require_probability("interval", interval)
-    errors = estimate.errors
-    if estimate.draws is not None:
-        lower, _, upper = band(estimate.flat_draws, interval)
-        columns = {
-            "mean": estimate.point,
-            "sd": errors["posterior"],
-            "lower": lower,
-            "upper": upper,
-        }
-        if ORIGINS[estimate.method].has_chains:
-            columns |= chain_statistics(estimate.draws)
-    else:
-        columns = {"estimate": estimate.point} | {f"se_{kind}": se for kind, se in errors.items()}
-        if errors:
-            reach = ndtri((1 + interval) / 2) * next(iter(errors.values()))
-            columns |= {"lower": estimate.point - reach, "upper": estimate.point + reach}
-    return pd.DataFrame(columns, problem.labels)
 
 
 def format_table(table: pd.DataFrame) -> str:
@@ -102,6 +78,7 @@ def facts(fit: FitRecord) -> list[str]:
     estimate = fit.estimate
     title = ORIGINS[estimate.method].title
     place = " at the maximum" if estimate.has_draws else ""
+    place += "" if estimate.moments is None else " given the sample's moments"
     found = [
         f"{fit.specification.name}, {title}, {problem.filter.engine} engine",
         _describe_sample(problem.returns, problem.nobs),
@@ -110,6 +87,9 @@ def facts(fit: FitRecord) -> list[str]:
     if "log_evidence" in (known := estimate.diagnostics):
         error = known["log_evidence_error"]
         found.append(f"Log evidence {known['log_evidence']:.2f}, Monte Carlo error {error:.2f}")
+    if estimate.moments is not None:
+        at_means = fit.filtered("loglik")[: problem.nobs].sum()
+        found.append(f"Log-likelihood at the posterior means, long-run moments too, {at_means:.2f}")
     if problem.data.realized is not None:
         parts = component_loglik(fit).iloc[: problem.nobs].sum().items()
         found.append("At the estimates: " + ", ".join(f"{name} {part:.2f}" for name, part in parts))
@@ -117,18 +97,28 @@ def facts(fit: FitRecord) -> list[str]:
 
 
 def tables(fit: FitRecord) -> list[tuple[pd.DataFrame, str]]:
-    """Give the parameters and, for one series, their functions; each with what was cut from it."""
-    table = parameter_table(fit.problem, fit.reported, 0.95)
-    if len(table) > _MOST_ROWS:
-        more = f"... and {len(table) - _FIRST_ROWS} more rows, which summary() gives."
-        return [(table.head(_FIRST_ROWS), more)]
-    found = [(table, "")]
+    """Give the parameters, any drawn moments, and for one series their functions; with captions."""
+    found = [_shortened(parameter_table(fit.problem, fit.reported, 0.95), "summary()")]
+    if (moments := fit.estimate.moments) is not None:
+        table = posterior_table(moments, fit.problem.moment_labels, fit.estimate.method, 0.95)
+        table, more = _shortened(table, "long_run()")
+        priors = moment_priors(fit.specification, fit.problem.filter.k).items()
+        lines = [f"Prior: {name} ~ {own}." for name, own in priors if fit.estimate.sampled_moments]
+        found.append((table, more or "\n".join(lines)))
     if fit.problem.filter.k == 1:
         with np.errstate(all="ignore"):  # a failed fit's functions may overflow
             derived = derived_table(fit, 0.95, None)
+        derived = derived.drop(fit.problem.moment_labels * fit.estimate.has_draws, errors="ignore")
         if len(derived):
             found.append((derived, ""))
     return found
+
+
+def _shortened(table: pd.DataFrame, source: str) -> tuple[pd.DataFrame, str]:
+    if len(table) <= _MOST_ROWS:
+        return table, ""
+    more = f"... and {len(table) - _FIRST_ROWS} more rows, which {source} gives."
+    return table.head(_FIRST_ROWS), more
 
 
 def remarks(fit: FitRecord) -> list[str]:
@@ -144,6 +134,8 @@ def _verdict(estimate: Estimate) -> str:
     if estimate.statuses:  # many searches, which the notes count
         return "Converged."
     verdict = ORIGINS[estimate.method].verdict
+    if estimate.diagnostics.get("divergences") == 0 and "energy" in estimate.sample_stats:
+        verdict += " None of their transitions diverged."
     return verdict.format(**estimate.diagnostics) if estimate.point.size else ""
 
 

@@ -18,6 +18,7 @@ from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import Function, Packing
 from bayesgas.engine.once import compiling
 from bayesgas.inference.densities.feasible import moved_inside
+from bayesgas.inference.densities.form import Form
 from bayesgas.inference.densities.surface import Heights
 from bayesgas.modelling.fixed import Fixed
 from bayesgas.modelling.priors import JointPrior
@@ -55,17 +56,23 @@ class Density:
     fixed: Fixed = field(default_factory=Fixed)
 
     @cached_property
-    def _functions(self) -> Any:
+    def form(self) -> Form:
+        """Describe its PyMC model."""
         moments = "frozen" if self.given_moments is None else "given"
-        options = self.held, self.barrier, "sampled" if self.samples_moments else moments
-        gaps = has_gaps(self.rows)
+        if self.samples_moments and self.filter.moments.size:
+            moments = "sampled"
+        return Form(self.filter, self.priors, self.fixed, moments, has_gaps(self.rows))
+
+    @cached_property
+    def _functions(self) -> Any:
         with compiling():
             from bayesgas.inference.densities.graphs import graphs_of  # PyMC is slow to load
 
-            return graphs_of(self.filter, self.priors, self.jacobian, *options, gaps, self.fixed)
+            return graphs_of(self.form, self.jacobian, self.held, self.barrier)
 
     @cached_property
-    def _known(self) -> Array:
+    def known(self) -> Array:
+        """Give the targets, followed by any moments that are given."""
         if self.given_moments is None:
             return self.targets
         shape = (*self.given_moments.shape[:-1], len(self.targets))
@@ -89,6 +96,19 @@ class Density:
     def has_conditions(self) -> bool:
         """Say whether some points are not allowed: by the model, or beside its fixed values."""
         return self.filter.has_conditions or bool(len(self._walls))
+
+    @cached_property
+    def improper(self) -> list[Parameter]:
+        """List the unknowns whose priors have no mass of one."""
+        if (priors := self.priors) is None:
+            return []
+        table, packing = self.free
+        return [
+            row
+            for row in table
+            if self.moving[packing.slices[row.name]].any()
+            and any(row.is_improper(priors.of(row, n)) for n in range(self.filter.k))
+        ]
 
     def marks(self, holds: Callable[[Parameter], bool]) -> NDArray[np.bool_]:
         """Mark the entries of a point whose rows of the table have some property."""
@@ -116,7 +136,7 @@ class Density:
         values, gradients = found[0], found[-1] if gradient else points[:, :0]
         if not (valid := np.isfinite(values + gradients.sum(axis=1))).all():
             values[~valid], gradients[~valid] = -np.inf, 0.0
-        return Heights(values, gradients, found[1][..., 0] if pointwise else gradients[:, :0])
+        return Heights(values, gradients, found[1] if pointwise else gradients[:, :0])
 
     def log_prior(self, points: Array, jacobian: bool) -> Array:
         """Give the log prior at each row: of the parameters, or of the point itself."""
@@ -188,7 +208,7 @@ class Density:
         self, function: Function, points: Array, which: Index | None, wanted: tuple[int, ...]
     ) -> list[Array]:
         return function(
-            points, self._known, self.rows, which if self._known.ndim == 2 else None, wanted
+            points, self.known, self.rows, which if self.known.ndim == 2 else None, wanted
         )
 
     def _convert(self, function: Function, points: Array) -> Array:

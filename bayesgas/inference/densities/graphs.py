@@ -9,52 +9,38 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 from bayesgas.dynamics.bounds import room_in_bounds, walls_of
-from bayesgas.dynamics.filter import Filter
-from bayesgas.engine import Function, Packing
+from bayesgas.engine import Function
 from bayesgas.engine.once import compiled_once
-from bayesgas.inference.densities.variables import Piece, add_variables, filled, join_pieces
-from bayesgas.modelling.fixed import Fixed
-from bayesgas.modelling.priors import JointPrior
+from bayesgas.inference.densities.assembly import Observed, add_model
+from bayesgas.inference.densities.form import RETURNS, WALLS, Form
+from bayesgas.inference.densities.variables import Piece, filled, join_pieces
 from bayesgas.support.types import Tensors, Values
 
 
 class Graphs:
     """The functions of one PyMC model. See `Density` for the options."""
 
-    def __init__(
-        self,
-        filter_: Filter,
-        prior: JointPrior | None,
-        jacobian: bool,
-        held: frozenset[str],
-        barrier: float,
-        moments: str,
-        gaps: bool,
-        fixed: Fixed,
-    ) -> None:
-        self._filter, self._barrier, self._moments, self._gaps = filter_, barrier, moments, gaps
-        table, self._packing = filter_.free(moments == "sampled")
-        given = Packing(
-            filter_.targets.shapes | (filter_.moments.shapes if moments == "given" else {})
-        )
-        self._packed_known, self._rows = (
-            pt.dvector("known", shape=(given.size,)),
-            pt.dmatrix("rows"),
-        )
-        values = fixed.packed(self._packing)
-        self._fixed, self._moving = self._packing.unpack(values), np.flatnonzero(np.isnan(values))
-        self._walls = walls_of(filter_, fixed.packed(filter_.parameters))
+    def __init__(self, form: Form, jacobian: bool, held: frozenset[str], barrier: float) -> None:
+        self._form = form
+        self._barrier = barrier
+        self._jacobian = jacobian
+        self._packing = form.free[1]
+        self._packed_known = pt.dvector("known", shape=(form.known.size,))
+        self._known = form.known.unpack_tensor(self._packed_known)
+        self._rows = pt.dmatrix("rows")
+        values = form.fixed.packed(self._packing)
+        self._fixed = self._packing.unpack(values)
+        self._moving = np.flatnonzero(np.isnan(values))
         self._point = pt.dvector("point", shape=(len(self._moving),))
-        self._known = given.unpack_tensor(self._packed_known)
-        targets = {name: self._known[name] for name in filter_.targets.shapes}
+        # The observed variable's density is taken at `_rows`, whatever is passed for them.
+        observed = Observed(np.zeros((1, form.filter.k)), as_rows=lambda rows: rows)
         with pm.Model(model=None) as self._model:
-            _, self._pieces = add_variables(
-                filter_, table, prior, targets, self._fixed, None, held, jacobian
+            _, self._pieces, self._packed = add_model(
+                form, self._known, observed, plain=held, guided=jacobian
             )
-        whole = filled(values, self._moving, self._point) if fixed else self._point
+        whole = filled(values, self._moving, self._point) if form.fixed else self._point
         parts = self._packing.unpack_tensor(whole)
         self._given = {piece.variable: piece.of(parts) for piece in self._pieces}
-        self._has_prior, self._jacobian = prior is not None, jacobian
         self._values = {self._model.rvs_to_values[rv]: part for rv, part in self._given.items()}
         self._guide_volume = pt.zeros(())
         # No other parameter depends on a guided one, so a first pass gives what the guides need.
@@ -75,22 +61,35 @@ class Graphs:
         return join_pieces(self._pieces, values, self._fixed)
 
     def _log_prior(self, jacobian: bool) -> Any:
-        if not (self._has_prior and self._pieces):
+        if self._form.prior is None or not self._pieces:
             return pt.zeros(())
-        found = graph_replace(self._model.logp(jacobian=jacobian), self._values, strict=False)
+        terms = self._model.logp(list(self._owners()), jacobian=jacobian)
+        found = graph_replace(terms, self._values, strict=False)
         return found + self._guide_volume if jacobian else found
+
+    def _owners(self) -> dict[Any, str]:
+        """Give the terms of the prior, each with the name of its parameter."""
+        pooling = [term for term in self._model.potentials if term.name != WALLS]
+        owners = {piece.variable: piece.row.name for piece in self._pieces}
+        return owners | {term: term.name.split("_pooling_")[0] for term in pooling}
 
     def _function(self, outputs: list[Any], gradient: bool = False) -> Function:
         return Function(self._point, self._packed_known, self._rows, outputs, gradient)
 
     @compiled_once
     def density(self) -> Function:
-        par, total = self._natural | self._known, self._log_prior(self._jacobian)
-        pointwise = self._filter.log_likelihood(par, self._rows, self._moments, self._gaps)
+        filter_ = self._form.filter
+        par = self._natural | self._known
+        pointwise = graph_replace(
+            pm.logp(self._model[RETURNS], self._rows, warn_rvs=False),
+            {self._packed: self._packing.pack_tensors(par)},
+            strict=False,
+        )
+        total = self._log_prior(self._jacobian)
         if self._barrier:
-            total += self._barrier * self._filter.barrier(par, self._moments != "frozen")
-        if len(self._walls):
-            room = room_in_bounds(self._filter, par)[self._walls]
+            total += self._barrier * filter_.barrier(par, self._form.moments != "frozen")
+        if len(walls := walls_of(filter_, self._form.fixed.packed(filter_.parameters))):
+            room = room_in_bounds(filter_, par)[walls]
             total += pt.switch(pt.all(room > 0), self._barrier * pt.log(room).mean(), -np.inf)
         return self._function([pointwise.sum() + total, pointwise], True)
 
@@ -125,8 +124,7 @@ class Graphs:
     def prior_terms(self) -> Function:
         """Give the log prior of each parameter, with its pooling."""
         totals = dict.fromkeys(self._packing.shapes, pt.zeros(()))
-        owners = {piece.variable: piece.row.name for piece in self._pieces}
-        owners |= {term: term.name.split("_pooling_")[0] for term in self._model.potentials}
+        owners = self._owners()
         terms = self._model.logp(list(owners), jacobian=False, sum=False)
         for name, term in zip(owners.values(), terms, strict=True):
             totals[name] = totals[name] + term.sum()

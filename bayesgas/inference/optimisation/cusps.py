@@ -32,8 +32,11 @@ def settled_on_cusps(surface: Surface, stuck: Peak, in_mean: Mask) -> Peak:
         if peak is None:
             break
         point[smooth] = peak.point
-        lines = [(n, _REACH * _wide_scores(surface, point, n)[1]) for n in np.flatnonzero(in_mean)]
-        lines += [(n, abs(point[n] - stuck.start[n])) for n in np.flatnonzero(on_bound)]
+        lines = [
+            (n, _REACH * _wide_scores(surface, point, n)[1])
+            for n in np.flatnonzero(in_mean).tolist()
+        ]
+        lines += [(n, abs(point[n] - stuck.start[n])) for n in np.flatnonzero(on_bound).tolist()]
         value = peak.value
         has_moved = False
         for coordinate, reach in lines:
@@ -77,7 +80,7 @@ def _with_curvature(
     """Add the mean's information, from its scores: what the others' explain, and what is left."""
     scores = np.zeros((len(point), inner.scores.shape[1]))
     scores[smooth] = inner.scores
-    for coordinate in np.flatnonzero(in_mean):
+    for coordinate in np.flatnonzero(in_mean).tolist():
         scores[coordinate] = _wide_scores(surface, point, coordinate)[0]
     loadings = np.zeros((len(point), len(inner.point)))
     loadings[smooth] = np.eye(len(inner.point))

@@ -41,7 +41,7 @@ def wall(k: int) -> str:
     """Say where a model of k series can have no likelihood."""
     what = "variance stops being positive and finite"
     what = what if k == 1 else "covariance matrix or an intercept stops being positive definite"
-    return f"where a {what}, or a recursion stable"
+    return f"where a {what}, or a recursion explodes"
 
 
 def reached[T](peak: T | None) -> T:

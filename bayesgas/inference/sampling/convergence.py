@@ -4,10 +4,23 @@ from typing import Any
 
 import numpy as np
 
+from bayesgas.inference.densities.density import Density
+from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.support.types import Array
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
+# What is kept of each transition of NUTS, under ArviZ's names.
+STATISTICS = {
+    "diverging": bool,
+    "energy": float,
+    "lp": float,
+    "acceptance_rate": float,
+    "tree_depth": np.uint64,
+    "n_steps": np.uint64,
+    "step_size": float,
+    "reached_max_treedepth": bool,
+}
 
 
 def chain_statistics(draws: Array) -> dict[str, Array]:
@@ -38,6 +51,21 @@ def judge_chains(
             'or 0.99, use tighter priors, or use method="smc".',
         )
     return worst | {"divergences": divergences}, failures
+
+
+def judged_draws(density: Density, values: Array, stats: dict[str, Any]) -> Estimate:
+    """Summarise NUTS's draws of a density's constrained values, with its record and the checks."""
+    diverging = stats["diverging"]
+    diagnostics, failures = judge_chains(
+        values[..., density.moving], diverging, density.free_labels
+    )
+    diagnostics["max_treedepth_hits"] = hits = int(stats["reached_max_treedepth"].sum())
+    note = (
+        f"{hits} of {diverging.size} transitions were cut short at the greatest tree depth. That "
+        "costs efficiency, and biases nothing."
+    )
+    evidence = {"sample_stats": stats, "diagnostics": diagnostics, "failures": failures}
+    return from_draws("mcmc", density, values, notes=(note,) if hits else (), **evidence)
 
 
 def judge_islands(draws: Array, labels: list[str]) -> tuple[dict[str, float], tuple[str, ...]]:

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayesgas.inference.densities.density import Density
-from bayesgas.inference.estimate import Estimate, from_draws
+from bayesgas.inference.estimate import Estimate
+from bayesgas.inference.optimisation.search import wall
 from bayesgas.inference.sampling.chains import Chains
-from bayesgas.inference.sampling.convergence import judge_chains
+from bayesgas.inference.sampling.convergence import STATISTICS, judged_draws
 from bayesgas.inference.sampling.particles import LARGEST_MEMORY, Population
 from bayesgas.support.progress import bar
 from bayesgas.support.types import Array
@@ -26,15 +27,6 @@ _HIGHER_TARGETS, _MOST_GROWTH = (0.95, 0.985, 0.995), 8
 # It gives up where more than this share diverges, which marks a wall, or after so many gradients.
 _HOPELESS_SHARE, _MOST_GRADIENTS = 0.1, 1_500_000
 _METROPOLIS_ROUNDS = 3
-_STATISTICS = {
-    "diverging": bool,
-    "energy": float,
-    "lp": float,
-    "tree_depth": np.uint64,
-    "n_steps": np.uint64,
-    "step_size": float,
-    "reached_max_treedepth": bool,
-}
 
 
 def sample(
@@ -61,32 +53,37 @@ def sample(
         diverged = int(found.diagnostics["divergences"])
         if sampler.gradients > _MOST_GRADIENTS or diverged > _HOPELESS_SHARE * chains * wanted:
             break
-        at_wall = any(move.met_wall for branch in sampler.branches for _, move in branch.visited)
-        if diverged and higher and not at_wall:
+        if diverged and higher and not _met_wall(sampler):
             target, discarded = higher.pop(0), discarded + diverged
             sampler.retune(_RETUNING_DRAWS, target)
         elif len(found.failures) > bool(diverged) and wanted < most_draws:
             wanted *= 2
         else:
             break
-    notes = []
+    notes = list(found.notes)
     if discarded:
         notes.append(
-            f"After {discarded} divergent transitions the sampler retuned itself, to "
-            f"target_accept={target}, and drew afresh."
+            f"An earlier run had {discarded} divergent transitions. It was discarded, and the "
+            f"sampler retuned itself to target_accept={target}."
         )
     if diverged and len(found.failures) == 1 and not (target_accept or jumps):
         points = _by_chain(sampler.draws(), chains, wanted)
-        if moved := _moved_without_gradients(points, density, seed):
+        if moved := _moved_without_gradients(found, points, density, seed):
             found = moved
+            place = f", {wall(density.filter.k)}" if _met_wall(sampler) else ""
             notes.append(
-                f"{diverged} transitions of NUTS diverged, as they do where a covariance matrix "
-                "stops being positive definite. So every draw was moved on by Metropolis steps, "
-                "which such a wall does not bias, until it had forgotten where NUTS left it."
+                f"{diverged} of {chains * wanted} transitions of NUTS diverged{place}. So every "
+                "draw was moved on by Metropolis steps, which need no gradient, until it had "
+                "forgotten where NUTS left it. R-hat and the effective sample sizes are of the "
+                "moved draws; sample_stats keeps NUTS's record."
             )
     if wanted > (draws or _DRAWS):
         notes.append(f"The chains mixed slowly, so the sampler went on to {wanted} draws a chain.")
     return replace(found, notes=tuple(notes))
+
+
+def _met_wall(sampler: Chains) -> bool:
+    return any(move.met_wall for branch in sampler.branches for _, move in branch.visited)
 
 
 def _draw(sampler: Chains, each: int, show: Callable[[str], None]) -> None:
@@ -102,6 +99,7 @@ def _judged(sampler: Chains, density: Density, chains: int, draws: int) -> Estim
             move.diverging,
             at.energy,
             at.value,
+            move.acceptance,
             move.depth,
             move.steps,
             move.step_size,
@@ -112,22 +110,19 @@ def _judged(sampler: Chains, density: Density, chains: int, draws: int) -> Estim
     ]
     columns = np.moveaxis(_by_chain(np.array(table), chains, draws), -1, 0)
     stats = {
-        n: part.astype(kind) for (n, kind), part in zip(_STATISTICS.items(), columns, strict=True)
+        n: part.astype(kind) for (n, kind), part in zip(STATISTICS.items(), columns, strict=True)
     }
     values = density.constrain(_by_chain(sampler.draws(), chains, draws))
-    diagnostics, failures = judge_chains(
-        values[..., density.moving], stats["diverging"], density.free_labels
-    )
-    return from_draws(
-        "mcmc", density, values, sample_stats=stats, diagnostics=diagnostics, failures=failures
-    )
+    return judged_draws(density, values, stats)
 
 
 def _by_chain(values: Array, chains: int, draws: int) -> Array:
     return values.reshape(chains, -1, values.shape[-1])[:, :draws]
 
 
-def _moved_without_gradients(points: Array, density: Density, seed: int) -> Estimate | None:
+def _moved_without_gradients(
+    nuts: Estimate, points: Array, density: Density, seed: int
+) -> Estimate | None:
     """Carry each draw on as a Metropolis chain of its own; None if those do not mix."""
     flat, generator = points.reshape(-1, points.shape[-1]).copy(), np.random.default_rng([seed, 2])
     population = Population.settled(flat, lambda each: density.heights(each).values, generator)
@@ -137,10 +132,10 @@ def _moved_without_gradients(points: Array, density: Density, seed: int) -> Esti
             return None
     values = density.constrain(population.points.reshape(points.shape))
     heights = density.heights(population.points).values.reshape(points.shape[:2])
-    stats = {"diverging": np.zeros(heights.shape, bool), "lp": heights}
-    diagnostics, failures = judge_chains(
-        values[..., density.moving], stats["diverging"], density.free_labels
-    )
-    return from_draws(
-        "mcmc", density, values, sample_stats=stats, diagnostics=diagnostics, failures=failures
+    # The moved draws came by no trajectory, so only the other checks apply to them.
+    moved = judged_draws(density, values, nuts.sample_stats | {"diverging": np.zeros(0, bool)})
+    return replace(
+        moved,
+        sample_stats=nuts.sample_stats | {"lp": heights},
+        diagnostics=moved.diagnostics | {"divergences": nuts.diagnostics["divergences"]},
     )

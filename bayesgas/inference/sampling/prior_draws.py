@@ -12,9 +12,11 @@ from bayesgas.engine.once import compiling
 from bayesgas.errors import SpecError
 from bayesgas.inference.densities.density import Density
 from bayesgas.inference.densities.variables import add_variables
-from bayesgas.inference.sampling.particles import ISLANDS, Population, mean_of_logs
+from bayesgas.inference.sampling.evidence import log_integral
+from bayesgas.inference.sampling.particles import ISLANDS, Population
 from bayesgas.inference.sampling.proposal import Proposal
 from bayesgas.inference.sampling.warp import Warp
+from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
 
 _MOST_ROUNDS = 5
@@ -37,6 +39,9 @@ def draw_prior(density: Density, draws: int, seed: int) -> Array:
     if not density.moving.any():
         return np.tile(fixed, (draws, 1))
     assert density.priors is not None
+    if density.improper:
+        names = listed([row.name for row in density.improper])
+        raise SpecError(f"The prior of {names} is improper, so it cannot be drawn from.")
     targets = filter_.targets.unpack(density.targets)
     with pm.Model(model=None):
         known = {name: pt.as_tensor(value) for name, value in targets.items()}
@@ -65,8 +70,11 @@ def log_prior_mass(
 ) -> tuple[float, float]:
     """Give the log prior probability of the conditions and its error, from points inside.
 
-    Both are NaN where the region that meets the conditions is too hard to explore.
+    Both are NaN where the region that meets the conditions is too hard to explore, or the prior
+    is improper.
     """
+    if density.improper:
+        return np.nan, np.nan
     if not density.has_conditions:
         return 0.0, 0.0
     spread = _spread_over_prior(density, inside.copy(), generator, _MOST_MOVES_FOR_MASS)
@@ -76,11 +84,9 @@ def log_prior_mass(
     base = Proposal.fitted(points, Warp.fitted(points), degrees=5)
     target = partial(_log_prior, density)
     population = Population(base.draw(generator, len(points)), base.log_density, target, generator)
-    return (
-        mean_of_logs(population.log_ratios)
-        if population.anneal(lambda text: None)
-        else (np.nan, np.nan)
-    )
+    if not population.anneal(lambda text: None):
+        return np.nan, np.nan
+    return log_integral(population.points, target, generator)
 
 
 def _log_prior(density: Density, points: Array) -> Array:

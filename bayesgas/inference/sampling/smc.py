@@ -12,6 +12,7 @@ from bayesgas.inference.densities.density import Density
 from bayesgas.inference.estimate import Estimate, from_draws
 from bayesgas.inference.optimisation.search import find_peak
 from bayesgas.inference.sampling.convergence import judge_islands
+from bayesgas.inference.sampling.evidence import log_integral
 from bayesgas.inference.sampling.particles import ISLANDS, LARGEST_MEMORY, Population, mean_of_logs
 from bayesgas.inference.sampling.proposal import Proposal
 from bayesgas.inference.sampling.warp import Warp
@@ -49,8 +50,9 @@ def sample(
     from bayesgas.inference.sampling.prior_draws import log_prior_mass  # PyMC is slow to load
 
     mass, error = log_prior_mass(density, population.points, generator)
-    found = _finished(density, population, -mass, error)
-    return found if math.isfinite(mass) else replace(found, notes=(*found.notes, _NO_EVIDENCE))
+    found = _with_evidence(_finished(density, population), density, population, mass, error, seed)
+    is_explained = "log_evidence" in found.diagnostics or density.improper
+    return found if is_explained else replace(found, notes=(*found.notes, _NO_EVIDENCE))
 
 
 def learn(
@@ -73,10 +75,10 @@ def learn(
     population = Population(density.points_of(whole), base, target, generator)
     if not population.anneal(show, _MOST_LEARNING_STAGES):
         return None
-    # Joint conditions cut a different share off a prior whose units have changed.
-    known = {} if density.has_conditions else before.diagnostics
-    evidence = known.get("log_evidence", np.nan), known.get("log_evidence_error", np.nan)
-    found = _finished(density, population, *evidence)
+    found = _finished(density, population)
+    # The share of the prior that joint conditions leave is too dear to measure on every day.
+    if "log_evidence" in before.diagnostics and not density.has_conditions:
+        found = _with_evidence(found, density, population, 0.0, 0.0, seed)
     return None if found.failures else found
 
 
@@ -88,25 +90,48 @@ def _log_volume(density: Density, points: Array) -> Array:
     return density.log_prior(points, True) - density.log_prior(points, False)
 
 
-def _finished(
-    density: Density, population: Population, offset: float, offset_error: float
-) -> Estimate:
-    """Move on until the checks pass, within a bound. `offset` completes the log evidence."""
+def _finished(density: Density, population: Population) -> Estimate:
+    """Move on until the checks pass, within a bound."""
     for _ in range(_MORE_ROUNDS):
-        found = _judged(density, population, offset, offset_error)
+        found = _judged(density, population)
         if not found.failures or population.memory > LARGEST_MEMORY:
             return found
         population.move()
-    return _judged(density, population, offset, offset_error)
+    return _judged(density, population)
 
 
-def _judged(
-    density: Density, population: Population, offset: float, offset_error: float
+def _with_evidence(
+    found: Estimate,
+    density: Density,
+    population: Population,
+    log_mass: float,
+    mass_error: float,
+    seed: int,
 ) -> Estimate:
+    """Add the log evidence, under the prior divided by the mass that the conditions leave it."""
+    if not math.isfinite(log_mass):
+        return found
+    generator = np.random.default_rng([seed, 3])
+    value, error = log_integral(population.points, partial(_log_posterior, density), generator)
+    error = math.hypot(error, mass_error)
+    evidence = {"log_evidence": value - log_mass, "log_evidence_error": error}
+    failures = found.failures or _judge_evidence(error)
+    return replace(found, diagnostics=found.diagnostics | evidence, failures=failures)
+
+
+def _judge_evidence(error: float) -> tuple[str, ...]:
+    if error <= _LARGEST_EVIDENCE_ERROR:
+        return ()
+    return (
+        f"The islands of particles disagree about the evidence (an error of {error:.2f} in its "
+        f"log; at most {_LARGEST_EVIDENCE_ERROR} is wanted). Raise draws.",
+    )
+
+
+def _judged(density: Density, population: Population) -> Estimate:
     """Check the islands as chains: relatives sit side by side, like successive draws."""
     values = density.constrain(population.points).reshape(ISLANDS, -1, len(density.moving))
     diagnostics, failures = judge_islands(values[..., density.moving], density.free_labels)
-    ratio, error = mean_of_logs(population.log_ratios)
     diagnostics |= {
         "memory": population.memory,
         "stages": population.stages,
@@ -118,12 +143,5 @@ def _judged(
             f"{population.memory:.2f} with where they were (at most {LARGEST_MEMORY} is wanted). "
             "Use a simpler model or tighter priors.",
         )
-    if math.isfinite(offset):
-        error = math.hypot(error, offset_error)
-        diagnostics |= {"log_evidence": ratio + offset, "log_evidence_error": error}
-    if not error <= _LARGEST_EVIDENCE_ERROR:
-        failures += (
-            f"The islands of particles disagree about the evidence (an error of {error:.2f} in its "
-            f"log; at most {_LARGEST_EVIDENCE_ERROR} is wanted). Raise draws.",
-        )
+    failures += _judge_evidence(mean_of_logs(population.log_ratios)[1])
     return from_draws("smc", density, values, diagnostics=diagnostics, failures=failures)
