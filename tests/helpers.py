@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -74,3 +76,29 @@ def each_draw_fixed(fit):
     drawn = drawn.rename(long_run_corr="long_run_pcorr").squeeze("chain")
     values = ({name: part.values[n] for name, part in drawn.items()} for n in drawn["draw"].values)
     return [free.fix(fit.data, each) for each in values]
+
+
+def assert_is_its_pymc_model(fit):
+    """Hold the log density of `fit.to_pymc()` to our samplers', at one of the fit's draws."""
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    density = replace(record(fit).whole_density, jacobian=True)
+    point = density.points_of(record(fit).estimate.whole_draws[-1:])
+    volume = density.log_prior(point, True) - density.log_prior(point, False)
+    values = density.free[1].unpack(density.constrain(point)[0])
+    built = fit.to_pymc()
+    np.testing.assert_array_equal(
+        built.rvs_to_values[built["returns"]].data, fit.data[: fit.nobs].fillna(0)
+    )
+    start = {}
+    for variable in built.free_RVs:
+        if variable.name in values:
+            start[variable.name] = values[variable.name]
+        elif variable.name.endswith("_free"):
+            name = variable.name.removesuffix("_free")
+            start[variable.name] = values[name][density.moving[density.free[1].slices[name]]]
+        else:
+            name, lag = variable.name.rsplit("_", 1)
+            start[variable.name] = values[name][..., int(lag) - 1]
+    theirs = remove_value_transforms(built).compile_logp(mode="FAST_COMPILE")(start)
+    assert density.heights(point).values[0] - volume[0] == pytest.approx(theirs, abs=1e-6)

@@ -27,6 +27,10 @@ from bayesgas.support.types import Array
 _STAGEWISE_DRAWS, _MOST_FOR_JOINT = 400, 6
 # Importance weights seldom hold with more moments than those of four series.
 _MOST_MOMENTS_FOR_LAPLACE = 10
+_NO_MODE = (
+    "This posterior may have no mode: the priors of a pair's slopes grow without bound as delta "
+    'leaves them less room. Use method="ml", "stagewise" or "smc".'
+)
 
 
 @dataclass(frozen=True)
@@ -159,7 +163,8 @@ def stagewise_draws(density: Density, request: Request) -> Estimate:
 
 def map_after_stages(density: Density, request: Request) -> Estimate:
     """Find the joint posterior's mode, from the sequential estimate."""
-    return maximise(replace(density, start=_joint_start(density, request).point), "map")
+    found = maximise(replace(density, start=_joint_start(density, request).point), "map")
+    return replace(found, notes=found.notes + (_NO_MODE,) * bool(found.failures))
 
 
 def posterior_after_stages(draw: Sampler, density: Density, request: Request) -> Estimate:

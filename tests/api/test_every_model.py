@@ -9,7 +9,7 @@ import pytest
 
 import bayesgas as bg
 from bayesgas.dynamics.abilities import ObservesRealized
-from tests.helpers import every_model, record
+from tests.helpers import assert_is_its_pymc_model, every_model, record
 
 # tg-gas loses simulated paths by its nature; forecasting/test_forecast.py checks that it says so.
 LOSSY = pytest.mark.filterwarnings("ignore:.* simulated paths reached")
@@ -105,6 +105,7 @@ def test_a_short_posterior_gives_risk_with_an_interval(fit):
         )
         model = bg.model("bekk", priors=TIGHT_BEKK) if fit.model.name == "bekk" else fit.model
         prior = model.prior_predictive(fit.data[-50:], draws=3, seed=1, **matrices_of(fit, 50))
+    assert_is_its_pymc_model(posterior)
     risk = posterior.forecast(paths=10_000).risk().loc[1]
     assert risk["var_lower"] < risk["var"] < risk["var_upper"]
     assert np.isfinite(prior["prior_predictive"]["returns"][0, :, 0]).all()

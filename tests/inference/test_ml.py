@@ -121,3 +121,16 @@ def test_a_maximum_on_a_kink_keeps_a_sound_standard_error():
     for seed in range(25):
         table = model.fit(model.simulate(truth, 1500, seed=seed), method="ml").summary()
         assert table.loc["mu", "se_hessian"] == pytest.approx(table.loc["mu", "se_opg"], rel=0.15)
+
+
+@pytest.mark.parametrize("shape", [0.7, 1.0])
+def test_a_ged_reaches_its_maximum_on_a_cusp(shape):
+    model = bg.model("garch", dist="ged")
+    true = {"mu": 0.05, "omega": 0.05, "alpha": 0.08, "beta": 0.88, "nu": shape}
+    y = model.simulate(true, 400, seed=3)
+    fit = model.fit(y, method="ml")
+    assert fit.converged and 0.005 < fit.std_errors["mu"] < 0.06
+    # Below a shape of one, every peak in the mean is at one of the returns.
+    nearby = y.values[np.abs(y.values - fit.params["mu"]) < 0.04]
+    rivals = [model.fix(y, dict(fit.params) | {"mu": mean}).loglik for mean in nearby]
+    assert max(rivals) < fit.loglik + 1e-3

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 
+import arviz as az
 import numpy as np
 import pytest
 from scipy import special
@@ -80,3 +81,24 @@ def test_transitions_keep_a_skewed_target():
         draws.append(point.position)
     np.testing.assert_allclose(np.mean(draws, axis=0), special.digamma(shapes), atol=0.05)
     np.testing.assert_allclose(np.var(draws, axis=0), special.polygamma(1, shapes), rtol=0.08)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_divergences_at_a_wall_stay_on_record(reference):
+    y = bg.read_returns(reference / "ko_ibm_mrk_jpm_returns.csv")[["KO", "MRK"]]["2004":][:250]
+    fit = bg.model("tg-gas").fit(y, seed=1)
+    count, text = fit.diagnostics["divergences"], " ".join(repr(fit).split())
+    assert fit.converged and count == fit.idata["sample_stats"]["diverging"].sum() > 20
+    assert text.count("diverged") == 1 and f"{count} of 3000 transitions of NUTS diverged" in text
+    found = az.diagnose(fit.idata, show_diagnostics=False, return_diagnostics=True)[1]
+    assert found["divergent"]["n_divergent"] == count
+    assert (az.bfmi(fit.idata)["energy"] > 0.3).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayesgas.ConvergenceWarning")
+def test_hits_of_the_tree_depth_are_counted(pair, monkeypatch):
+    monkeypatch.setattr("bayesgas.inference.sampling.mcmc._SMOOTH", (0.85, 2))
+    fit = bg.model("garch").fit(pair["USD"][:200], seed=1, draws=100, tune=75)
+    hits = fit.diagnostics["max_treedepth_hits"]
+    assert hits == fit.idata["sample_stats"]["reached_max_treedepth"].sum() > 0
+    assert f"{hits} of 400 transitions were cut short" in " ".join(fit.messages)

@@ -4,6 +4,7 @@ from scipy import special, stats
 
 import bayesgas as bg
 from bayesgas.inference.sampling import particles
+from bayesgas.inference.sampling.evidence import log_integral
 from bayesgas.inference.sampling.proposal import Proposal
 from bayesgas.inference.sampling.warp import Warp
 from tests.helpers import record
@@ -152,3 +153,15 @@ def test_a_prior_that_is_too_hard_to_fill_costs_the_evidence_and_not_the_draws(p
     assert np.isfinite(usual.log_evidence) and np.isnan(fit.log_evidence)
     assert fit.converged and "no log_evidence" in " ".join(fit.messages)
     assert fit.params.equals(usual.params)
+
+
+def test_the_bridge_finds_a_known_integral_within_its_reported_error():
+    shapes, generator = np.geomspace(0.5, 20, 8), np.random.default_rng(0)
+
+    def target(x):
+        return (shapes * x - np.exp(x)).sum(axis=1)
+
+    samples = np.log(generator.gamma(shapes, size=(60, 1000, 8)))
+    values, errors = np.transpose([log_integral(each, target, generator) for each in samples])
+    misses = values - special.gammaln(shapes).sum()
+    assert np.sqrt(np.mean(errors**2) / np.mean(misses**2)) == pytest.approx(1, abs=0.2)

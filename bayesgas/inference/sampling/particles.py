@@ -52,17 +52,21 @@ class Population:
         self.log_ratios, self._length = np.zeros(ISLANDS), 1.0
         self._values = self._evaluate(points)
 
-    def anneal(self, show: Callable[[str], None], most_stages: int = _MOST_STAGES) -> bool:
-        """Raise the heat to one, and say whether that succeeded."""
+    def anneal(
+        self, show: Callable[[str], None], most_stages: int = _MOST_STAGES, least_moves: int = 0
+    ) -> bool:
+        """Raise the heat to one and move at least so often there; say whether that succeeded."""
         while self.heat < 1 and self.stages < most_stages and self._reweight():
             show(bar(int(100 * self.heat), 100, "per cent of the way to the posterior"))
             if self.heat < 1:
                 self.move(_PASSING_MEMORY, _MOST_PASSING_MOVES)
             else:
-                self.move()
+                self.move(least=least_moves)
         return self.heat == 1
 
-    def move(self, memory: float = _FINAL_MEMORY, most: int = _MOST_FINAL_MOVES) -> None:
+    def move(
+        self, memory: float = _FINAL_MEMORY, most: int = _MOST_FINAL_MOVES, least: int = 0
+    ) -> None:
         """Move until the particles have forgotten where they are now."""
         first = _unit_scores(np.column_stack([self.points, self._tempered(self._values)]))
         halves, done = np.array_split(np.arange(len(self.points)), 2), 0
@@ -77,7 +81,7 @@ class Population:
             done += _MOVES_A_FIT
             now = _unit_scores(np.column_stack([self.points, self._tempered(self._values)]))
             self.memory = float((first * now).sum(axis=0).max())
-            if self.memory < memory:
+            if self.memory < memory and done >= least:
                 break
         self.moves += done
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayesgas.inference.sampling.warp import Warp
 from bayesgas.support.types import Array
 
-_DEGREES = 10
+_DEGREES = 6
 
 
 @dataclass(frozen=True)

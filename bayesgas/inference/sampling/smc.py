@@ -20,6 +20,9 @@ from bayesgas.support.types import Array
 
 _DRAWS, _DRAWS_AN_UNKNOWN, _FEWEST_DRAWS = 2000, 70, 25 * ISLANDS
 _BASE_DEGREES = 7
+# A long tail fills more slowly than the particles forget where they were. With fewer last moves,
+# it varies from run to run by more than the reported errors show.
+_LEAST_MOVES = 12
 # If the checks fail after the last moves, it moves on so many times.
 _MORE_ROUNDS = 6
 _LARGEST_EVIDENCE_ERROR = 0.5
@@ -42,7 +45,7 @@ def sample(
     count = ISLANDS * math.ceil(max(draws, _FEWEST_DRAWS, 8 * len(peak.point)) / ISLANDS)
     target = partial(_log_posterior, density)
     population = Population(base.draw(generator, count), base.log_density, target, generator)
-    if not population.anneal(show):
+    if not population.anneal(show, least_moves=_LEAST_MOVES):
         raise DataError(
             "Sequential Monte Carlo could not reach the posterior: nearly all proposals break the "
             "model's conditions. Use a simpler model, tighter priors or more draws."

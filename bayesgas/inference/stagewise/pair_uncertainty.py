@@ -25,6 +25,7 @@ from bayesgas.support.types import Array, Index, Tensors, Values
 _AT_95, _AT_99 = 3.841, 6.635
 _PILOTS, _FEWEST_PROPOSALS, _MOST_TRIES = (400, 400), 800, 3
 _GOOD_PARETO_K = 0.5
+_LEAST_REVERSION, _POWER_OF_SMOOTHING_PRIOR = 0.002, 1 / 3
 _EXPLORATION = (256, 256)
 # The values at which each rate is held, as logits of shares of its range.
 _PROFILE = logit([0.02, 0.2, 0.35, 0.5, 0.62, 0.73, 0.83, 0.91, 0.96, 0.99])
@@ -33,24 +34,26 @@ _COST_OF_MOVING, _ROUGHLY = 4.0, Pace(negligible_gain=0.02)
 
 
 def posterior_draws(
-    posterior: Density, generator: np.random.Generator, draws: int, is_quasi: bool
+    posterior: Density, generator: np.random.Generator, draws: int
 ) -> tuple[Array, float]:
     """Draw a pair's parameters from all their peaks; give the weights' Pareto k too.
 
-    With `is_quasi` the model does not take the shocks to be normal. The pair's normal likelihood
-    would then claim too much, so it is flattened by as much as their tails inflate it.
+    The pair's normal likelihood claims too much if the shocks have heavy tails, so it is flattened
+    by as much as they inflate it.
     """
     assert posterior.start is not None
-    excess = 1 - 1 / _inflation(posterior, posterior.start) if is_quasi else 0.0
+    excess = 1 - 1 / _inflation(posterior, posterior.start)
 
     def surface(
         points: Array, which: Index, gradient: bool = False, pointwise: bool = False
     ) -> Heights:
-        if gradient or not excess:  # climbs only place the proposal
+        if gradient:  # climbs only place the proposal
             return posterior.heights(points, which, gradient, pointwise)
         found = posterior.heights(points, which, pointwise=True)
-        logliks = np.where(np.isfinite(found.values), found.pointwise.sum(axis=1), 0.0)
-        return found._replace(values=found.values - excess * logliks)
+        with np.errstate(invalid="ignore"):
+            change = _evening_out(posterior, points) - excess * found.pointwise.sum(axis=1)
+            values = np.where(np.isfinite(found.values), found.values + change, -np.inf)
+        return found._replace(values=values)
 
     counts = [*_PILOTS, *[max(2 * draws, _FEWEST_PROPOSALS)] * _MOST_TRIES]
     rounds = weighted_rounds(surface, _starts(posterior), generator, counts)
@@ -59,6 +62,23 @@ def posterior_draws(
             break
     chosen = generator.permutation(resample(found.weights, draws, generator))
     return posterior.constrain(found.points[chosen]), found.pareto_k
+
+
+def _evening_out(posterior: Density, points: Array) -> Array:
+    """Give the log weights that keep the priors from choosing between a pair's twin peaks.
+
+    The data fix omega / (1 - persistence), so a prior on omega itself favours a low persistence in
+    proportion. And they hardly tell alpha from delta, so alpha's prior would decide which is which.
+    """
+    filter_ = posterior.filter
+    found = np.zeros(len(points))
+    if posterior.marks(lambda row: row.name == "omega").any():
+        rates = filter_.evaluate(_persistence, posterior.constrain(points), posterior.targets, None)
+        found -= np.log(np.maximum(1 - rates["persistence"].ravel(), _LEAST_REVERSION))
+    if twins_of(posterior, points) is not None:
+        column = list(filter_.parameters.shapes).index("alpha")
+        found -= (1 - _POWER_OF_SMOOTHING_PRIOR) * posterior.prior_terms(points)[:, column]
+    return found
 
 
 @dataclass(frozen=True)

@@ -123,7 +123,8 @@ def _with_draws(found: Estimate, draws: Array, pareto_ks: list[float]) -> Estima
     meaning = (
         "Each margin and pair is drawn by itself, given the earlier steps' estimates. The draws "
         "leave out how an error in one step moves the later estimates. Data say little about a "
-        "pair's memory, so its intervals lean on the priors."
+        "pair's memory, so its priors are evened out: omega's is for its long-run level, and "
+        "alpha's is raised to the power 1/3. A joint posterior takes them as they are."
     )
     return replace(
         summarised("stagewise", draws[None], diagnostics={"pareto_k": max(pareto_ks, default=0.0)}),

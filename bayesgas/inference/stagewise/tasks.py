@@ -40,7 +40,6 @@ class _Finish:
     priors: JointPrior
     draws: int
     seed: tuple[int, int]
-    has_degrees: bool
 
     def margin(self, fitted: StageFit, density: Density) -> Result:
         if not self.draws or not density.moving.any():
@@ -61,7 +60,7 @@ class _Finish:
         if not own.moving.any():
             return self.normal(fitted)
         posterior, generator = self._posterior(own, own.start), np.random.default_rng(self.seed)
-        drawn, pareto_k = posterior_draws(posterior, generator, self.draws, self.has_degrees)
+        drawn, pareto_k = posterior_draws(posterior, generator, self.draws)
         return replace(self._kept(fitted), draws=task.completed(own, drawn), pareto_k=pareto_k)
 
     def normal(self, fitted: StageFit, spread: Callable[[Array, Array], Array] = np.add) -> Result:
@@ -104,7 +103,7 @@ def results_of(plan: Plan, seed: int, draws: int, for_sandwich: bool) -> Iterato
     shocks = np.empty((k, days))
 
     def finish(priors: JointPrior, number: int) -> _Finish:
-        return _Finish(for_sandwich, priors, draws, (seed, number), plan.has_degrees)
+        return _Finish(for_sandwich, priors, draws, (seed, number))
 
     def of_margins(group: list[int]) -> tuple[Any, ...]:
         finishes = [finish(plan.margin_priors(n), n) for n in group]
