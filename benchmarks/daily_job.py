@@ -4,13 +4,16 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from against_release import LAST_RELEASE, ROOT, release
-from common import reference_returns, report, run_parts
+from common import best_times, reference_returns, report, run_parts
+
+import bayesgas as bg
 
 
 def seconds(tree: Path, folder: Path, prices: pd.DataFrame) -> float:
@@ -53,5 +56,20 @@ def wide() -> None:
         first_and_later(series, 1)
 
 
+def reading() -> None:
+    """Time the reading of a book of 100,000 rows, with two columns and with six."""
+    generator = np.random.default_rng(0)
+    names = [f"T{number}" for number in range(100_000)]
+    table = pd.DataFrame({"ticker": names, "quantity": generator.integers(1, 9999, len(names))})
+    table["price"] = generator.uniform(1, 500, len(names)).round(2)
+    table["value"] = (table["quantity"] * table["price"]).round(2)
+    table = table.assign(name=[f"{name} Inc" for name in names], currency="USD")
+    with TemporaryDirectory() as folder:
+        for columns in (2, 6):
+            table.iloc[:, :columns].to_csv(path := Path(folder, "book.csv"), index=False)
+            (taken,) = best_times(1, partial(bg.read_book, path))
+            report(f"100,000 rows of {columns} columns", f"{taken:.1f} s", "seconds", taken < 15)
+
+
 if __name__ == "__main__":
-    run_parts(ten, wide)
+    run_parts(ten, wide, reading)

@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 TUTORIAL = DOCS / "tutorial.md"
 PAGES = [ROOT / "README.md", ROOT / "notebooks" / "README.md", *sorted(DOCS.rglob("*.md"))]
-MADE_BY_THE_LIBRARY = ("Model", "Fit", "Forecast", "Backtest")
+MADE_BY_THE_LIBRARY = ("Table", "Model", "Fit", "Forecast", "Backtest")
 
 
 def name_of(page):

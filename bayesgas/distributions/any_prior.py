@@ -26,10 +26,10 @@ from bayesgas.errors import SpecError, unknown
 from bayesgas.support.types import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_DRAWS, _INNER_PANELS, _TAIL_PANELS, _PARTS_OF_A_PANEL = 2000, 48, 24, 64
+_DRAWS, _INNER_PANELS, _TAIL_PANELS, _PARTS_OF_A_PANEL = 2000, 16, 30, 64
 # An end of the support is looked for so many times the draws' range beyond them.
 _FURTHEST_END = 20
-_MASS_ERROR = 0.01
+_MASS_ERROR, _PANEL_ERROR, _MOST_HALVINGS = 0.01, 1e-10, 16
 
 
 def named_distribution(name: str, arguments: Mapping[str, float], usual: list[str]) -> Any:
@@ -134,7 +134,7 @@ class Tabulated:
         if not (np.diff(self._quantiles) > 0).all():
             raise SpecError("A prior must be continuous, and this one has mass on single values.")
         self.support = self._end(0), self._end(-1)
-        self._edges = np.r_[self._tail(0)[::-1], self._quantiles, self._tail(-1)]
+        self._edges = self._refined(np.r_[self._tail(0)[::-1], self._quantiles, self._tail(-1)])
         self._masses = self._integrals(self._edges)
         if not abs(self._masses.sum() - 1) < _MASS_ERROR:
             raise SpecError("This prior's density does not integrate to one. Check its arguments.")
@@ -190,6 +190,17 @@ class Tabulated:
         nodes = edges[:-1, None] + half * (1 + _NODES)
         densities = np.nan_to_num(np.exp(self._at(nodes.ravel())), posinf=0).reshape(nodes.shape)
         return np.asarray((half * densities) @ _WEIGHTS)
+
+    def _refined(self, edges: Array) -> Array:
+        """Halve each panel until that no longer changes its integral."""
+        for _ in range(_MOST_HALVINGS):
+            finer = np.sort(np.r_[edges, (edges[1:] + edges[:-1]) / 2])
+            halves = self._integrals(finer).reshape(-1, 2).sum(axis=1)
+            is_rough = np.abs(halves - self._integrals(edges)) > _PANEL_ERROR
+            if not is_rough.any():
+                break
+            edges = np.sort(np.r_[edges, finer[1::2][is_rough]])
+        return edges
 
     def _end(self, side: int) -> float:
         """Find where the density ends beyond the lowest or the highest draw, by bisection."""

@@ -6,6 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
+from bayesgas.distributions.parameter import Parameter
+from bayesgas.distributions.prior import prior_range
 from bayesgas.dynamics.filter import Filter
 from bayesgas.errors import SpecError
 from bayesgas.support.types import Array, Index, Tensors, Values
@@ -69,26 +71,34 @@ def meet_conditions(filter_: Filter, draws: Array, targets: Array) -> NDArray[np
 def within_range(filter_: Filter, point: Array, ends: Array, targets: Array) -> Array:
     """Cut each parameter's interval, whose `ends` are two rows, to the values that it can take.
 
-    A bound that depends on other parameters is as wide as their own intervals let it be.
+    A bound that depends on other parameters is as wide as they can make it.
     """
-    cut = np.where(np.isnan(ends), point, ends)
-    places = [filter_.parameters.slices[row.name] for row in filter_.table]
-    for row, place in zip(filter_.table, places, strict=True):
-        lower = -np.inf if callable(row.lower) else row.lower
-        upper = np.inf if callable(row.upper) else row.upper
-        cut[:, place] = np.clip(cut[:, place], lower, upper)
+    packing = filter_.parameters
+    ranges = {row.name: _outer_range(row) for row in filter_.table}
+    outer = np.array([packing.pack({n: own[end] for n, own in ranges.items()}) for end in (0, 1)])
+    cut = np.clip(np.where(np.isnan(ends), point, ends), *outer)
     if any(callable(row.lower) or callable(row.upper) for row in filter_.table):
-        trials = np.tile(point, (len(places) + 1, 2, 1))
-        for trial, place in zip(trials[1:], places, strict=True):
-            trial[:, place] = cut[:, place]
+        # Each parameter in turn goes to its ends; or where it has none, to its interval's.
+        extremes = np.where(np.isfinite(outer), outer, cut)
+        trials = np.tile(point, (len(ranges) + 1, 2, 1))
+        for trial, place in zip(trials[1:], packing.slices.values(), strict=True):
+            trial[:, place] = extremes[:, place]
         found = filter_.evaluate(_bounds, trials.reshape(-1, len(point)), targets, None)
         widest = []
         for side, bounds in zip((-1, 1), found.values(), strict=True):
             with np.errstate(invalid="ignore"):
-                gains = np.nan_to_num(side * (bounds - bounds[0])).reshape(trials.shape)
-            widest.append(bounds[0] + side * gains.max(axis=1).clip(0).sum(axis=0))
-        cut = np.clip(cut, np.fmin(widest[0], point), np.fmax(widest[1], point))
+                gains = np.nan_to_num(side * (bounds - bounds[0]), posinf=np.inf)
+            gain = gains.reshape(trials.shape).max(axis=1).clip(0).sum(axis=0)
+            widest.append(bounds[0] + side * gain)
+        cut = np.clip(cut, *widest)
+    cut = np.array([np.minimum(cut[0], point), np.maximum(cut[1], point)])
     return np.where(np.isnan(ends), np.nan, cut)
+
+
+def _outer_range(row: Parameter) -> list[float]:
+    """Give a row's bounds. For one that moves, its default prior spans all that it can be."""
+    pairs = zip((row.lower, row.upper), prior_range(row.prior), strict=True)
+    return [of_prior if callable(own) else own for own, of_prior in pairs]
 
 
 def check_bounds(filter_: Filter, point: Array, targets: Array, labels: list[str]) -> None:

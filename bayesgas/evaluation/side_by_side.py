@@ -93,8 +93,8 @@ class Table:
         >>> import bayesgas as bg
         >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
         >>> found = bg.table({"GARCH": bg.model("garch").fit(y, method="ml")})
-        >>> r"$\alpha$ & $0.142$ \\" in found.to_latex()
-        True
+        >>> print(found.to_latex().splitlines()[-6])
+        BIC & $763.9$ \\
         """
         lines = [r"\begin{table}[htbp]", r"\centering"]
         lines += [rf"\caption{{{caption}}}"] if caption else []

@@ -120,7 +120,12 @@ def test_the_full_bekk_predicts_though_few_draws_meet_its_conditions(rates):
     returns = prior["prior_predictive"]["returns"].values
     assert returns.shape == (1, 200, 50, 2)
     assert np.isfinite(returns).all()
-    a, b, target = *(prior["prior"][name].values[0] for name in "AB"), y.cov(ddof=0).values
+    a, b, variances, rho = (
+        prior["prior"][name].values[0] for name in ("A", "B", "long_run_var", "long_run_corr")
+    )
+    target = np.sqrt(variances[:, :, None] * variances[:, None]) * np.where(
+        np.eye(2), 1, rho[:, None]
+    )
     assert (np.linalg.eigvalsh(target - a.mT @ target @ a - b.mT @ target @ b) > 0).all()
 
 

@@ -12,10 +12,11 @@ def fits(posterior, pair):
     return {"t-GAS 5%": posterior, "DCC_t & co": bg.model("dcc", dist="t").fit(pair, method="ml")}
 
 
+@pytest.mark.filterwarnings("ignore:BIC leaves out")
 def test_the_frame_has_each_fits_own_numbers(fits):
     frame = bg.table(fits, interval=0.9).to_frame()
     for name, fit in fits.items():
-        own = frame[name].drop("criteria").unstack().loc[fit.params.index]
+        own = frame[name].unstack().loc[fit.params.index]
         np.testing.assert_array_equal(own["estimate"], fit.params)
         np.testing.assert_array_equal(own["error"], fit.std_errors)
         np.testing.assert_array_equal(own["upper"], fit.summary(0.9)["upper"])

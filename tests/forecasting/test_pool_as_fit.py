@@ -11,7 +11,7 @@ import bayesgas as bg
 from tests.reports.test_pages import Page
 
 LACKING = {"idata", "pair_status", "log_likelihood", "param_covariance"}
-LACKING |= {"simulate", "posterior_predictive"}
+LACKING |= {"simulate", "to_pymc", "posterior_predictive"}
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pytest
 import bayesgas as bg
 from bayesgas.inference.densities.density import Density
 from bayesgas.inference.densities.surface import Heights
-from bayesgas.inference.optimisation import bfgs, maximum_likelihood, search
+from bayesgas.inference.optimisation import bfgs, maximum_likelihood
 from tests.cases.univariate import VALUES
 from tests.helpers import GAS_NAMES, central_difference, density_of, gas_values, record
 
@@ -74,7 +74,7 @@ def test_a_search_that_does_not_move_is_no_success(pair, monkeypatch):
     def stay(surface, points, which, *_):
         return points, *surface(points, which, gradient=True)[:2]
 
-    monkeypatch.setattr(search, "ascend", stay)
+    monkeypatch.setattr("bayesgas.inference.optimisation.climbing.ascend", stay)
     with pytest.warns(bg.ConvergenceWarning, match="stopped before"):
         assert not bg.model("t-gas-l").fit(pair, method="ml").converged
 

@@ -77,9 +77,9 @@ def test_a_well_determined_pair_keeps_nearly_its_sandwich():
 
 
 def test_draws_come_from_both_peaks():
-    # By 40,000 draws from one wide Student t, the posterior has 0.52 on this side.
-    drawn = fitted(1, method="stagewise").idata["posterior"]
-    assert float((drawn["delta"] > drawn["alpha"]).mean()) == pytest.approx(0.52, abs=0.08)
+    # By 60,000 draws from one wide proposal, the evened posterior has 0.65 on this side.
+    drawn = fitted(3, method="stagewise").idata["posterior"]
+    assert float((drawn["delta"] > drawn["alpha"]).mean()) == pytest.approx(0.65, abs=0.08)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Fits saved by a release still open, and give the numbers that it gave."""
 
+import copy
+import functools
 import json
 
 import pytest
@@ -8,11 +10,19 @@ import bayesgas as bg
 from tests.released.saved import FITS, NUMBERS, differences, load, numbers_of
 
 PINNED = json.loads(NUMBERS.read_text("utf-8"))
+# Intervals that reached beyond a parameter's range now stop at these ends of it.
+CORRECTED = json.loads(NUMBERS.with_name("corrected.json").read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", PINNED)
 def test_a_released_fit_gives_its_numbers(name):
-    found = differences(PINNED[name], numbers_of(load(name)))
+    pinned = copy.deepcopy(PINNED[name])
+    for where, end in CORRECTED.get(name, {}).items():
+        *keys, label = where.split("/")
+        column = functools.reduce(dict.get, keys, pinned)
+        assert end > column[label] if keys[-1] == "lower" else end < column[label]
+        column[label] = end
+    found = differences(pinned, numbers_of(load(name)))
     assert not found, "\n".join(found)
 
 

@@ -66,13 +66,11 @@ def test_printed_priors_show_what_conditions_them():
 
 def test_intervals_stay_within_the_range(pair):
     fit = bg.model("dcc").fit(pair[:400], method="ml")
-    table = fit.summary(0.9999).drop(index=["mu[USD]", "mu[JPY]"]).dropna()
+    table = fit.summary(0.9999).filter(regex="alpha|beta", axis=0).dropna()
     reach = stats.norm.ppf(0.99995) * table["se_hessian"]
     assert (table["estimate"] + reach > 1).any() and (table["estimate"] - reach < 0).any()
     np.testing.assert_allclose(table["lower"], np.maximum(table["estimate"] - reach, 0))
-    assert (table["upper"] <= 1).all()
-    is_inside = table["estimate"] + reach < 0.5
-    np.testing.assert_allclose(table["upper"][is_inside], (table["estimate"] + reach)[is_inside])
+    np.testing.assert_allclose(table["upper"], np.minimum(table["estimate"] + reach, 1))
 
 
 def test_arviz_checks_the_predictions_of_each_day(pair):
