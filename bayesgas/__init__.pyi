@@ -7,6 +7,7 @@ from .api.forecast import Forecast
 from .api.making import GAS, load, model
 from .api.model import Model
 from .api.pools import pool
+from .api.score_driven_model import score_driven
 from .distributions.prior import Prior
 from .errors import ConvergenceWarning, DataError, SlowPathWarning, SpecError
 from .evaluation.correlation_forecasts import correlation_errors
@@ -55,5 +56,6 @@ __all__ = [
     "read_weights",
     "realized_covariance",
     "realized_variance_tests",
+    "score_driven",
     "table",
 ]

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pytensor.compile.mode import Mode
 
 import bayesgas as bg
 from bayesgas.data.observations import Inputs
@@ -84,6 +85,8 @@ def assert_is_its_pymc_model(fit):
 
     density = replace(record(fit).whole_density, jacobian=True)
     point = density.points_of(record(fit).estimate.whole_draws[-1:])
+    if not np.isfinite(point).all():  # a pair that the SIC made constant lies on its bounds
+        point = density.starts()[:1]
     volume = density.log_prior(point, True) - density.log_prior(point, False)
     values = density.free[1].unpack(density.constrain(point)[0])
     built = fit.to_pymc()
@@ -100,5 +103,5 @@ def assert_is_its_pymc_model(fit):
         else:
             name, lag = variable.name.rsplit("_", 1)
             start[variable.name] = values[name][..., int(lag) - 1]
-    theirs = remove_value_transforms(built).compile_logp(mode="FAST_COMPILE")(start)
+    theirs = remove_value_transforms(built).compile_logp(mode=Mode("py", None))(start)
     assert density.heights(point).values[0] - volume[0] == pytest.approx(theirs, abs=1e-6)

@@ -1,6 +1,6 @@
 """Makes a model from a step function of the user's own."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -8,14 +8,14 @@ from bayesgas.api.model import Model
 from bayesgas.distributions import Parameter
 from bayesgas.distributions.prior import as_prior, prior_range
 from bayesgas.dynamics.covariance.user_step import Custom
-from bayesgas.dynamics.parts.mean import BY_SERIES
+from bayesgas.dynamics.parts.mean import BY_SERIES, regressor_names
 from bayesgas.errors import SpecError, require_choice, require_flag
 from bayesgas.modelling.pool import PoolSpecification
 from bayesgas.modelling.priors import split_label
 from bayesgas.modelling.specification import specify
 
 _RESERVED = {"centre", "variance", "covariance", "sample_covariance", "days", "returns", "own"}
-_RESERVED |= {"mu", "ar", "ma", "nu", "series", "time", "chain", "draw"}
+_RESERVED |= {"mu", "ar", "ma", "nu", "series", "time", "chain", "draw", "regressors"}
 
 
 def custom(
@@ -31,12 +31,13 @@ def custom(
     name: str = "custom",
     targeting: bool = False,
     fixed: Mapping[str, Any] | None = None,
+    regressors: Sequence[str] = (),
 ) -> Model:
     """Make a model from your own recursion, written with ``pytensor.tensor``.
 
-    It is compiled, fitted, forecast, compared and backtested like any other. It cannot be saved,
-    because files never hold code. In each function ``p`` maps names to tensors: your parameters,
-    those of `dist`, such as ``"nu"``, and ``"sample_covariance"``.
+    It is compiled, fitted, forecast, compared and backtested like any other. Files never hold code,
+    so a saved fit opens with ``load(path, model=...)``. In each function ``p`` maps names to
+    tensors: your parameters, those of `dist`, such as ``"nu"``, and ``"sample_covariance"``.
 
     Parameters
     ----------
@@ -67,6 +68,8 @@ def custom(
         Whether the step reverts to ``p["sample_covariance"]``. Intervals then carry its error.
     fixed : dict, optional
         Parameters to hold at values, as in `model`.
+    regressors : list of str
+        Columns of ``fit(regressors=)``. `covariance` and `step` find the day's values in ``p``.
 
     Returns
     -------
@@ -100,8 +103,11 @@ def custom(
         first=first,
         covariance=covariance,
         targeting=targeting or None,
+        columns=regressor_names("regressors", regressors),
     )
     known = _RESERVED | {row.name for row in dynamics.parameters(1)}
+    if taken := known & set(dynamics.columns):
+        raise SpecError(f"The regressor {min(taken)!r} has the name of something else in p.")
     if unstarted := sorted({split_label(label)[0] for label in priors} - known):
         raise SpecError(f"start needs a value for {', '.join(unstarted)}.")
     return Model(PoolSpecification.of(specify(name, "custom", dynamics, priors, fixed=fixed)))

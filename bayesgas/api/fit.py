@@ -30,8 +30,8 @@ from bayesgas.results.estimates import parameter_table
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.lazy_groups import lazy_groups
 from bayesgas.results.long_run import long_run_table
+from bayesgas.results.moving import moving_table, own_states
 from bayesgas.results.paths import (
-    daily_shapes,
     filtered,
     filtered_path,
     impact_curves,
@@ -417,13 +417,20 @@ class Fit(Handle[Fitted]):
         """
         return filtered_path(self._record, "covariance", interval)
 
-    def moving_parameters(self) -> pd.DataFrame:
-        """Give each day's mean and volatility, and its skewness and tails if those move.
+    def moving_parameters(self, interval: float | None = None) -> pd.DataFrame:
+        """Give each day's mean and volatility, and whichever other parameters move.
+
+        Parameters
+        ----------
+        interval : float, optional
+            The probability of a band for the static parameters' uncertainty: a posterior's
+            credible band, or the delta method's around a point estimate.
 
         Returns
         -------
         DataFrame
-            At `params`, with columns by parameter and series. Day t uses data up to t - 1.
+            At `params`, with columns by parameter and series. Day t uses data up to t - 1. With an
+            interval there is a level between those, of ``lower``, ``median`` and ``upper``.
 
         Examples
         --------
@@ -433,7 +440,27 @@ class Fit(Handle[Fitted]):
         >>> list(fit.moving_parameters().columns)
         [('mean', 'JPY'), ('volatility', 'JPY'), ('nu', 'JPY')]
         """
-        return daily_shapes(self._record)
+        return moving_table(self._record, interval)
+
+    def states(self) -> xr.Dataset:
+        """Give the state of a model made by `custom`, on each day before its return is seen.
+
+        Returns
+        -------
+        Dataset
+            At `params`: each named part, or one variable called ``state``.
+
+        Examples
+        --------
+        >>> import bayesgas as bg
+        >>> def step(state, error, p):
+        ...     return p["decay"] * state + (1 - p["decay"]) * error**2
+        >>> average = bg.custom(step, {"decay": "Beta(alpha=20, beta=1)"}, {"decay": 0.95})
+        >>> y = bg.datasets.euro_rates()["JPY"].iloc[-500:]
+        >>> average.fix(y, {"mu": 0, "decay": 0.94}).states()["state"].shape
+        (500, 1, 1)
+        """
+        return own_states(self._record.single)
 
     def standardized_residuals(self, decorrelate: bool = False) -> pd.DataFrame:
         """Give the returns less their mean, over their volatility, at `params`.

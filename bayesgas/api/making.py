@@ -8,7 +8,7 @@ from bayesgas.api.fit import Fit
 from bayesgas.api.model import Model
 from bayesgas.api.pools import Pool, PoolFit
 from bayesgas.dynamics.families import make_dynamics
-from bayesgas.modelling.pool import PoolSpecification, named_model
+from bayesgas.modelling.pool import PoolSpecification, model_in, named_model
 from bayesgas.modelling.specification import shared_options, specify
 from bayesgas.results.saving import fitted_from_tree, read_saved
 
@@ -93,13 +93,15 @@ def model(name: str | PathLike[str], **options: Any) -> Model:
     return Model(record) if record.is_single else Pool(record)
 
 
-def load(path: str | PathLike[str]) -> Fit:
+def load(path: str | PathLike[str], *, model: Model | None = None) -> Fit:
     """Open a fit that `Fit.save` wrote. The file holds data only, and no code is run.
 
     Parameters
     ----------
     path : path
         The NetCDF file.
+    model : Model, optional
+        The model that was fitted, if it has code of your own. It must give the saved likelihood.
 
     Returns
     -------
@@ -120,7 +122,8 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> again.model.name, again.nobs
     ('garch', 500)
     """
-    fitted = read_saved(path, fitted_from_tree)
+    given = None if model is None else model_in(model)
+    fitted = read_saved(path, lambda tree: fitted_from_tree(tree, given))
     if fitted.pool.is_single:
         return Fit(fitted, Model(fitted.pool))
     return PoolFit(fitted, Pool(fitted.pool))

@@ -14,14 +14,13 @@ from bayesgas.cli import options as opt
 from bayesgas.cli.arguments import check_outputs, names_a_table, parse_settings, require_table
 from bayesgas.cli.book import book
 from bayesgas.cli.evaluating import backtest, compare, evaluate
-from bayesgas.cli.inputs import Reader
+from bayesgas.cli.inputs import Reader, kind_for
 from bayesgas.cli.output import (
     fit_document,
+    forecast_results,
     notice,
     plain_messages,
     print_json,
-    risk_document,
-    risk_text,
     save_report,
     save_tables,
 )
@@ -130,9 +129,9 @@ def fit(
             "weights": read.weights(weights),
             "side": side,
         }
-        returns = read.returns(files, columns, kind, missing, differences)
-        _check_request(request, list(returns.columns))
         chosen = bg.model(model, **parse_settings(settings))
+        returns = read.returns(files, columns, kind_for([chosen], kind), missing, differences)
+        _check_request(request, list(returns.columns))
         values = read.regressors(regressors, chosen)
         result = chosen.fit(
             returns,
@@ -186,13 +185,14 @@ def forecast(
         if not result.converged:
             notice(f"Warning: this fit did not converge. {' '.join(result.messages)}")
         values = read.regressors(regressors, result.model)
-        table = result.forecast(horizon, seed=seed, paths=paths, regressors=values).risk(**request)
-        document = risk_document(result, table, request) | {"converged": result.converged}
-        save_tables(out, {"risk": table}, document)
+        ahead = result.forecast(horizon, seed=seed, paths=paths, regressors=values)
+        tables, document, text = forecast_results(result, ahead, request)
+        document |= {"converged": result.converged}
+        save_tables(out, tables, document)
         if as_json:
             print_json(document)
         else:
-            print(risk_text(table, document))
+            print(text)
 
 
 app.command()(compare)
@@ -236,9 +236,10 @@ def _present(
     except bg.DataError as error:  # the fit stands, though tomorrow's inputs are missing
         notice(f"No forecast for the next day. {error}")
     else:
-        tables["risk"] = ahead.risk(**request)
-        document |= risk_document(result, tables["risk"], request | {"cumulative": True})
-        texts.append(risk_text(tables["risk"], document))
+        table, figures, text = forecast_results(result, ahead, request | {"cumulative": True})
+        tables |= table
+        document |= figures
+        texts.append(text)
     if out is not None and names_a_table(out):
         save_tables(out, tables, document)
     first = request | {"level": several("level", request["level"])[0]}

@@ -1,6 +1,6 @@
 """Reads the files that a command names. The readers are imported on use, as pandas loads slowly."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +20,13 @@ class BookFlags(NamedTuple):
     sheet: str | None
     columns: list[str] | None
     lines: list[str] | None
+
+
+def kind_for(models: Iterable[Any], given: str | None) -> str | None:
+    """Read counts, durations and the like as they stand, where they might pass for prices."""
+    from bayesgas.modelling.pool import model_in
+
+    return given or (None if all(model_in(each).of_returns for each in models) else "returns")
 
 
 @dataclass(frozen=True)

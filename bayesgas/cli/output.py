@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayesgas.api.fit import Fit
+    from bayesgas.api.forecast import Forecast
 
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -98,6 +99,27 @@ def fit_document(fit: Fit) -> dict[str, Any]:
     with suppress(SpecError):  # only sequential fits have one
         document["pair_status"] = fit.pair_status.to_dict()
     return document
+
+
+def forecast_results(
+    fit: Fit, ahead: Forecast, request: dict[str, Any]
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any], str]:
+    """Give a forecast as a table, for programs and for people: its risk, or else its quantiles."""
+    from bayesgas.data.returns import describe_label
+    from bayesgas.forecasting.questions import USUAL_QUANTILES
+    from bayesgas.modelling.pool import model_in
+    from bayesgas.results.summary import format_table
+
+    if model_in(fit.model).of_returns:
+        table = ahead.risk(**request)
+        document = risk_document(fit, table, request)
+        return {"risk": table}, document, risk_text(table, document)
+    table = ahead.quantile(USUAL_QUANTILES, cumulative=request["cumulative"]).rename(columns=str)
+    origin = describe_label(ahead.origin)
+    document = {"origin": origin, "cumulative": request["cumulative"]}
+    document["quantiles"] = table.reset_index().to_dict("records")
+    summed = ", summed over the horizon" * (request["cumulative"] and len(table) > 1)
+    return {"quantiles": table}, document, f"Quantiles after {origin}{summed}\n{format_table(table)}"
 
 
 def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Checks the values of regressors, and lines them up with the returns."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,20 @@ from bayesgas.errors import DataError, SpecError, unknown
 from bayesgas.support.types import Array
 
 
-def as_regressors(given: Returns | None, names: Sequence[str], index: pd.Index, days: str) -> Array:
+def as_regressors(
+    given: Returns | None, names: Sequence[str], index: pd.Index, days: str, unused: Any = False
+) -> Array:
     """Give one row for each label of `index` and one column for each name.
 
     Dated values are matched by date to a dated index; anything else is taken in order. `days`
-    describes the days wanted, for messages.
+    describes the days wanted, for messages. An empty cell in a row that `unused` marks is zero.
     """
     distinct = list(dict.fromkeys(names))
     if not names:
         if given is not None:
             raise SpecError(
                 "This model has no regressors. Name their columns with the model's option "
-                "mean_regressors or variance_regressors, where it has them."
+                "regressors, mean_regressors or variance_regressors, where it has them."
             )
         return np.empty((len(index), 0))
     if given is None:
@@ -40,6 +43,7 @@ def as_regressors(given: Returns | None, names: Sequence[str], index: pd.Index, 
             f"The regressors have {len(frame)} rows; {len(index)} are needed for {days}."
         )
     chosen = frame[distinct].apply(pd.to_numeric, errors="coerce").astype(float)
+    chosen = chosen.mask(chosen.isna().to_numpy() & unused, 0.0)
     if (unusable := ~np.isfinite(chosen)).any(axis=None):
         raise DataError(f"The regressor in {first_where(chosen, unusable)} is not a number.")
     return chosen[list(names)].to_numpy()

@@ -55,6 +55,11 @@ class Conditional:
         return values if self.seen is None else values * self.seen
 
     @property
+    def expectation(self) -> Any:
+        """Give the expected returns. That is `mean`, unless the innovations have one too."""
+        return self.mean
+
+    @property
     def unscaled(self) -> Any:
         """Give the covariance of the scaled returns."""
         if self.spread is None:
@@ -126,9 +131,20 @@ class Law(Protocol):
         """Give the expectation of the value where it is below x, and of zero elsewhere."""
 
 
+class WithAtoms(ABC):
+    """A `Law` that may give single values a probability. Its cdf includes them."""
+
+    @abstractmethod
+    def mass(self, x: Array) -> Array:
+        """Give the probability of exactly x."""
+
+
 class Innovation(ABC):
     """A distribution with mean zero and identity covariance."""
 
+    is_discrete = False
+    # Whether its shape depends on the past in a way that only a day-by-day simulation can follow.
+    follows_state = False
     # A parameter, and the value below which the density is little but a spike at its mode.
     collapse: ClassVar[tuple[str, float]] = ("nu", 2.01)
 
@@ -178,6 +194,10 @@ class Innovation(ABC):
 
     def cautions(self, par: Values) -> tuple[str, ...]:
         """Say what is misleading at these values of the parameters."""
+        return ()
+
+    def failures(self, par: Values) -> tuple[str, ...]:
+        """Say what is wrong at these values of the parameters, of which some may be by day."""
         return ()
 
 

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from bayesgas.distributions import Conditional
 from bayesgas.dynamics.core import Dynamics
 from bayesgas.support.types import Array, Tensors, Values
@@ -36,12 +38,20 @@ class Rests(ABC):
 class ChecksValues(ABC):
     """Cannot take every finite number as data."""
 
-    def check_returns(self, returns: Array) -> None:  # noqa: B027
+    def check_returns(self, returns: pd.DataFrame) -> None:  # noqa: B027
         """Refuse returns that the model cannot take."""
 
     @abstractmethod
     def check_regressors(self, regressors: Array) -> None:
         """Refuse values of the regressors that the model cannot take."""
+
+
+class MayNotForget(ABC):
+    """Has no bounds that make its filter forget its start, so that is measured on the data."""
+
+    @abstractmethod
+    def state_units(self, targets: Values) -> dict[str, float]:
+        """Give the natural size of a change in each part of the state."""
 
 
 class ObservesRealized(ABC):

@@ -76,6 +76,13 @@ class Traits:
         Whether an error is raised to a power that may be below one.
     closed_form
         Whether a portfolio's return is a weighted sum of the innovations, whose law is known.
+    any_density
+        Whether the density is the user's choice, so that nothing made for a covariance applies:
+        neither the safeguard, nor the comparison with constant variances.
+    of_returns
+        Whether the data may be any real number, and so have a VaR.
+    follows_level
+        Whether the location wanders, so that data which looks like prices may be meant.
     example_size
         A number of series for which the model has every one of its parameters.
     """
@@ -91,6 +98,9 @@ class Traits:
     jumps: bool = False
     cusps: bool = False
     closed_form: bool = True
+    any_density: bool = False
+    of_returns: bool = True
+    follows_level: bool = False
     example_size: int = 2
 
 
@@ -130,6 +140,16 @@ class Dynamics(ABC):
     @abstractmethod
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         """Give the next day's state, once the day's row is seen."""
+
+    def log_density(self, now: Conditional, row: Values, par: Values, k: int) -> Any:
+        """Give the log-density of the row's returns, or of those that were seen."""
+        count = now.count(k) if k > 1 else k
+        whitened = self.innovation.log_density(now.whiten(row["returns"]), par, count)
+        return whitened - now.log_volume(row["returns"], k)
+
+    def own_state(self, state: Tensors) -> Tensors:
+        """Pick the parts of the state that users know, under their names for them."""
+        return {}
 
     @property
     def traits(self) -> Traits:

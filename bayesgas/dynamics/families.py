@@ -1,7 +1,7 @@
 """The register of model families. Model files and saved fits name them by these keys."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import Field, fields
 from pkgutil import resolve_name
 from typing import Any
 
@@ -27,6 +27,7 @@ FAMILIES = {
     "caw": "realized.caw:Caw",
     "realized-ewma": "realized.caw:RealizedEwma",
     "sequential": "correlation.scc:Sequential",
+    "score-driven": "general.recursion:AnyDistribution",
 }
 
 
@@ -34,7 +35,14 @@ def make_dynamics(family: str, options: Mapping[str, Any]) -> Dynamics:
     """Make a family's dynamics, refusing options that it does not have."""
     require_choice("family", family, FAMILIES)
     kind = resolve_name(f"bayesgas.dynamics.{FAMILIES[family]}")
+    names = {option_name(each): each.name for each in fields(kind)}
     for option in options:
-        require_choice("option", option, [*(field.name for field in fields(kind)), "priors"])
+        require_choice("option", option, [*names, "priors"])
     # NumPy's scalars become Python's, which can be saved.
-    return kind(**{n: v.item() if isinstance(v, np.generic) else v for n, v in options.items()})
+    given = {n: v.item() if isinstance(v, np.generic) else v for n, v in options.items()}
+    return kind(**{names[option]: value for option, value in given.items()})
+
+
+def option_name(field: Field[Any]) -> str:
+    """Give users' name for a field, which differs where `Dynamics` has taken that."""
+    return str(field.metadata.get("option", field.name))

@@ -55,8 +55,9 @@ class Filter:
         self.has_conditions = bool(conditions.size)
         self._compiled_passes: dict[tuple[Pass, bool], Recursion] = {}
         self._functions: dict[tuple[Any, ...], tuple[list[str], Function]] = {}
-        judges_leaps = "variance" in self.targets.shapes and self.row.size == k
-        self._safeguard = Safeguard(self._compiled, k, self.state, judges_leaps)
+        can_shrink = not dynamics.traits.any_density
+        judges_leaps = can_shrink and "variance" in self.targets.shapes and self.row.size == k
+        self._safeguard = Safeguard(self._compiled, k, self.state, judges_leaps, can_shrink)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return filter_for, (self.dynamics, self.k, self.requested_engine)
@@ -212,6 +213,8 @@ class Filter:
         With `residuals`, the noise picks the innovations among their rows.
         """
         rows, innovation = noise, self.dynamics.innovation
+        if innovation.follows_state:
+            return self._simulate_by_day(positions[which], noise, regressors, quantity)
         if not innovation.draw:
             par = self.parameters_at(positions)
             by_pair = {row.name for row in self.table if "pair" in row.dims}
@@ -229,6 +232,21 @@ class Filter:
             rows = np.dstack([rows, np.broadcast_to(regressors, (len(rows), *regressors.shape))])
         kind = Pass((quantity,), "simulated" if residuals is None else "resampled")
         return self._compiled(kind).run(rows, positions, which)[0][quantity]
+
+    def _simulate_by_day(
+        self, positions: Array, noise: Array, regressors: Array, quantity: str
+    ) -> Array:
+        """Draw each day from its own distribution, and filter that as data."""
+        advance, found = self._compiled(Pass((quantity,))), []
+        for day in range(noise.shape[1]):
+            today = self.peek(positions, regressors[day:], "location", "root")
+            par = self.parameters_on(positions, today)
+            shocks = self.dynamics.innovation.from_noise(noise[:, [day]], par)
+            returns = today["location"][:, None] + shocks @ today["root"].mT
+            rows = np.dstack([returns, np.tile(regressors[day], (len(positions), 1, 1))])
+            outputs, positions[:, : self.state.size] = advance.run(rows, positions)
+            found.append(outputs[quantity])
+        return np.concatenate(found, axis=1)
 
     def expect(self, positions: Array, regressors: Array, quantity: str) -> Array:
         """Give the expected ``"mean"``, or what the model projects, for each day."""
@@ -253,8 +271,8 @@ class Filter:
 
     def parameters_on(self, positions: Array, days: dict[str, Array]) -> dict[str, Array]:
         """Do `parameters_at` for some days whose ``"root"`` was found: those that move, by day."""
-        par = self.parameters_at(positions)
-        return {name: days.get(DAILY + name, value) for name, value in par.items()}
+        daily = {n.removeprefix(DAILY): own for n, own in days.items() if n.startswith(DAILY)}
+        return self.parameters_at(positions) | daily
 
     def has_finite_forecasts(self, positions: Array) -> bool:
         """Say whether, from each position, the expected covariance exists beyond the next day."""

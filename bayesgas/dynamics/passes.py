@@ -17,7 +17,8 @@ from bayesgas.support.types import Tensors, Values
 _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
     "returns": lambda now, row, k: row["returns"],
     "realized": lambda now, row, k: row["realized"],
-    "mean": lambda now, row, k: now.mean,
+    "mean": lambda now, row, k: now.expectation,
+    "location": lambda now, row, k: now.mean,
     "root": lambda now, row, k: now.root,
     "volatility": lambda now, row, k: now.volatility,
     "correlation": lambda now, row, k: correlation_of(now.unscaled, pt)[np.tril_indices(k, -1)],
@@ -28,8 +29,9 @@ _QUANTITIES: dict[str, Callable[[Conditional, Any, int], Any]] = {
     ),
     "innovation": lambda now, row, k: now.whiten(row["returns"]),
 }
-# Comes before a parameter's name, for its value on each day.
-DAILY = "daily_"
+# These come before a name, for a parameter's value on each day, and for a part of the state.
+# `STATE` alone asks for all parts.
+DAILY, STATE = "daily_", "state_"
 # On a day with a shock of this many volatilities, the next day's volatility has limits. It may grow
 # by this multiple of the shock, or to so many sample deviations, and shrink to this share.
 _SHOCK, _LARGEST_GROWTH, _HARMLESS_LEVEL, _SMALLEST_SHARE = 4.0, 2.0, 10.0, 1 / 3
@@ -84,8 +86,12 @@ class Pass:
             for name in self.quantities
             if name in _QUANTITIES
         }
-        if "root" in self.quantities:  # with the mean, these complete the day's distribution
-            outputs |= {DAILY + name: value for name, value in now.shapes.items()}
+        for name, value in now.shapes.items():
+            # With the location and the root, these complete the day's distribution.
+            if {"root", DAILY + name} & set(self.quantities):
+                outputs[DAILY + name] = value
+        if STATE in self.quantities:
+            outputs |= {STATE + name: part for name, part in dynamics.own_state(state).items()}
         invalid = now.invalid
         if self.guarded:
             outside = (now.volatility > state["ceiling"]) | (now.volatility < state["floor"])
@@ -110,9 +116,7 @@ class Pass:
 
 def _log_densities(dynamics: Any, k: int, now: Conditional, row: Values, par: Values) -> Tensors:
     """Give the log-density of each kind of observation in the row."""
-    count = now.count(k) if k > 1 else k
-    whitened = dynamics.innovation.log_density(now.whiten(row["returns"]), par, count)
-    found = {"returns": whitened - now.log_volume(row["returns"], k)}
+    found = {"returns": dynamics.log_density(now, row, par, k)}
     if now.seen is not None:
         return {"returns": found["returns"] * (now.count(k) > 0)}
     if not isinstance(dynamics, ObservesRealized):

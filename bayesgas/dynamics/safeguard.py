@@ -33,13 +33,16 @@ class Safeguard:
     state: Packing
     # Whether only returns move the volatilities, so that a leap can be judged.
     judges_leaps: bool
+    # Whether a smaller shock is data that the model could have seen.
+    can_shrink: bool
 
     def run(self, kind: Pass, positions: Array, rows: Array) -> tuple[dict[str, Array], Array]:
         """Give the quantities with `RESCUED`, by position and day; and the last positions."""
         found, last = self._try(kind, positions, rows)
         found[RESCUED] = np.zeros((len(positions), len(rows)), bool)
         # Parameters that the model does not allow have no valid first day, and are beyond help.
-        if len(broken := np.flatnonzero(self._is_void(last) & ~self._is_void(positions))):
+        broken = np.flatnonzero(self._is_void(last) & ~self._is_void(positions))
+        if len(broken) and self.can_shrink:
             mended, last[broken] = self._mend(kind, positions[broken], rows)
             for name, values in mended.items():
                 found[name][broken] = values

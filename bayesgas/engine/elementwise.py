@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
-from bayesgas.engine.derivatives import sign
+from bayesgas.engine.derivatives import polygamma, sign
 from bayesgas.engine.scalar import CannotLowerError, Node, Scalar, call, external_result, select
 
 _LARGEST_UNROLLED_POWER = 8
@@ -56,11 +56,35 @@ def _log1mexp(x: Scalar) -> Scalar:
     return select(call("lt", x, -math.log(2)), far, call("log", -call("expm1", x)))
 
 
+def _polygamma(order: Scalar, x: Scalar) -> Scalar:
+    if isinstance(order, Node):
+        raise CannotLowerError("the order of a polygamma function must be a constant")
+    return polygamma(int(order), x)
+
+
+def _gamma(x: Scalar) -> Scalar:
+    whole = call("floor", x)
+    is_odd = whole - 2.0 * call("floor", 0.5 * whole)
+    return call("exp", call("gammaln", x)) * (1.0 - 2.0 * is_odd * call("lt", x, 0.0))
+
+
+def _bessel(name: str, x: Scalar) -> Scalar:
+    return call(name, x) * call("exp", call("abs", x))
+
+
+def _scaled_bessel(order: Scalar, x: Scalar) -> Scalar:
+    if order not in (0.0, 1.0):
+        raise CannotLowerError("no rule for a Bessel function of another order than zero or one")
+    return call("i1e" if order else "i0e", x)
+
+
 _DIRECT = {
     "Abs": "abs",
     "ArcCos": "acos",
     "ArcSin": "asin",
     "ArcTan2": "atan2",
+    "ArcSinh": "asinh",
+    "Floor": "floor",
     "Reciprocal": "inv",
     "NEQ": "ne",
 } | {
@@ -68,6 +92,7 @@ _DIRECT = {
     for name in (
         *("Sqrt", "Exp", "Expm1", "Log", "Log1p", "Sin", "Cos", "Tan", "Tanh", "LT", "LE", "EQ"),
         *("Erf", "Erfc", "Erfcx", "Erfcinv", "GammaLn", "Psi", "GammaInc", "GammaIncC", "BetaInc"),
+        *("I0e", "I1e"),
     )
 }
 _RULES: dict[str, Callable[..., Scalar]] = {
@@ -81,6 +106,16 @@ _RULES: dict[str, Callable[..., Scalar]] = {
     "Pow": _power,
     "Sign": sign,
     "ArcTan": lambda x: call("atan2", x, 1.0),
+    "ArcTanh": lambda x: 0.5 * (call("log1p", x) - call("log1p", -x)),
+    "Sinh": lambda x: 0.5 * (call("expm1", x) - call("expm1", -x)),
+    "Cosh": lambda x: 0.5 * (call("exp", x) + call("exp", -x)),
+    "Ceil": lambda x: -call("floor", -x),
+    "Gamma": _gamma,
+    "TriGamma": partial(polygamma, 1),
+    "PolyGamma": _polygamma,
+    "I0": partial(_bessel, "i0e"),
+    "I1": partial(_bessel, "i1e"),
+    "Ive": _scaled_bessel,
     "Sigmoid": _sigmoid,
     "Softplus": _softplus,
     "Log1mexp": _log1mexp,
@@ -115,4 +150,6 @@ def scalar_rule(scalar_op: Any, input_dtype: str, output_dtype: str) -> Callable
         return lambda x: call("ne", x, 0.0)
     if name == "Cast" and (output_dtype == "float64" or not input_dtype.startswith("float")):
         return _RULES["Identity"]
+    if name == "Cast" and output_dtype == "int64":
+        return lambda x: sign(x) * call("floor", call("abs", x))
     raise CannotLowerError(f"no rule for the operation {scalar_op}")

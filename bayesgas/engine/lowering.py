@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pytensor.tensor.subtensor import unflatten_index_variables
 
 from bayesgas.engine import linalg
 from bayesgas.engine.elementwise import scalar_rule
-from bayesgas.engine.scalar import CannotLowerError, Graph, Node, select
+from bayesgas.engine.scalar import CannotLowerError, Graph, Node, Scalar, call, select
 
 Rule = Callable[..., Any]
 
@@ -122,9 +122,21 @@ def move_numbers(node: Any, shapes: Sequence[tuple[int, ...]], rest: list[Any]) 
 
 def _move(node: Any, values: list[Any], data_inputs: int | None) -> list[Any]:
     data = [as_objects(value) for value in values[:data_inputs]]
+    indices = values[len(data) :]
+    is_lookup = getattr(node.op, "idx_list", None) == (0,) and data[0].ndim == 1
+    if is_lookup and _is_symbolic(indices[0]):
+        return [np.frompyfunc(partial(_look_up, data[0]), 1, 1)(indices[0])]
     entries = np.concatenate([array.ravel() for array in data])
     moved = move_numbers(node, [array.shape for array in data], values[len(data) :])
     return [entries[numbers] for numbers in moved]
+
+
+def _look_up(vector: Any, index: Scalar) -> Scalar:
+    """Give a vector's entry at an index that is not known yet, by trying each."""
+    found: Scalar = math.nan
+    for place in range(-len(vector), len(vector)):
+        found = select(call("eq", index, float(place)), vector[place], found)
+    return found
 
 
 def rule_of(node: Any) -> Rule:

@@ -31,12 +31,17 @@ LIBM: dict[str, Callable[..., Any]] = {
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan2": np.arctan2,
+    "asinh": np.arcsinh,
+    "floor": np.floor,
     "erf": scipy.special.erf,
     "erfc": scipy.special.erfc,
 }
 SPECIAL: dict[str, Callable[..., Any]] = {
     name: getattr(scipy.special, name)
-    for name in ("gammaln", "psi", "erfcx", "erfcinv", "gammainc", "gammaincc", "betainc")
+    for name in (
+        *("gammaln", "psi", "erfcx", "erfcinv", "gammainc", "gammaincc", "betainc"),
+        *("i0e", "i1e"),
+    )
 }
 # Truth values are the floats 0 and 1.
 COMPARISONS: dict[str, Callable[..., Any]] = {

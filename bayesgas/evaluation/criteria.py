@@ -10,6 +10,7 @@ import pandas as pd
 from bayesgas.data.returns import describe_label
 from bayesgas.dynamics.abilities import PairByPair
 from bayesgas.errors import ConvergenceWarning, DataError, SpecError, require_choice, warn
+from bayesgas.modelling.pool import require_one_measure
 from bayesgas.results.fitted import Fitted, fitted_in
 from bayesgas.results.likelihood import component_loglik, mixed_log_density, scored_members
 from bayesgas.results.loo import daily_criteria, stacking_weights
@@ -60,6 +61,7 @@ def compare(fits: Mapping[str, Held[Fitted]], *, component: str | None = None) -
     """
     records = comparable(fits)
     members = [fit for fitted in records.values() for fit in scored_members(fitted)]
+    require_one_measure(fit.specification for fit in members)
     has_pools = not all(each.pool.is_single for each in records.values())
     shared = shared_components(members, component or ("returns" if has_pools else None))
     table = pd.DataFrame([_likelihood_row(fit, shared) for fit in records.values()], list(fits))

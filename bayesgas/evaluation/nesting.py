@@ -89,6 +89,12 @@ def _widens(small: Any, large: Dynamics, option: str, k: int) -> bool:
         return True  # also within a choice of models by pair
     if option in _WIDER:
         return theirs in _generalisations(_WIDER[option], ours)
+    if option in ("regression", "varying"):  # by parameter; one that is not varying has its level
+        usual = () if option == "regression" else ("level",)
+        ours, theirs = ours or {}, theirs or {}
+        return all({*ours.get(n, usual)} <= {*theirs.get(n, usual)} for n in small.moving)
+    if option == "moving" and isinstance(ours, dict):
+        return isinstance(theirs, dict) and ours.items() <= theirs.items()
     if option.endswith("_regressors") or option == "moving":
         return set(ours) <= set(theirs)
     if option == "in_mean":

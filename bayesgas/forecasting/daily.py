@@ -85,5 +85,6 @@ def in_sample(
         risk = Risk.of(risk.value, risk.plugin, bounds)
     (table,) = risk.frames(returns.index[first:])
     past = portfolio.past_profits(returns.to_numpy())
-    cautions.warn_of_added_days(table["var"], past, level, fitted.nobs)
+    if cautions.has_usual_range(members):
+        cautions.warn_of_added_days(table["var"], past, level, fitted.nobs)
     return table

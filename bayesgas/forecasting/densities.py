@@ -29,6 +29,8 @@ def density_at(
         return np.sum(each, axis=0)
     scenarios = Scenarios([member.shortened(horizon) for member in members])
     losses = scenarios.simulate(paths, lambda batch: portfolio.losses(batch, [horizon], cumulative))
+    if members[0].ahead.filter.dynamics.innovation.is_discrete:
+        return np.array([np.isclose(-losses[:, 0], value, atol=0).mean() for value in values])
     return _smoothed(-losses[:, 0], values, paths)
 
 
@@ -37,7 +39,11 @@ def _of_next_day(member: Member, portfolio: Portfolio, values: Sequence[float]) 
     long, short = (next(member.ahead.laws(member.ahead.draws, own)) for own in (held, -held))
     if isinstance(long, Empirical):
         return _smoothed(long.returns.ravel(), values, int(member.ahead.scenario_count()))
+    if member.ahead.filter.dynamics.innovation.is_discrete:
+        return np.ravel([long.mass(np.array([value])) for value in values])
     step = _STEP * np.nanmean(long.scale)
+    if member.ahead.filter.dynamics.traits.any_density:  # its scale may say nothing of its spread
+        step = _STEP * np.ptp([long.measures(level)[0, 0] for level in (0.25, 0.75)]) or step
     # A cdf near one has lost its digits, so the upper tail is read off the short position's lower.
     sides = ((long, x) if x < np.nanmean(long.location) else (short, -x) for x in values)
     rises = [law.cdf(np.array([x + step])) - law.cdf(np.array([x - step])) for law, x in sides]

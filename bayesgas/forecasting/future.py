@@ -14,6 +14,7 @@ from bayesgas.forecasting import cautions
 from bayesgas.forecasting.members import Member, members_for, seed_offset
 from bayesgas.forecasting.outlook import Outlook
 from bayesgas.forecasting.predictive import Predictive
+from bayesgas.modelling.specification import require_resamplable
 from bayesgas.portfolios.portfolio import Portfolio
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
@@ -55,6 +56,8 @@ class Future:
             require_flag("resample", resample)
             if not pool.is_single:
                 raise SpecError("In a pool, resample is an option of each member's model.")
+            if resample:
+                require_resamplable(pool.name, pool.single.dynamics)
         if regressors is not None and not (pool.regressors or pool.is_single):
             raise SpecError(f"No member of {pool.name} uses regressors.")
         ahead = rows_after(regressors, fitted.data.returns.index, horizon)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesgas.distributions.interfaces import Law
+from bayesgas.distributions.interfaces import Law, WithAtoms
 from bayesgas.dynamics.filter import Filter
 from bayesgas.forecasting.measures import VAR, measures_of, measures_of_worst, worst_needed
 from bayesgas.support.types import Array, Index
@@ -28,17 +28,20 @@ class Parametric:
 
     @classmethod
     def of(cls, filter_: Filter, starts: Array, days: dict[str, Array], held: Array) -> Self:
-        """Give a portfolio's law from each day's and draw's ``mean`` and ``root``."""
+        """Give a portfolio's law from each day's and draw's ``location`` and ``root``."""
         loadings = held @ days["root"]
         scale = np.linalg.norm(loadings, axis=-1)
         parameters = filter_.parameters_on(starts, days)
         shape = filter_.dynamics.innovation.law_of_sum(loadings / scale[..., None], parameters)
-        return cls(days["mean"] @ held, scale, shape)
+        return cls(days["location"] @ held, scale, shape)
 
     def each(self, level: float) -> Array:
         """Give VaR and expected shortfall by day, draw and measure."""
         quantile = self.shape.quantile(level)
-        standard = (quantile, self.shape.partial_mean(quantile) / level)
+        tail = self.shape.partial_mean(quantile)
+        if isinstance(self.shape, WithAtoms):  # the tail holds only a part of the quantile's mass
+            tail = tail - quantile * (self.shape.cdf(quantile) - level)
+        standard = (quantile, tail / level)
         return np.stack([-(self.location + self.scale * value) for value in standard], axis=-1)
 
     def measures(self, level: float) -> Array:
@@ -58,6 +61,12 @@ class Parametric:
         return self._mean(
             self.location * self.shape.cdf(z) + self.scale * self.shape.partial_mean(z)
         )
+
+    def mass(self, x: Array) -> Array:
+        """Give the probability of a return of exactly x."""
+        if not isinstance(self.shape, WithAtoms):
+            return np.zeros(len(self.scale))
+        return self._mean(self.shape.mass((x[..., None] - self.location) / self.scale))
 
     def _mean(self, values: Array) -> Array:
         valid = np.isfinite(self.scale)
@@ -148,6 +157,10 @@ def _solve(law: Parametric | Blend, level: float, quantiles: Array, slack: Array
     lowest = np.fmin.reduce(quantiles, -1) - slack
     highest = np.fmax.reduce(quantiles, -1) + slack
     quantile = _root(lambda x: np.log(law.cdf(x) / level), lowest, highest)
+    # A root at a jump is found to rounding only, where a component has it exactly.
+    nearest = np.abs(np.nan_to_num(quantiles - quantile[:, None], nan=np.inf)).argmin(axis=-1)
+    exact = quantiles[np.arange(len(quantile)), nearest]
+    quantile = np.where(np.isclose(exact, quantile, rtol=1e-13, atol=1e-13), exact, quantile)
     beyond = law.partial_mean(quantile) - quantile * law.cdf(quantile)
     return np.stack([-quantile, -quantile - beyond / level], axis=-1)
 

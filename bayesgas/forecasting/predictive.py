@@ -19,7 +19,7 @@ from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 
 NOTHING_TO_RESAMPLE = "There is no day on which all series were seen, so none to resample."
-_VALUES_IN_MEMORY = 2_000_000
+_VALUES_IN_MEMORY, _VALUES_IN_A_TABLE = 2_000_000, 40
 # In standard errors. The safeguard moves in jumps, which a short step would take for a steep slope.
 _STEP, _STEP_ACROSS_JUMPS = 0.01, 0.5
 
@@ -129,24 +129,26 @@ class Predictive:
         """Give the laws of a return on some days, each from those before, `length` at a time."""
         rows = self.fit.problem.rows[self.day : self.day + days]
         if not len(rows):
-            ahead = self.next_day(starts, "mean", "root")
+            ahead = self.next_day(starts, "location", "root")
             yield self._law(
                 starts, {name: own[None] for name, own in ahead.items()}, held, self.day
             )
-        stretches = self.filter.run_in_stretches(starts, rows, length, "mean", "root")
+        stretches = self.filter.run_in_stretches(starts, rows, length, "location", "root")
         for number, (stretch, _) in enumerate(stretches):
             yield self._law(starts, stretch, held, self.day + number * length)
 
     def longest_stretch(self, starts: Array) -> int:
         """Give the days whose laws fit in memory at once."""
         scenarios = self.fit.problem.nobs if self.resamples else 0
+        if self.filter.dynamics.innovation.follows_state:
+            scenarios = _VALUES_IN_A_TABLE
         return max(1, _VALUES_IN_MEMORY // (len(starts) * max(self.filter.k**2, scenarios)))
 
     def _law(self, starts: Array, days: dict[str, Array], held: Array, first: int) -> DayLaw:
         if not self.resamples:
             return Parametric.of(self.filter, starts, days, held)
         loadings = held @ days["root"]
-        location = days["mean"] @ held
+        location = days["location"] @ held
         nobs = self.fit.problem.nobs
         window_starts = np.maximum(first + np.arange(len(location)) - nobs, 0)
         shocks = [
@@ -165,7 +167,9 @@ class Predictive:
         if self.has_laws:
             risks = next(self.laws(self.draws, held)).each(0.01)[0, :, VAR]
         else:
-            risks = np.linalg.norm(held @ self.next_day(self.draws, "mean", "root")["root"], axis=1)
+            risks = np.linalg.norm(
+                held @ self.next_day(self.draws, "location", "root")["root"], axis=1
+            )
         return Plausible(self.spread_along(risks, most))
 
     def spread_along(self, key: Array, most: int) -> Array:
@@ -181,7 +185,8 @@ class Predictive:
     @cached_property
     def _nearby(self) -> Plausible | None:
         """Give the starts of the delta method, if the point estimate has a covariance matrix."""
-        if (normal := self.fit.asymptotic) is None:
+        # A discrete quantile moves in steps, so it has no slope.
+        if (normal := self.fit.asymptotic) is None or self.filter.dynamics.innovation.is_discrete:
             return None
         step = _STEP_ACROSS_JUMPS if self.fit.describe_rescues() else _STEP
         starts = self.fit.problem.positions(_inside_bounds(self.filter, normal.nearby(step)))
@@ -201,9 +206,11 @@ def _inside_bounds(filter_: Filter, draws: Array) -> Array:
 
 
 def _valid(simulator: Simulator, starts: Array) -> Array:
-    roots = simulator.filter.peek(starts, simulator.regressors, "mean", "root")["root"]
+    roots = simulator.filter.peek(starts, simulator.regressors, "location", "root")["root"]
     valid = np.isfinite(roots).all(axis=(1, 2))
     cause = "the covariance matrix after the last observation is not positive definite"
+    if simulator.filter.dynamics.traits.any_density:
+        cause = "a moving parameter has left its range after the last observation"
     if not valid.any():
         raise DataError(f"Cannot forecast: {cause}. Refit, or use a Student t score.")
     if not valid.all():

@@ -22,6 +22,9 @@ from bayesgas.portfolios.weights import Weights, warn_of_amounts
 from bayesgas.results.fitted import Fitted
 from bayesgas.support.limits import check_simulation_size
 
+# What is shown in place of a VaR, for data that is not returns.
+USUAL_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+
 
 def portfolio_of(fitted: Fitted, weights: Weights, side: str = "long") -> Portfolio:
     """Value what a user gave as weights, after a fit's last day."""
@@ -61,7 +64,8 @@ def risk_table(
     cautions.warn_of_assumptions(outlook.members, days[-1])
     found = outlook.risk(list(days), interval, cumulative, plugin)
     past = outlook.portfolio.past_profits(future.fitted.data.returns.to_numpy())
-    cautions.warn_if_implausible(found.value[0], days.to_numpy(), past, outlook.levels[0])
+    if cautions.has_usual_range(outlook.members):
+        cautions.warn_if_implausible(found.value[0], days.to_numpy(), past, outlook.levels[0])
     tables = dict(zip(outlook.levels, found.frames(days), strict=True))
     return pd.concat(tables, names=["level"]).swaplevel().sort_index()
 

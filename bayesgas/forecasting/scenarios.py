@@ -73,8 +73,8 @@ class Scenarios:
 
     def past_days(self, member: Member) -> Array:
         """Give a resampling member's scenarios of the next day: one for each past day."""
-        day = member.ahead.next_day(member.ahead.point, "mean", "root")
-        returns = (day["mean"] + member.ahead.simulator.residuals @ day["root"][0].T)[:, None]
+        day = member.ahead.next_day(member.ahead.point, "location", "root")
+        returns = (day["location"] + member.ahead.simulator.residuals @ day["root"][0].T)[:, None]
         return returns if member.direction is None else returns * self._regression
 
     def _borrowed(self, paths: int) -> Array:
@@ -111,7 +111,7 @@ class Scenarios:
     def _regression(self) -> Array:
         covariances = np.zeros_like(self._direction)
         for member, weight in zip(self._joint, self._joint_weights, strict=True):
-            root = member.ahead.next_day(member.ahead.point, "mean", "root")["root"][0]
+            root = member.ahead.next_day(member.ahead.point, "location", "root")["root"][0]
             covariances += weight * root @ (self._direction @ root)
         return covariances / (covariances @ self._direction)
 

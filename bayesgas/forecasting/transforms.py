@@ -48,13 +48,19 @@ def _of_fit(fit: FitRecord, places: list[int]) -> Array:
     if not filter_.dynamics.traits.closed_form:
         return np.asarray(special.ndtr(fit.filtered("normal_score")[:, places]))
     found = returns[:, places]
+    # A value with a probability of its own falls anywhere within that.
+    shares = np.random.default_rng(fit.seed).uniform(size=len(found))
     length = filter_.stretch_length(1)
-    stretches = filter_.run_in_stretches(fit.first_point, fit.problem.rows, length, "mean", "root")
+    stretches = filter_.run_in_stretches(
+        fit.first_point, fit.problem.rows, length, "location", "root"
+    )
     for number, (days, _) in enumerate(stretches):
-        stretch = found[number * length : (number + 1) * length]
+        days_in = slice(number * length, (number + 1) * length)
+        stretch = found[days_in]
         for column, held in enumerate(np.eye(filter_.k)[places]):
             law = Parametric.of(filter_, fit.first_point, days, held)
-            stretch[:, [column]] = law.shape.cdf((stretch[:, [column]] - law.location) / law.scale)
+            values = stretch[:, column]
+            stretch[:, column] = law.cdf(values) - shares[days_in] * law.mass(values)
     return found
 
 

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
+from bayesgas.dynamics.passes import DAILY
 from bayesgas.engine.once import compiling
 from bayesgas.engine.op import teach_numba
 from bayesgas.errors import SpecError, require_choice, require_flag, warn
@@ -108,8 +109,11 @@ def _observed(density: Density) -> Observed:
 def _add_paths(density: Density, par: Values, axes: dict[str, str]) -> None:
     form = density.form
     k = form.filter.k
-    wanted = ("volatility", "correlation")[:k]
+    wanted = ("volatility", "correlation")[:k] + ("root",) * (k == 1)
     found = form.filter.paths(par, pt.as_tensor(density.rows), wanted, form.moments, form.gaps)
+    for name, values in found.items():
+        if name.startswith(DAILY):
+            pm.Deterministic(name, values.ravel(), dims=axes["time"])
     dims = axes["time"], axes["series"]
     pm.Deterministic("volatility", found["volatility"], dims=dims)
     if k > 1:

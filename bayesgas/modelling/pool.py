@@ -1,7 +1,7 @@
 """A pool of models as plain data. A single model is a pool of one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -125,9 +125,14 @@ class PoolSpecification:
         """Say what forecasts assume beyond the models, if anything."""
         return " ".join(filter(None, (each.assumption for each in self.members.values())))
 
-    def to_dict(self) -> dict[str, Any]:
+    @property
+    def of_returns(self) -> bool:
+        """Say whether the data may be any real number, and so have a VaR."""
+        return all(each.dynamics.traits.of_returns for each in self.members.values())
+
+    def to_dict(self, without_code: bool = False) -> dict[str, Any]:
         """Describe the pool in full."""
-        members = {name: each.to_dict() for name, each in self.members.items()}
+        members = {name: each.to_dict(without_code) for name, each in self.members.items()}
         return {"name": self.name, "family": POOL, **self.options, "members": members}
 
 
@@ -148,7 +153,10 @@ def pool_of(
     require_flag("recalibrate", recalibrate)
     if not members:
         raise SpecError("A pool needs at least one member.")
+    require_one_measure(members.values())
     for label, each in members.items():
+        if recalibrate and not each.dynamics.traits.of_returns:
+            raise SpecError(f"Recalibrating scales returns, and {label} is not a model of those.")
         if recalibrate and not each.dynamics.traits.closed_form:
             raise SpecError(
                 f"Recalibrating needs each past day's VaR, which {label} must simulate."
@@ -169,6 +177,15 @@ def pool_of(
     return PoolSpecification(
         name, members, {n: share / total for n, share in shares.items()}, recalibrate
     )
+
+
+def require_one_measure(models: Iterable[Specification]) -> None:
+    """Refuse to set probabilities beside densities."""
+    if len({each.dynamics.innovation.is_discrete for each in models}) > 1:
+        raise SpecError(
+            "Some of these models are discrete and some continuous. A probability and a density "
+            "cannot be compared or mixed."
+        )
 
 
 def pool_from_dict(contents: Mapping[str, Any], overrides: Mapping[str, Any]) -> PoolSpecification:

@@ -40,13 +40,21 @@ def parameter_labels(filter_: Filter, coordinates: Coordinates) -> list[str]:
 
 
 def checked_regressors(
-    dynamics: Dynamics, given: Returns | None, index: pd.Index, days: str
+    dynamics: Dynamics, given: Returns | None, index: pd.Index, days: str, unused: Any = False
 ) -> Array:
     """Line up a model's regressors with some days, and refuse values that it cannot take."""
-    values = as_regressors(given, dynamics.regressors, index, days)
+    values = as_regressors(given, dynamics.regressors, index, days, unused)
     if isinstance(dynamics, ChecksValues):
         dynamics.check_regressors(values)
     return values
+
+
+def regressors_beside(
+    dynamics: Dynamics, given: Returns | None, returns: pd.DataFrame, days: str
+) -> Array:
+    """Do that for some returns' days. Where only the score moves the state, a gap needs none."""
+    unused = dynamics.traits.any_density and np.isnan(returns.to_numpy())
+    return checked_regressors(dynamics, given, returns.index, days, unused)
 
 
 def checked_realized(
@@ -125,6 +133,8 @@ class Problem:
         fault = f"covariance matrix for {day} is not positive definite"
         if self.filter.k == 1:
             fault = f"variance for {day} is not positive and finite"
+        if self.filter.dynamics.traits.any_density:
+            fault = f"value for {day} has no density, or a parameter has left its range by then"
         return (
             f"At these parameters the {fault}, so the log-likelihood is minus infinity and there "
             "are no results from that day on.",
@@ -183,11 +193,12 @@ class Problem:
         dynamics = self.filter.dynamics
         new = later_rows(self.returns, later.returns, later.missing)
         if isinstance(dynamics, ChecksValues):
-            dynamics.check_returns(np.vstack([self.returns, new]))
-        warn_of_other_units(self.returns.iloc[: self.nobs], new)
+            dynamics.check_returns(pd.concat([self.returns, new]))
+        if dynamics.traits.of_returns and not dynamics.traits.follows_level:
+            warn_of_other_units(self.returns.iloc[: self.nobs], new)
         if skipped := describe_skipped_days(self.returns.index, new.index):
             warn(f"{skipped} The filter misses their returns, so the volatility may be off.")
-        regressors = self.regressors_for(later.regressors, new.index, "the new rows")
+        regressors = regressors_beside(dynamics, later.regressors, new, "the new rows")
         added = Observations(new, regressors, checked_realized(dynamics, later.realized, new))
         return replace(self, data=self.data.followed_by(added))
 

@@ -17,7 +17,7 @@ from bayesgas.dynamics.filter import filter_for
 from bayesgas.dynamics.parts.gaps import has_gaps
 from bayesgas.engine import ENGINES
 from bayesgas.errors import DataError, require_choice
-from bayesgas.modelling.problem import Problem, checked_realized, checked_regressors, extras_of
+from bayesgas.modelling.problem import Problem, checked_realized, extras_of, regressors_beside
 from bayesgas.modelling.specification import Specification
 from bayesgas.support.limits import check_sample_size
 from bayesgas.support.notices import say
@@ -47,9 +47,10 @@ class Sample:
         check_estimable(returns)
         dynamics.check_size(k)
         if isinstance(dynamics, ChecksValues):
-            dynamics.check_returns(returns.to_numpy())
-        warn_of_prices(returns)
-        warn_of_stale_prices(returns)
+            dynamics.check_returns(returns)
+        if dynamics.traits.of_returns and not dynamics.traits.follows_level:
+            warn_of_prices(returns)
+            warn_of_stale_prices(returns)
         kept = np.ones(days, bool) if len(returns) == days else given.index.isin(returns.index)
         if inputs.missing == "drop" and not kept.all():
             say(f"Dropped {(~kept).sum()} of {len(kept)} days, on which a return is missing.")
@@ -60,7 +61,7 @@ class Sample:
             frame = as_frame(regressors)
             by_date = is_dated(frame.index) and is_dated(returns.index)
             regressors = frame if by_date or len(frame) != days else frame[kept]
-        extra = checked_regressors(dynamics, regressors, returns.index, "the days of the returns")
+        extra = regressors_beside(dynamics, regressors, returns, "the days of the returns")
         return cls(specification, Observations(returns, extra, matrices))
 
     def pose(self, engine: str, estimating: bool = False, given: Values | None = None) -> Problem:

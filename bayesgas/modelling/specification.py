@@ -8,7 +8,7 @@ from typing import Any
 from bayesgas.distributions import Prior
 from bayesgas.distributions.prior import as_prior
 from bayesgas.dynamics.core import Dynamics
-from bayesgas.dynamics.families import FAMILIES, make_dynamics
+from bayesgas.dynamics.families import FAMILIES, make_dynamics, option_name
 from bayesgas.dynamics.moments import moment_table
 from bayesgas.errors import SpecError, require_flag, unknown
 from bayesgas.modelling.fixed import Fixed, checked_fixed, fixed_entries
@@ -17,6 +17,7 @@ from bayesgas.modelling.problem import Problem
 
 # The options that every family takes.
 FLAGS = ("hierarchical", "resample")
+OWN_CODE = "your own code"
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Specification:
     def options(self) -> dict[str, Any]:
         """Give the choices that define the model."""
         dynamics: Any = self.dynamics
-        chosen = {each.name: getattr(dynamics, each.name) for each in fields(dynamics) if each.repr}
+        shown = (each for each in fields(dynamics) if each.repr)
+        chosen = {option_name(each): getattr(dynamics, each.name) for each in shown}
         chosen |= {flag: getattr(self, flag) or None for flag in FLAGS}
         chosen["fixed"] = dict(self.fixed) or None
         return {key: value for key, value in chosen.items() if value is not None and value != ()}
@@ -55,17 +57,26 @@ class Specification:
     @property
     def options_text(self) -> str:
         """Write the options as keywords."""
-        return ", ".join(f"{key}={value!r}" for key, value in self.options.items())
+        return ", ".join(f"{key}={value!r}" for key, value in self._plain_options.items())
 
-    def to_dict(self) -> dict[str, Any]:
+    @property
+    def _plain_options(self) -> dict[str, Any]:
+        return {key: OWN_CODE if callable(own) else own for key, own in self.options.items()}
+
+    @property
+    def has_code(self) -> bool:
+        """Say whether it holds functions of the user's own."""
+        return self.family not in FAMILIES or any(map(callable, self.options.values()))
+
+    def to_dict(self, without_code: bool = False) -> dict[str, Any]:
         """Describe the model in full, so that it does not depend on later defaults."""
-        if self.family not in FAMILIES:
+        if self.has_code and not without_code:
             raise SpecError(
-                f"{self.name} has a step of your own, and files never hold code. So it has no "
-                "saved fits or checkpoints. Keep fit.params for model.fix, or write fit.idata."
+                f"{self.name} has code of your own, and files never hold code. A checkpoint could "
+                "not tell whether that has changed, so run this without one."
             )
         priors = {name: repr(prior) for name, prior in self.priors.items()}
-        return {"name": self.name, "family": self.family, **self.options, "priors": priors}
+        return {"name": self.name, "family": self.family, **self._plain_options, "priors": priors}
 
     def require_gaps_allowed(self) -> None:
         """Refuse to keep missing returns, if the model cannot."""
@@ -93,6 +104,8 @@ def specify(
     """Check the priors that were given, and take the defaults for the rest."""
     require_flag("hierarchical", hierarchical)
     require_flag("resample", resample)
+    if resample:
+        require_resamplable(name, dynamics)
     size = dynamics.traits.example_size
     table = {row.name: row for row in dynamics.parameters(size)}
     if hierarchical and not any(map(can_be_pooled, table.values())):
@@ -115,6 +128,14 @@ def specify(
         if hierarchical and can_be_pooled(row) and row.is_improper(chosen[label]):
             raise SpecError(f"hierarchical=True pools {parameter}, which needs a proper prior.")
     return Specification(name, family, dynamics, chosen, hierarchical, resample, held)
+
+
+def require_resamplable(name: str, dynamics: Dynamics) -> None:
+    """Refuse to resample residuals whose distribution differs from day to day."""
+    if dynamics.innovation.follows_state:
+        raise SpecError(
+            f"The shape of {name}'s distribution moves, so past residuals cannot be resampled."
+        )
 
 
 def from_dict(contents: Mapping[str, Any]) -> Specification:

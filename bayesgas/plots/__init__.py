@@ -4,7 +4,7 @@ Each draws on the Matplotlib axes `ax`, or on new ones, and returns them. Bands 
 """
 
 from bayesgas.plots.diagnostics import autocorrelation, calibration, quantiles, residuals
-from bayesgas.plots.filtered import correlation, volatility
+from bayesgas.plots.filtered import correlation, moving_parameter, volatility
 from bayesgas.plots.forecasts import fan, value_at_risk
 from bayesgas.plots.models import comparison, news_impact, prior_posterior
 
@@ -14,6 +14,7 @@ __all__ = [
     "comparison",
     "correlation",
     "fan",
+    "moving_parameter",
     "news_impact",
     "prior_posterior",
     "quantiles",

@@ -1,14 +1,15 @@
-"""Filtered volatilities and correlations through time."""
+"""Filtered volatilities, correlations and other parameters through time."""
 
 from itertools import combinations
 
 from matplotlib.axes import Axes
 
 from bayesgas.dynamics.parts.links import pair_number
-from bayesgas.errors import SpecError, require_probability
+from bayesgas.errors import SpecError, require_choice, require_probability
 from bayesgas.plots import style
 from bayesgas.plots.style import Names
 from bayesgas.results.fitted import Fitted
+from bayesgas.results.moving import band_of, has_bands, moving_quantities
 from bayesgas.results.paths import credible_band, filtered, require_variances
 from bayesgas.support.handles import Held
 
@@ -93,6 +94,54 @@ def correlation(
         if against is None or names[-1] in (every[i], every[j])
     }
     return _path(fit, "correlation", pairs, interval, ax)
+
+
+def moving_parameter(
+    fit: Held[Fitted],
+    name: str | None = None,
+    *,
+    interval: float | None = 0.9,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot one of `Fit.moving_parameters`, for a model of one series.
+
+    Parameters
+    ----------
+    fit, ax
+        As in `volatility`.
+    name : str, optional
+        By default the last, such as a moving coefficient. The ``"mean"`` is drawn over the data.
+    interval : float or None
+        The probability of the band, if the fit has draws or standard errors.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import bayesgas as bg
+    >>> y = bg.datasets.euro_rates()["JPY"].iloc[-1000:]
+    >>> fit = bg.model("beta-t-egarch", moving="tails").fit(y, method="ml")
+    >>> bg.plots.moving_parameter(fit, "nu", interval=None).get_title("left")
+    'nu'
+    """
+    fit = style.fit_of(fit)
+    if len(fit.data.series) > 1:
+        raise SpecError("This plot is for one series. See volatility and correlation.")
+    quantities = moving_quantities(fit)
+    name = list(quantities)[-1] if name is None else name
+    require_choice("moving parameter", name, quantities)
+    title, band = style.literal(name), None
+    if interval is not None and has_bands(fit):
+        band = band_of(fit, quantities[name], interval, thinned=True).reshape(3, -1, 1)
+        title += f", with a {100 * interval:g}% band"
+    ax = style.axes(ax)
+    x = style.time_axis(ax, fit.data.returns.index)
+    if name == "mean":
+        ax.plot(x, fit.data.returns.to_numpy(), ".", markersize=2, color=style.GREY)
+    style.draw_lines(ax, x, filtered(fit, quantities[name]).reshape(-1, 1), [name], band)
+    return style.finish(ax, title)
 
 
 def _path(

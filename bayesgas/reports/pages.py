@@ -27,6 +27,7 @@ from bayesgas.reports.risk_page import write_risk_page
 from bayesgas.reports.verdict import p_value
 from bayesgas.results import summary
 from bayesgas.results.fitted import Fitted
+from bayesgas.results.moving import moving_quantities
 from bayesgas.support.notices import listed, plain_number
 
 _FAN_DAYS, _MOST_SERIES_PAIR_BY_PAIR, _MOST_SERIES_ONE_BY_ONE = 10, 4, 6
@@ -64,10 +65,17 @@ def write_page(
     page = Document(f"{fitted.pool.name}: {listed(series, 6)}")
     page.add(Text(summary.heading(fitted)))
     page.alarm(*doubts)
-    _add_risk(page, fitted, level, weights, side, regressors)
+    if fitted.pool.of_returns:
+        _add_risk(page, fitted, level, weights, side, regressors)
+    else:
+        _add_quantiles(page, fitted, regressors)
 
     page.heading("Paths")
-    _add_volatilities(page, fitted)
+    if fitted.pool.of_returns:
+        _add_volatilities(page, fitted)
+    for name in moving_quantities(fitted):
+        if name not in ("mean", "volatility") or not fitted.pool.of_returns:
+            page.plot(plots.moving_parameter, fitted, name)
     if len(series) > _MOST_SERIES_PAIR_BY_PAIR:
         page.plot(plots.correlation, fitted)
     elif len(series) > 1:
@@ -79,7 +87,8 @@ def write_page(
             page.heading(f"Member {name}", 3)
         page.add(*(estimates(fit) if fitted.pool.is_single else fit_blocks(fit)))
     uses_realized = any(fit.problem.data.realized is not None for fit in fitted.fits.values())
-    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS and not uses_realized:
+    has_news = fitted.pool.of_returns and not uses_realized
+    if len(series) <= _MOST_SERIES_FOR_RISK_PLOTS and has_news:
         page.plot(plots.news_impact, fitted)
 
     _add_residuals(page, fitted)
@@ -141,6 +150,18 @@ def _add_risk(
         page.plot(lambda ax: plots.fan(ahead(_FAN_DAYS), held, ax=ax))
         page.plot(plots.value_at_risk, fit, level, weights, side, last=RECENT_DAYS)
         page.aside("The parameters have seen the estimation sample, so there this is no backtest.")
+
+
+def _add_quantiles(page: Document, fit: Fitted, regressors: Returns | None) -> None:
+    page.heading(f"Forecast after {describe_label(fit.data.returns.index[-1])}")
+
+    def table() -> list[Block]:
+        future = Future.of(fit, regressors=regressors)
+        held = questions.portfolio_of(fit, None)
+        row = questions.quantiles(future, questions.USUAL_QUANTILES, held, False).iloc[0]
+        return [Table([f"{share:.0%}" for share in row.index], [list(map(plain_number, row))])]
+
+    page.attempt(table, "Quantiles of the next value.")
 
 
 def _add_volatilities(page: Document, fit: Fitted) -> None:

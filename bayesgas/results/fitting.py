@@ -24,8 +24,11 @@ from bayesgas.modelling.given_values import Given, by_name, pack_given
 from bayesgas.modelling.problem import Problem
 from bayesgas.modelling.sample import Sample
 from bayesgas.modelling.specification import Specification
+from bayesgas.results.forgetting import with_forgetting
 from bayesgas.results.record import FitRecord
 from bayesgas.support.limits import settle_seed
+
+_DAYS_CHECKED = 50
 
 
 def estimated(sample: Sample, engine: str, request: Request) -> FitRecord:
@@ -72,7 +75,20 @@ def _with_notes(problem: Problem, found: Estimate) -> Estimate:
     values = problem.filter.parameters.unpack(found.point)
     if cautions := problem.filter.dynamics.innovation.cautions(values):
         warn(" ".join(cautions), ConvergenceWarning)
-    return replace(found, notes=found.notes + cautions + problem.describe_stray_mean(found.point))
+    notes = found.notes + cautions + problem.describe_stray_mean(found.point)
+    return with_forgetting(problem, _with_mass_checked(problem, replace(found, notes=notes)))
+
+
+def _with_mass_checked(problem: Problem, found: Estimate) -> Estimate:
+    """Fail an estimate at which a density of the user's own has stopped being one."""
+    filter_ = problem.filter
+    if not filter_.dynamics.traits.any_density:
+        return found
+    position = problem.positions(found.point[None])
+    days = filter_.run(position, problem.rows, "location", "root")[0]
+    some = {name: own[0, :: -(-len(problem.rows) // _DAYS_CHECKED)] for name, own in days.items()}
+    doubts = filter_.dynamics.innovation.failures(filter_.parameters_on(position, some))
+    return replace(found, failures=found.failures + doubts)
 
 
 def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
@@ -86,6 +102,7 @@ def fixed(sample: Sample, engine: str, given: Given) -> FitRecord:
     pointwise = problem.pointwise_loglik(point[None])[0]
     failures = problem.describe_invalid_path(pointwise)
     found = Estimate("fixed", point, float(pointwise.sum()), failures=failures)
+    found = with_forgetting(problem, _with_mass_checked(problem, found))
     fit = _announced(sample.specification, problem, found, settle_seed(None))
     for rescue in fit.describe_rescues():
         warn(rescue, ConvergenceWarning)

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayesgas.dynamics.passes import DAILY
 from bayesgas.errors import DataError, SpecError
 from bayesgas.results.bands import (
     band,
@@ -77,18 +76,6 @@ def filtered_path(fitted: Fitted, quantity: str, interval: float | None) -> xr.D
     return labelled(quantity, values, ("time", data.returns.index), data.series, interval)
 
 
-def daily_shapes(fitted: Fitted) -> pd.DataFrame:
-    """Give, by series, each day's mean and volatility and whichever shape parameters move."""
-    found = {name: filtered(fitted, name) for name in ("mean", "volatility")}
-    # No model of several series moves its shape, and a mixture has no shape parameters.
-    if fitted.pool.is_single and len(fitted.data.series) == 1:
-        fit = fitted.single
-        shapes = fit.problem.filter.run(fit.first_point, fit.problem.rows, "root")[0]
-        found |= {n.removeprefix(DAILY): own[0] for n, own in shapes.items() if n.startswith(DAILY)}
-    frames = {name: pd.DataFrame(own, *fitted.data.returns.axes) for name, own in found.items()}
-    return pd.concat(frames, axis=1, names=["parameter", "series"])
-
-
 def standardized_residuals(fitted: Fitted) -> pd.DataFrame:
     """Give the returns less their mean, over their volatility."""
     return (fitted.data.returns - filtered(fitted, "mean")) / filtered(fitted, "volatility")
@@ -116,6 +103,8 @@ def valid_residuals(fitted: Fitted) -> pd.DataFrame:
 
 def impact_curves(fitted: Fitted, shocks: ArrayLike | None, interval: float | None) -> xr.DataArray:
     """Give tomorrow's variance of each series after each of its shocks, with no other shock."""
+    if not fitted.pool.of_returns:
+        raise SpecError("News impact is for returns, which a shock of either sign can hit.")
     sizes = np.linspace(-5, 5, 101) if shocks is None else np.ravel(np.asarray(shocks, float))
     if not (sizes.size and np.isfinite(sizes).all()):
         raise SpecError("shocks must be one or more finite numbers.")

@@ -23,11 +23,12 @@ from bayesgas.io.storage.netcdf import (
     read_tree,
     returns_in,
 )
-from bayesgas.modelling.pool import POOL, pool_from_dict
+from bayesgas.modelling.pool import POOL, PoolSpecification, pool_from_dict
 from bayesgas.modelling.problem import Problem, rows_of
-from bayesgas.modelling.specification import from_dict
+from bayesgas.modelling.specification import OWN_CODE, Specification, from_dict
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.record import FitRecord
+from bayesgas.support.notices import listed
 from bayesgas.support.types import Array
 from bayesgas.support.version import __version__
 
@@ -40,6 +41,12 @@ _PLAIN_DETAILS = (
     "uncounted",
     "ignores_targets",
 )
+# What shows that a model's own code is still the same.
+_CODE_CHECK = "loglik_at_estimate"
+
+
+class _OtherModelError(Exception):
+    """Says, after the file's name, why the model that was given will not do."""
 
 
 def arviz_groups(fit: FitRecord) -> dict[str, xr.Dataset]:
@@ -80,7 +87,7 @@ def tree_of(fitted: Fitted) -> xr.DataTree:
     }
     tree.attrs.update(
         bayesgas_version=__version__,
-        specification=json.dumps(fitted.pool.to_dict()),
+        specification=json.dumps(fitted.pool.to_dict(without_code=True)),
         details=json.dumps(details, default=lambda number: number.item()),
     )
     return tree
@@ -117,10 +124,12 @@ def _tree_of_fit(fit: FitRecord) -> xr.DataTree:
     details = {"engine": problem.filter.requested_engine, "seed": fit.seed, "nobs": problem.nobs}
     details |= {"covariances": list(estimate.covariances), "problems": estimate.failures}
     details |= {name: getattr(estimate, name) for name in _PLAIN_DETAILS}
+    if fit.specification.has_code:
+        details[_CODE_CHECK] = _loglik_at_estimate(fit)
     tree = xr.DataTree.from_dict(groups | price_groups(problem.returns))
     tree.attrs.update(
         bayesgas_version=__version__,
-        specification=json.dumps(fit.specification.to_dict()),
+        specification=json.dumps(fit.specification.to_dict(without_code=True)),
         details=json.dumps(details),
     )
     return tree
@@ -131,21 +140,27 @@ def read_saved[R](path: str | PathLike[str], rebuild: Callable[[xr.DataTree], R]
     tree = read_tree(Path(path))
     try:
         return rebuild(tree)
+    except _OtherModelError as cause:
+        raise SpecError(f"{path} {cause}") from None
     except SpecError as cause:
         raise DataError(f"{path} holds a model that this release does not know: {cause}") from None
     except (LookupError, ValueError, TypeError, AttributeError) as cause:
         raise DataError(f"{path} is damaged: {cause}") from None
 
 
-def fitted_from_tree(tree: Any) -> Fitted:
-    """Undo `tree_of`."""
+def fitted_from_tree(tree: Any, given: PoolSpecification | None = None) -> Fitted:
+    """Undo `tree_of`. `given` is the model, which is needed if that has code of its own."""
     contents = json.loads(tree.attrs["specification"])
-    if contents.get("family") != POOL:
-        return Fitted.of(_fit_from_tree(tree))
+    pool = _model_of(contents, given)
+    if pool.is_single:
+        return Fitted.of(_fit_from_tree(tree, pool.single))
     details = json.loads(tree.attrs["details"])
-    fits = {name: _fit_from_tree(tree[f"member_{n}"]) for n, name in enumerate(details["fitted"])}
+    fits = {
+        name: _fit_from_tree(tree[f"member_{number}"], pool.members[name])
+        for number, name in enumerate(details["fitted"])
+    }
     return Fitted(
-        pool_from_dict(contents, {}),
+        pool,
         Observations.of_returns(returns_in(tree)),
         details["nobs"],
         fits,
@@ -155,8 +170,31 @@ def fitted_from_tree(tree: Any) -> Fitted:
     )
 
 
-def _fit_from_tree(tree: xr.DataTree) -> FitRecord:
-    model = from_dict(json.loads(tree.attrs["specification"]))
+def _model_of(contents: dict[str, Any], given: PoolSpecification | None) -> PoolSpecification:
+    is_pool = contents.get("family") == POOL
+    members = contents["members"].values() if is_pool else [contents]
+    has_code = any(own.get("family") == "custom" or OWN_CODE in own.values() for own in members)
+    if given is None and has_code:
+        raise _OtherModelError(
+            f"holds a fit of {contents['name']}, which has code of your own, and files never hold "
+            "code. Make the model again, and open the file with load(path, model=...)."
+        )
+    if given is None:
+        return (
+            pool_from_dict(contents, {}) if is_pool else PoolSpecification.of(from_dict(contents))
+        )
+    given = given.renamed(contents["name"])
+    own = json.loads(json.dumps(given.described.to_dict(without_code=True)))
+    if differing := [key for key in own | contents if own.get(key) != contents.get(key)]:
+        raise _OtherModelError(f"holds a fit of another model: they differ in {listed(differing)}.")
+    return given
+
+
+def _loglik_at_estimate(fit: FitRecord) -> float:
+    return float(fit.filtered("loglik").sum())
+
+
+def _fit_from_tree(tree: xr.DataTree, model: Specification) -> FitRecord:
     details = json.loads(tree.attrs["details"])
     observed = tree["observed_data"]
     returns = returns_in(tree)
@@ -194,7 +232,15 @@ def _fit_from_tree(tree: xr.DataTree) -> FitRecord:
         np.asarray(tree["conditioned_on"]["moments"]) if "conditioned_on" in tree else None,
         details.get("ignores_targets", False),
     )
-    return FitRecord(model, problem, estimate, details["seed"])
+    fit = FitRecord(model, problem, estimate, details["seed"])
+    if _CODE_CHECK in details:
+        saved, now = details[_CODE_CHECK], _loglik_at_estimate(fit)
+        if not np.isclose(now, saved, rtol=1e-9, atol=1e-6):
+            raise _OtherModelError(
+                f"was fitted with other code: at its estimates this model's log-likelihood is "
+                f"{now:.6f}, and it was {saved:.6f}."
+            )
+    return fit
 
 
 def _outdated(

@@ -14,6 +14,7 @@ from bayesgas.modelling.printing import moment_priors
 from bayesgas.results.derived import derived_table
 from bayesgas.results.estimates import parameter_table, posterior_table
 from bayesgas.results.fitted import Fitted
+from bayesgas.results.forgetting import describe_forgetting
 from bayesgas.results.likelihood import component_loglik
 from bayesgas.results.record import FitRecord
 from bayesgas.support.notices import printable
@@ -90,6 +91,7 @@ def facts(fit: FitRecord) -> list[str]:
     if estimate.moments is not None:
         at_means = fit.filtered("loglik")[: problem.nobs].sum()
         found.append(f"Log-likelihood at the posterior means, long-run moments too, {at_means:.2f}")
+    found += describe_forgetting(estimate)
     if problem.data.realized is not None:
         parts = component_loglik(fit).iloc[: problem.nobs].sum().items()
         found.append("At the estimates: " + ", ".join(f"{name} {part:.2f}" for name, part in parts))

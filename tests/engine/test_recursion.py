@@ -72,12 +72,12 @@ def test_threads_may_all_be_first_to_need_the_code():
 
 @pytest.mark.thorough
 def test_a_step_that_cannot_be_lowered_says_so_and_still_runs():
-    with pytest.warns(SlowPathWarning, match="arcsinh"):
-        recursion = smoother(pt.arcsinh)
+    with pytest.warns(SlowPathWarning, match="arccosh"):
+        recursion = smoother(lambda x: pt.arccosh(x + 1))
     assert recursion.engine == "scan"
     value, gradient = bound(total(recursion), [3.0], [[2.0]])(np.array([0.5]))
-    assert value == pytest.approx(1.5 + np.arcsinh(1))
-    assert gradient[0] == pytest.approx(3 + 2 / np.sqrt(2))
+    assert value == pytest.approx(1.5 + np.arccosh(2))
+    assert gradient[0] == pytest.approx(3 + 2 / np.sqrt(3))
     out, _ = recursion.run(np.array([[2.0]]), np.array([[3.0, 0.5]]))
     assert out["level"][0, 0] == pytest.approx(value)
 

@@ -8,7 +8,7 @@ import bayesgas as bg
 from bayesgas.engine import function
 from bayesgas.inference.stagewise import pair_fit, stages
 from tests.cases.scc import ACC, MARGINS, PLAIN, SYMMETRIC, TABLE_2, values_in
-from tests.helpers import central_difference
+from tests.helpers import central_difference, record
 from tests.oracles.scc import literal_acc, literal_stages
 
 
@@ -116,9 +116,14 @@ def test_stagewise_draws_agree_with_the_joint_posterior():
     joint = model.fit(y, seed=1, progress=False, target_accept=0.95)
     staged = model.fit(y, method="stagewise", seed=1, draws=1000)
     # Over seeds, gaps vary by up to 0.045 deviations and the deviations' ratios by up to 4.5%.
-    gaps = (staged.params - joint.params).abs() / joint.std_errors
+    # Stage by stage, omega's prior is for its long-run level, which these weights give the joint.
+    draws = pd.DataFrame(record(joint).estimate.flat_draws, columns=joint.params.index)
+    weights = 1 / np.maximum(1 - draws["delta[1:0]"], 0.002)
+    means = np.average(draws, axis=0, weights=weights)
+    deviations = np.sqrt(np.average((draws - means) ** 2, axis=0, weights=weights))
+    gaps = (staged.params - means).abs() / deviations
     assert (gaps.filter(like="[1:0]") < 0.2).all()
-    np.testing.assert_allclose(staged.std_errors, joint.std_errors, rtol=0.2)
+    np.testing.assert_allclose(staged.std_errors, deviations, rtol=0.2)
     # A margin is drawn without the other series, which here moves it by up to 0.51 deviations.
     # What it must match is that series' own posterior.
     assert (gaps < 0.7).all()

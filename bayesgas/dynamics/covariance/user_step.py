@@ -58,6 +58,8 @@ class Custom(Dynamics):
         Gives the first state. Without it, that is the sample covariance.
     covariance : callable or None
         Gives H. Without it, the state is H.
+    columns : tuple of str
+        The regressors, whose values of the day `step` and `covariance` find in ``p``.
     """
 
     dist: str
@@ -68,6 +70,7 @@ class Custom(Dynamics):
     covariance: Callable[[Any, Values], Any] | None = field(repr=False)
 
     targeting: bool | None = None
+    columns: tuple[str, ...] = field(default=(), metadata={"option": "regressors"})
 
     def __post_init__(self) -> None:
         require_choice("dist", self.dist, _DISTRIBUTIONS)
@@ -83,6 +86,10 @@ class Custom(Dynamics):
     @property
     def innovation(self) -> Innovation:
         return _DISTRIBUTIONS[self.dist]
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return self.columns
 
     @property
     def targeted(self) -> Targeted:
@@ -106,6 +113,7 @@ class Custom(Dynamics):
             values[row.name] = start + room * generator.uniform(0, 0.1, (k,) * len(row.dims))
         par, error = _constants(values), pt.as_tensor(generator.standard_normal(k))
         state = _tried("first", lambda: self.start(par, k), k)
+        par["regressors"] = pt.as_tensor(generator.uniform(size=len(self.columns)))
         if _WHOLE not in state and self.covariance is None:
             raise SpecError("A state of named parts needs covariance, to make the matrix of them.")
         following = _tried("step", lambda: self._next(_constants(state), error, par), k)
@@ -135,6 +143,9 @@ class Custom(Dynamics):
     def update(self, state: Tensors, now: Conditional, row: Values, par: Values, k: int) -> Tensors:
         return self._next(state, row["returns"] - now.mean, par)
 
+    def own_state(self, state: Tensors) -> Tensors:
+        return {"state": state[_WHOLE]} if _WHOLE in state else dict(_to_user(state))
+
     def derived(self, par: Values, k: int) -> Derived:
         return {name: ((), value) for name, value in self.innovation.derived(par).items()}
 
@@ -142,6 +153,8 @@ class Custom(Dynamics):
         """Give only what is promised to the user's functions."""
         rows = [*self.table, *self.innovation.parameters()]
         own = {row.name: par[row.name] for row in rows}
+        if "regressors" in par:
+            own |= {name: par["regressors"][n] for n, name in enumerate(self.columns)}
         return _Named(own, sample_covariance=par["covariance"])
 
     def _next(self, state: Tensors, error: Any, par: Values) -> Tensors:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 
 from bayesgas.distributions import ELLIPTICAL, Conditional, Parameter
@@ -159,13 +160,14 @@ class Copula(WithMargins, HasMargins):
         if k < 2:
             raise DataError("A copula needs two series or more.")
 
-    def check_returns(self, returns: Array) -> None:
-        inside = (returns > 0) & (returns < 1)
+    def check_returns(self, returns: pd.DataFrame) -> None:
+        values = returns.to_numpy()
+        inside = (values > 0) & (values < 1)
         if self._is_uniform and not inside.all():
             row, column = np.argwhere(~inside)[0]
             raise DataError(
                 f"Uniforms lie strictly between 0 and 1, but row {row + 1} of column {column + 1} "
-                f"is {returns[row, column]:g}."
+                f"is {values[row, column]:g}."
             )
         if not self._is_uniform and inside.all() and len(returns) > 50:
             raise DataError(

@@ -47,6 +47,11 @@ class Contestant:
     ) -> Self:
         """Check the data and the options once."""
         require_count("seed", request.seed, least=0)
+        if not pool.of_returns:
+            raise SpecError(
+                f"A backtest judges the VaR of returns, and {pool.name} is not a model of those. "
+                "leave_future_out scores its forecasts."
+            )
         for model in pool.members.values():
             options = checked_options(model.dynamics, request.method, request.options)
         request = replace(request, seed=int(request.seed), options=options)

@@ -207,7 +207,7 @@ def _variable(
     label: str, row: Parameter, prior: Prior | None, terms: list[Any], options: Any
 ) -> Any:
     lower, upper, unit, origin = terms
-    if prior is None and (row.is_unbounded or (row.is_positive and row.unit)):
+    if prior is None and (row.is_unbounded or (row.is_positive and row.unit and not row.ceiling)):
         prior = _NO_PREFERENCE if row.is_unbounded else _ANY_SIZE
     if prior is None:
         return pm.Uniform(label, lower, row.ceiling or upper, **options)

@@ -20,7 +20,8 @@ _MANY_ZEROS = 0.1
 def against_constant(density: Density, maximum: Estimate) -> Estimate:
     """Fail an estimate that independent normal series with constant variances beat."""
     filter_, dynamics = density.filter, density.filter.dynamics
-    if isinstance(dynamics, ObservesRealized):  # its variances are tied to the realized ones
+    # A realized model's variances are tied to the realized ones.
+    if isinstance(dynamics, ObservesRealized) or dynamics.traits.any_density:
         return maximum
     variances = filter_.targets.unpack(density.targets)["variance"]
     days = np.isfinite(density.rows[:, : filter_.k]).sum(axis=0)

@@ -28,7 +28,8 @@ _LARGEST_STATE_FOR_NEWTON = 100
 NO_START = (
     "The likelihood is zero at every starting point. Look for extreme outliers in the "
     "data and for priors that rule out all plausible values, or try a Student t model. "
-    "A step of your own must give a positive definite covariance at its start values."
+    "A step of your own must give a positive definite covariance at its start values, and a "
+    "link must keep its parameter in range."
 )
 
 

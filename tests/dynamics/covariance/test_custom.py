@@ -51,8 +51,11 @@ def test_a_step_of_ones_own_gives_the_named_models_results(pair, tmp_path):
     copy = cloudpickle.loads(cloudpickle.dumps(own))
     risks = [fit.forecast(3, paths=10_000).risk()["es"].tolist() for fit in (copy, named)]
     assert risks[0] == pytest.approx(risks[1], rel=1e-3)
+    own.save(tmp_path / "fit.nc")
     with pytest.raises(bg.SpecError, match="never hold code"):
-        own.save(tmp_path / "fit.nc")
+        bg.load(tmp_path / "fit.nc")
+    with pytest.raises(bg.SpecError, match="never hold code"):
+        bg.backtest(own.model, pair, window=len(pair) - 5, checkpoint=tmp_path / "run")
 
 
 def test_a_step_that_targets_carries_the_targets_error(pair):

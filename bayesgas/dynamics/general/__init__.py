@@ -1,0 +1,1 @@
+"""A score-driven model of one series with any PyMC distribution."""
