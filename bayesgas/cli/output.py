@@ -119,7 +119,11 @@ def forecast_results(
     document = {"origin": origin, "cumulative": request["cumulative"]}
     document["quantiles"] = table.reset_index().to_dict("records")
     summed = ", summed over the horizon" * (request["cumulative"] and len(table) > 1)
-    return {"quantiles": table}, document, f"Quantiles after {origin}{summed}\n{format_table(table)}"
+    return (
+        {"quantiles": table},
+        document,
+        f"Quantiles after {origin}{summed}\n{format_table(table)}",
+    )
 
 
 def risk_document(fit: Fit, table: pd.DataFrame, request: dict[str, Any]) -> dict[str, Any]:

@@ -55,6 +55,6 @@ class Packing:
     def placeholders(self, batch: tuple[None, ...] = ()) -> dict[str, Any]:
         """Make a symbolic input for each name."""
         return {
-            name: pt.tensor(name, shape=batch + shape, dtype="float64")
+            name: pt.tensor(name=name, shape=batch + shape, dtype="float64")
             for name, shape in self.shapes.items()
         }

@@ -82,7 +82,7 @@ def quantiles(future: Future, given: Any, portfolio: Portfolio, cumulative: bool
         outlook = future.outlook(portfolio if is_low else -portfolio, sorted(set(levels.values())))
         table = risk_table(future, outlook, future.days, None, cumulative, plugin=False)
         var = table["var"].unstack("level")
-        found |= {p: -var[level] if is_low else var[level] for p, level in levels.items()}
+        found |= {p: 0.0 + (-1 if is_low else 1) * var[level] for p, level in levels.items()}
     columns = {float(each): found[each] for each in probabilities}
     return pd.DataFrame(columns, future.days).rename_axis(columns="probability")
 

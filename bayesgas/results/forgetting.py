@@ -17,7 +17,7 @@ from bayesgas.modelling.problem import Problem
 from bayesgas.support.types import Array
 
 LYAPUNOV = "lyapunov"
-# In the state's natural units. The error is set back to this before it is lost or stops being small.
+# In the state's natural units. The error is set back to this before it is lost or grows large.
 _ERROR, _MOST_CHANGE = 1e-7, 1e4
 _FIRST_STRETCH = 64
 _NO_CHANGE = -1e-6

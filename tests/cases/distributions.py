@@ -96,7 +96,6 @@ CASES = {
     "StudentT": (None, LOCATION_SCALE | {"nu": (2, 50)}, None),
     "Triangular": (None, {"c": "logit"}, None),
     "TruncatedNormal": (None, LOCATION_SCALE, {"lower": 1}),
-    "Uniform": (None, {"upper": "log"}, None),
     "VonMises": (None, {"kappa": "log"}, None),
     "Wald": (None, {"mu": "log"}, None),
     "Weibull": (None, {"alpha": "log", "beta": "log"}, None),
@@ -110,7 +109,7 @@ CASES = {
 }
 # These have no parameter in which the density has a derivative, or are no distribution at all.
 WITHOUT_A_SCORE = {"DiscreteUniform", "HyperGeometric", "Interpolated", "PolyaGamma"}
-WITHOUT_A_SCORE |= {"Flat", "HalfFlat"}
+WITHOUT_A_SCORE |= {"Uniform", "Flat", "HalfFlat"}
 
 # SciPy's version of some, at parameters far from the usual.
 PEERS = [

@@ -16,7 +16,7 @@ from bayesgas.support.types import Array, Tensors, Values
 
 # A normal density's peak is this over its deviation.
 PEAK = 0.4
-_WIDEST_ON_LOG_SCALE = 2.0
+_WIDEST_ON_LOG_SCALE = 1.0
 _MASS_ERROR = 0.01
 
 
@@ -45,6 +45,8 @@ class Family:
         self.support = probing.find_support(formula, references)
         if self.is_discrete and not self.support.has_ends[0]:
             raise SpecError("A discrete distribution needs a lowest value that is a fixed number.")
+        if ends := [name for name in moving if name in (self.support.lower, self.support.upper)]:
+            raise SpecError(f"{ends[0]} is an end of the support, so it has no score to follow.")
         self._require_effects(references[0])
         self.ranges = {
             name: probing.find_range(formula, references[0], place).within(allowed[name])

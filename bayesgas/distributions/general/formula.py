@@ -80,7 +80,9 @@ class Formula:
             self._log_density = rewrite_graph(log_density, (), without_raising)
             slopes = [_stock_slope(self._log_density, each) for each in inputs]
         shapes = _gamma_arguments(self._log_density)
-        self.in_gamma = {name for name, own in self._inputs.items() if own in set(ancestors(shapes))}
+        self.in_gamma = {
+            name for name, own in self._inputs.items() if own in set(ancestors(shapes))
+        }
         if shapes:
             is_lost = pt.any([shape > _LARGEST_SHAPE for shape in shapes])
             self._log_density = pt.switch(is_lost, np.nan, self._log_density)

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from bayesgas.distributions.general.family import Family
+from bayesgas.distributions.general.quadrature import gauss_legendre
 from bayesgas.distributions.interfaces import WithAtoms
 from bayesgas.errors import ConvergenceWarning, warn
 from bayesgas.support.types import Array, Index
 
 _OUTWARDS = [0.25, 0.5, 0.8, 1.1, 1.5, 1.9, 2.3, 2.8, 3.4, 4.2, 5.2, 6.5, 8, 10, 13, 17, 23, 32]
 _EDGES = np.r_[-np.array(_OUTWARDS[::-1]), 0, _OUTWARDS]
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_SHARES, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+_SHARES, _WEIGHTS = gauss_legendre(0.0, 1.0, 6)
 _VALUES_AT_ONCE = 400_000
 _MOST_STEPS, _LAST_STEP = 60, 1e-5
 MASS_ERROR = 1e-3
@@ -94,7 +94,7 @@ class Integrated(_Law):
             warn(
                 f"At some parameters the density integrates to "
                 f"{found[np.nanargmax(np.abs(found - 1))]:.4g}, not to one, so probabilities, "
-                "quantiles and draws are off. It may lack a constant, or have a far or narrow peak.",
+                "quantiles and draws are off. It may lack a constant, or have a narrow peak.",
                 ConvergenceWarning,
             )
         return found

@@ -7,12 +7,14 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayesgas.distributions.general.family import PEAK, Family, densest
-from bayesgas.support.types import Values
+from bayesgas.support.types import Array, Values
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(28)
-_SHARES, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
-# The rules reach so far in u. Beyond, a tail is taken to fade as it does over this further step.
-_REACH, _FURTHER = 6.0, 0.5
+# The panels of u on one side, with their nodes. Beyond them, a tail is taken to fade as it does
+# over a further step.
+_PANELS = ((0.0, 2.4, 22), (2.4, 5.0, 10), (5.0, 9.0, 6))
+_FURTHER = 0.5
+# A discrete rule has one panel on each side, which reaches at most so far.
+_REACH, _NODES = 6.0, 32
 # Log densities: below the first a node is dropped, and below the second it should not matter.
 _NEGLIGIBLE, _REMOTE = -200.0, -60.0
 # So many values at each end of a discrete support are summed, and the rest are integrated.
@@ -53,6 +55,12 @@ class Rule:
         return pt.switch(diverges, np.inf, pt.switch(is_whole, self.expect(terms), np.nan))
 
 
+def gauss_legendre(start: float, end: float, count: int) -> Array:
+    """Give the nodes of an interval, and their weights."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return np.array([start + (end - start) * (points + 1) / 2, (end - start) * weights / 2])
+
+
 def rule_for(family: Family, theta: Values) -> Rule:
     """Give the rule for standard parameters."""
     return _discrete(family, theta) if family.is_discrete else _continuous(family, theta)
@@ -60,8 +68,9 @@ def rule_for(family: Family, theta: Values) -> Rule:
 
 def _continuous(family: Family, theta: Values) -> Rule:
     support = family.support
-    side = np.r_[_REACH * _SHARES, _REACH, _REACH + _FURTHER]
-    places, weights = np.r_[side, -side], np.tile(np.r_[_REACH * _WEIGHTS, 0, 0], 2)
+    side, weights = np.hstack([gauss_legendre(*panel) for panel in _PANELS])
+    side = np.r_[side, _PANELS[-1][1], _PANELS[-1][1] + _FURTHER]
+    places, weights = np.r_[side, -side], np.tile(np.r_[weights, 0, 0], 2)
     centre, width = family.centre_and_width(theta)
     values, slopes = support.from_line(centre + width * np.sinh(places), theta, pt)
     middle = support.from_line(centre, theta, pt)[0]
@@ -89,12 +98,13 @@ def _discrete(family: Family, theta: Values) -> Rule:
     peak = family.formula.log_density(centre, theta) - np.log(PEAK)
     width = pt.exp(pt.minimum(-peak, pt.log(centre - lowest)))
     values, weights = list(map(pt.as_tensor, summed)), [pt.as_tensor(corrected)] * len(summed)
+    shares, sizes = gauss_legendre(0.0, 1.0, _NODES)
     for end in (first - 0.5, last + 0.5):
         reach = pt.as_tensor(np.float64(_REACH))
         if np.isfinite(end):
             reach = pt.clip(pt.arcsinh((end - centre) / width), -_REACH, _REACH)
-        values.append(centre + width * pt.sinh(reach * _SHARES))
-        weights.append(abs(reach) * _WEIGHTS * width * pt.cosh(reach * _SHARES))
+        values.append(centre + width * pt.sinh(reach * shares))
+        weights.append(abs(reach) * sizes * width * pt.cosh(reach * shares))
     nodes = _usable(family, theta, pt.concatenate(values), 1.0, lowest)
     return Rule(*nodes, pt.concatenate(weights))
 

@@ -21,7 +21,7 @@ from bayesgas.dynamics.univariate.one_series import WithMargins
 from bayesgas.dynamics.univariate.options import COPULA_MARGINS, INNOVATIONS
 from bayesgas.errors import DataError, SpecError, require_choice
 from bayesgas.support.limits import HUNDREDS, SeriesLimit
-from bayesgas.support.types import Array, Derived, Tensors, Values
+from bayesgas.support.types import Derived, Tensors, Values
 
 
 @dataclass(frozen=True)

@@ -83,18 +83,20 @@ class Component:
     def start(self) -> Tensors:
         """Give its first state."""
         zero = pt.constant(np.float64(0))
-        return lags.first_carry(f"{self.name} ", [zero] * max(self._memory_order, self.q))
+        return lags.first_carry(f"deviation {self.name} ", [zero] * max(self._memory_order, self.q))
 
     def value(self, state: Tensors) -> Any:
         """Give e."""
-        return state[f"{self.name} 1"]
+        return state[f"deviation {self.name} 1"]
 
     def update(self, state: Tensors, score: Any, fall: Any, par: Values) -> Tensors:
         """Give its next state, from the day's s and v."""
         news = [loading * score for loading in lags.by_lag(par, f"A_{self.name}", self.q)]
         echoes = [memory * self.value(state) for memory in self._memories(par)]
         leverage = [par[f"leverage_{self.name}"] * fall] if self.has_leverage else []
-        return lags.next_carry(f"{self.name} ", state, lags.add_by_lag(news, echoes, leverage))
+        return lags.next_carry(
+            f"deviation {self.name} ", state, lags.add_by_lag(news, echoes, leverage)
+        )
 
     def _memories(self, par: Values) -> list[Any]:
         return [1.0] if self.is_walk else lags.by_lag(par, f"B_{self.name}", self.p)

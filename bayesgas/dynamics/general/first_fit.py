@@ -45,7 +45,7 @@ def fit_constant(family: Family, values: Array) -> tuple[Array, Array]:
             spread = np.sqrt((scores**2).mean(axis=0))
             scores = scores * slopes
             outer = scores.T @ scores + np.diag(pull)
-            units = np.sqrt(outer.diagonal()) + 1e-300
+            units = np.sqrt(np.where(outer.diagonal() > 0, outer.diagonal(), 1.0))
             if not np.isfinite(outer).all():
                 break
             gradient = (scores.sum(axis=0) - pull * (point - origin)) / units

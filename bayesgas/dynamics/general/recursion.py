@@ -183,7 +183,8 @@ class AnyDistribution(Dynamics, ChecksValues, MayNotForget):
         if is_outside.any():
             raise DataError(
                 f"The value {values[is_outside][0]:g} in {first_where(returns, is_outside)} is "
-                f"outside the distribution's support ({is_outside.sum()} in all): it takes {wanted}."
+                f"outside the distribution's support ({is_outside.sum()} in all): it takes "
+                f"{wanted}."
             )
 
     def check_regressors(self, regressors: Array) -> None:
@@ -347,7 +348,7 @@ class AnyDistribution(Dynamics, ChecksValues, MayNotForget):
             scores = _scaled(scores, matrix, self.scaling, len(names))
         fall = formula.slope(value, now.theta) / now.inverse_scale[0] if self.leverage else 0.0
         seen = row["seen"][0] if "seen" in row else 1.0
-        following = {}
+        following: Tensors = {}
         for each in self._components:
             size = self._size(each.regressor, par) ** (2 * _SCALINGS[self.scaling])
             score = scores[names.index(each.parameter)] * self._value_of(each.regressor, row) / size

@@ -1,5 +1,7 @@
 """Every distribution: its score, its information, and its law."""
 
+from pathlib import Path
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -32,12 +34,14 @@ def evaluated(family, formula, theta):
 
 def test_every_distribution_of_pymc_is_tried():
     assert set(NAMES) <= set(CASES) | WITHOUT_A_SCORE
+    guide = (Path(__file__).parents[3] / "docs/guides/any-distribution.md").read_text("utf-8")
+    assert all(f"`{name}`" in guide for name in NAMES if "Flat" not in name)
 
 
 @pytest.mark.parametrize("name", [marked(name) for name in CASES])
 def test_scores_and_gradients_match_differences_on_the_fast_path(name):
     family = family_of(name)
-    theta = family.pack(family.reference)
+    theta = family.pack(family.symmetry.standard(family.reference))
     y = law_of(family, theta[None]).quantile(np.random.default_rng(0).uniform(size=60))
     expected = central_difference(lambda at: family.formula.evaluate(y, at[None])[0], theta)
     slopes = family.formula.evaluate_slopes(y, theta)[:, :-1]
@@ -92,7 +96,8 @@ def test_quadrature_matches_each_closed_form_of_the_information(name):
         exact = expectations.exact_information(family, par, names)
         return pt.stack([exact, expectations.integrated_information(family, par, names)])
 
-    larger = {n: x * 12 if family.ranges[n].upper > 1 else x for n, x in family.reference.items()}
+    by = 1.5 if name == "LogNormal" else 12  # its parameters are of the logarithm
+    larger = {n: x * by if family.ranges[n].upper > 1 else x for n, x in family.reference.items()}
     for theta in (family.reference, larger):
         exact, integrated = evaluated(family, both, theta)
         sizes = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))

@@ -80,7 +80,9 @@ def test_a_t_with_a_moving_log_scale_is_beta_t_egarch(student):
     named = bg.model("beta-t-egarch").fix(student.data, values)
     # They start apart, one at its level and the other at the sample variance.
     late = slice(1200, None)
-    np.testing.assert_allclose(student.pointwise_loglik[late], named.pointwise_loglik[late], 0, 1e-6)
+    np.testing.assert_allclose(
+        student.pointwise_loglik[late], named.pointwise_loglik[late], 0, 1e-6
+    )
     np.testing.assert_allclose(student.volatility()[late], named.volatility()[late], rtol=1e-6)
     np.testing.assert_allclose(student.pit()[late], named.pit()[late], atol=1e-6)
     for side in ("long", "short"):
@@ -202,9 +204,9 @@ def test_every_method_and_comparison_works_on_counts(counts, tmp_path):
 @pytest.mark.thorough
 def test_it_is_a_model_of_returns_like_the_others(student, rates, tmp_path):
     y = student.data
-    ours = bg.backtest(student.model, y, window=1200, refit_every=150).forecasts["var"]
-    theirs = bg.backtest(bg.model("beta-t-egarch"), y, window=1200, refit_every=150).forecasts
-    np.testing.assert_allclose(ours, theirs["var"], rtol=0.05)
+    tested = bg.backtest(student.model, y, window=1200, refit_every=300).forecasts
+    carried = student.model.fit(y[:1200], method="ml").update(y[1200:]).risk()[1200:]
+    np.testing.assert_allclose(tested["var"], carried["var"], rtol=1e-4)
     pooled = bg.pool({"own": student.model, "dcc": bg.model("dcc")})
     fit = pooled.fit(rates[["USD", "JPY"]][-1000:], method="ml")
     assert fit.forecast(2, paths=20_000).risk()["var"].is_monotonic_increasing
@@ -257,7 +259,7 @@ def test_own_code_is_saved_without_it_and_checked_on_opening(counts, tmp_path):
         bg.load(path)
     with pytest.raises(bg.SpecError, match="differ in scaling"):
         bg.load(path, model=bg.score_driven(gamma, {"scale": "log"}, scaling="root"))
-    other = bg.score_driven(lambda scale, k: pm.Weibull.dist(k, scale), {"scale": "log"})
+    other = bg.score_driven(lambda scale, k: gamma(2 * scale, k), {"scale": "log"})
     with pytest.raises(bg.SpecError, match="other code"):
         bg.load(path, model=other)
 
@@ -307,6 +309,7 @@ def without_its_constant(sigma):
         ((pm.Normal.dist(), {"sigma": "log"}), {}, "like pm.Gamma"),
         (("Gama", {"mu": "log"}), {}, "Gamma"),
         ((pm.Gamma, {"mu": "log", "alpha": "log"}), {}, "Write a function"),
+        ((pm.Uniform, {"upper": "log"}), {}, "end of the support"),
         ((pm.Binomial, {"p": "logit"}), {}, "whole number"),
         ((lambda mu, unused: pm.Poisson.dist(mu), {"mu": "log"}), {}, "no slope in unused"),
         ((pm.Poisson, {"mu": "log"}), {"leverage": True}, "all real numbers"),
