@@ -88,7 +88,8 @@ def warn_of_lost_paths(lost: int, paths: int, consequence: str) -> None:
     if lost:
         warn(
             f"{lost} of {paths} simulated paths reached a covariance matrix that is not positive "
-            f"definite, which these parameters allow after extreme shocks. {consequence}",
+            "definite, or a parameter out of its range, which these parameters allow after extreme "
+            f"shocks. {consequence}",
             ConvergenceWarning,
         )
 

@@ -16,7 +16,7 @@ from bayesgas.support.types import Array, Tensors, Values
 
 # A normal density's peak is this over its deviation.
 PEAK = 0.4
-_WIDEST_ON_LOG_SCALE = 1.0
+_WIDEST_ON_LOG_SCALE = 3.0
 _MASS_ERROR = 0.01
 
 
@@ -105,8 +105,13 @@ class Family:
         inside = [pt.switch(support.holds(each, theta), each, usual) for each in typical]
         points = [support.to_line(each, theta, pt) for each in (*inside, usual)]
         centre = densest(points, lambda point: self.log_density_on_line(point, theta))
-        widest = 50.0 if support.is_whole_line else np.log(_WIDEST_ON_LOG_SCALE / PEAK)
-        return centre, PEAK * pt.exp(pt.minimum(-self.log_density_on_line(centre, theta), widest))
+        log_width = np.log(PEAK) - self.log_density_on_line(centre, theta)
+        if not support.is_whole_line:
+            # A wide density of a logarithm often ends in a cliff, which needs closer nodes.
+            log_width = pt.minimum(
+                log_width, pt.minimum(log_width / 2, np.log(_WIDEST_ON_LOG_SCALE))
+            )
+        return centre, pt.exp(pt.minimum(log_width, 50.0))
 
     def log_density_on_line(self, point: Any, theta: Values) -> Any:
         """Give the symbolic log density of the stretched value."""

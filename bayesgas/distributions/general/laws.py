@@ -15,7 +15,7 @@ _EDGES = np.r_[-np.array(_OUTWARDS[::-1]), 0, _OUTWARDS]
 _SHARES, _WEIGHTS = gauss_legendre(0.0, 1.0, 6)
 _VALUES_AT_ONCE = 400_000
 _MOST_STEPS, _LAST_STEP = 60, 1e-5
-MASS_ERROR = 1e-3
+MASS_ERROR, _LARGEST_MASS_ERROR = 1e-3, 1e-2
 _FIRST_BLOCK, _MOST_COUNTED = 16, 1_000_000
 
 
@@ -92,12 +92,12 @@ class Integrated(_Law):
         found = self.whole_masses
         if (np.abs(found - 1) > MASS_ERROR).any():
             warn(
-                f"At some parameters the density integrates to "
-                f"{found[np.nanargmax(np.abs(found - 1))]:.4g}, not to one, so probabilities, "
-                "quantiles and draws are off. It may lack a constant, or have a narrow peak.",
+                "At some parameters the density does not integrate to one: it may lack a constant, "
+                "or have too far or narrow a peak. Probabilities, quantiles and draws are less "
+                "exact there, and NaN if the error is over 1%.",
                 ConvergenceWarning,
             )
-        return found
+        return np.where(np.abs(found - 1) < _LARGEST_MASS_ERROR, found, np.nan)
 
     @cached_property
     def _placed(self) -> Array:

@@ -11,7 +11,7 @@ from bayesgas.support.types import Array, Values
 
 # The panels of u on one side, with their nodes. Beyond them, a tail is taken to fade as it does
 # over a further step.
-_PANELS = ((0.0, 2.4, 22), (2.4, 5.0, 10), (5.0, 9.0, 6))
+_PANELS = ((0.0, 2.4, 22), (2.4, 5.0, 15), (5.0, 9.0, 6))
 _FURTHER = 0.5
 # A discrete rule has one panel on each side, which reaches at most so far.
 _REACH, _NODES = 6.0, 32

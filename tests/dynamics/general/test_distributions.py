@@ -132,6 +132,12 @@ def test_moments_that_do_not_exist_are_not_numbers():
     assert law.partial_mean(np.array([-3.0]))[0] == -np.inf
 
 
+def test_a_law_whose_peak_is_missed_says_so_and_gives_no_number():
+    law = law_of(family_of("SkewStudentT"), np.array([[3.0, 3.0, 0, 1], [1e6, 3e3, 0, 1]]))
+    with pytest.warns(bg.ConvergenceWarning, match="does not integrate to one"):
+        np.testing.assert_allclose(law.quantile(0.5), [0, np.nan], atol=1e-8)
+
+
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_the_engines_polygammas_match_scipy(order):
     x = np.geomspace(1e-3, 1e6, 50)
