@@ -103,7 +103,7 @@ def moving_parameter(
     interval: float | None = 0.9,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot one of `Fit.moving_parameters`, for a model of one series.
+    """Plot one of `Fit.moving_parameters`.
 
     Parameters
     ----------
@@ -127,21 +127,21 @@ def moving_parameter(
     'nu'
     """
     fit = style.fit_of(fit)
-    if len(fit.data.series) > 1:
-        raise SpecError("This plot is for one series. See volatility and correlation.")
+    series = fit.data.series
     quantities = moving_quantities(fit)
     name = list(quantities)[-1] if name is None else name
     require_choice("moving parameter", name, quantities)
     title, band = style.literal(name), None
-    if interval is not None and has_bands(fit):
-        band = band_of(fit, quantities[name], interval, thinned=True).reshape(3, -1, 1)
+    if interval is not None and has_bands(fit) and len(series) <= style.MOST_LINES:
+        band = band_of(fit, quantities[name], interval, thinned=True).reshape(3, -1, len(series))
         title += f", with a {100 * interval:g}% band"
     ax = style.axes(ax)
     x = style.time_axis(ax, fit.data.returns.index)
     if name == "mean":
         ax.plot(x, fit.data.returns.to_numpy(), ".", markersize=2, color=style.GREY)
-    style.draw_lines(ax, x, filtered(fit, quantities[name]).reshape(-1, 1), [name], band)
-    return style.finish(ax, title)
+    values = filtered(fit, quantities[name]).reshape(-1, len(series))
+    entries = style.draw_lines(ax, x, values, series, band)
+    return style.finish(ax, title, entries if len(series) > 1 else None)
 
 
 def _path(
