@@ -81,8 +81,6 @@ class Traits:
         neither the safeguard, nor the comparison with constant variances.
     of_returns
         Whether the data may be any real number, and so have a VaR.
-    follows_level
-        Whether the location wanders, so that data which looks like prices may be meant.
     example_size
         A number of series for which the model has every one of its parameters.
     """
@@ -100,7 +98,6 @@ class Traits:
     closed_form: bool = True
     any_density: bool = False
     of_returns: bool = True
-    follows_level: bool = False
     example_size: int = 2
 
 

@@ -102,12 +102,6 @@ def warn_of_one_path(losses: Array, level: float, shortfall: float) -> None:
         )
 
 
-def has_usual_range(members: Sequence[Member]) -> bool:
-    """Say whether the data is returns around zero, whose sizes show what VaR is plausible."""
-    each = (member.ahead.filter.dynamics.traits for member in members)
-    return all(traits.of_returns and not traits.follows_level for traits in each)
-
-
 def implausible(var: Array, returns: Array, level: float, horizon: int = 1) -> Mask:
     """Mark VaRs, the last of which is for the days after a portfolio's daily `returns`."""
     sizes = pd.Series(np.abs(returns)).where(returns != 0)

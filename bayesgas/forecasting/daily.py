@@ -85,6 +85,6 @@ def in_sample(
         risk = Risk.of(risk.value, risk.plugin, bounds)
     (table,) = risk.frames(returns.index[first:])
     past = portfolio.past_profits(returns.to_numpy())
-    if cautions.has_usual_range(members):
+    if fitted.pool.of_returns:
         cautions.warn_of_added_days(table["var"], past, level, fitted.nobs)
     return table

@@ -64,7 +64,7 @@ def risk_table(
     cautions.warn_of_assumptions(outlook.members, days[-1])
     found = outlook.risk(list(days), interval, cumulative, plugin)
     past = outlook.portfolio.past_profits(future.fitted.data.returns.to_numpy())
-    if cautions.has_usual_range(outlook.members):
+    if future.fitted.pool.of_returns:
         cautions.warn_if_implausible(found.value[0], days.to_numpy(), past, outlook.levels[0])
     tables = dict(zip(outlook.levels, found.frames(days), strict=True))
     return pd.concat(tables, names=["level"]).swaplevel().sort_index()

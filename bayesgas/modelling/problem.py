@@ -194,7 +194,7 @@ class Problem:
         new = later_rows(self.returns, later.returns, later.missing)
         if isinstance(dynamics, ChecksValues):
             dynamics.check_returns(pd.concat([self.returns, new]))
-        if dynamics.traits.of_returns and not dynamics.traits.follows_level:
+        if dynamics.traits.of_returns:
             warn_of_other_units(self.returns.iloc[: self.nobs], new)
         if skipped := describe_skipped_days(self.returns.index, new.index):
             warn(f"{skipped} The filter misses their returns, so the volatility may be off.")

@@ -48,7 +48,7 @@ class Sample:
         dynamics.check_size(k)
         if isinstance(dynamics, ChecksValues):
             dynamics.check_returns(returns)
-        if dynamics.traits.of_returns and not dynamics.traits.follows_level:
+        if dynamics.traits.of_returns:
             warn_of_prices(returns)
             warn_of_stale_prices(returns)
         kept = np.ones(days, bool) if len(returns) == days else given.index.isin(returns.index)

@@ -140,14 +140,11 @@ class AnyDistribution(Dynamics, ChecksValues, MayNotForget):
 
     @property
     def traits(self) -> Traits:
-        levels = {each.parameter for each in self._components if each.regressor is None}
-        symmetry = self.family.symmetry
         return Traits(
             simulated_mean=True,
             uses_sample_covariance=False,
             any_density=True,
             of_returns=self.family.support.is_whole_line,
-            follows_level=symmetry.location in levels,
         )
 
     @property

@@ -336,3 +336,13 @@ def test_degrees_of_freedom_stop_before_the_density_is_rounding_error(student):
     assert fit.loglik == pytest.approx(normal.loglik, abs=0.01)
     with pytest.warns(bg.ConvergenceWarning, match="no density"):
         student.model.fix(y, dict(fit.params, nu=1e16))
+
+
+def test_a_moving_mean_keeps_the_checks_of_returns(student):
+    model = bg.score_driven(pm.StudentT, {"mu": "identity", "sigma": "log"})
+    values = dict(student.params.drop("mu"), level_mu=0.0, A_mu=0.001, B_mu=0.5)
+    y = student.data
+    with pytest.warns(UserWarning, match="Are they prices"):
+        model.fix(y[:-5], values).update(y[-5:] + 160)
+    with pytest.warns(UserWarning, match="stale"):
+        model.fix(y * (np.arange(len(y)) < len(y) - 40)[:, None], values)
