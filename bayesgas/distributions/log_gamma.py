@@ -42,12 +42,16 @@ _LOG_GAMMA = External(
 )
 
 
-def with_own_log_gamma(formula: Any) -> Any:
-    """Put this function in place of each ``gammaln`` of a formula."""
-    calls = [
+def log_gamma_calls(formula: Any) -> list[Any]:
+    """List the results of ``gammaln`` in a formula."""
+    return [
         each
         for each in ancestors([formula])
         if each.owner and isinstance(getattr(each.owner.op, "scalar_op", None), GammaLn)
     ]
-    own = {call: _LOG_GAMMA(call.owner.inputs[0], 0.0) for call in calls}
+
+
+def with_own_log_gamma(formula: Any) -> Any:
+    """Put this function in place of each ``gammaln`` of a formula."""
+    own = {call: _LOG_GAMMA(call.owner.inputs[0], 0.0) for call in log_gamma_calls(formula)}
     return graph_replace(formula, own) if own else formula

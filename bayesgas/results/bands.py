@@ -13,6 +13,7 @@ from bayesgas.errors import SpecError, require_probability
 from bayesgas.support.threads import thread_map
 from bayesgas.support.types import Array
 
+BANDS = ("lower", "median", "upper")
 _VALUES_IN_MEMORY, _VALUES_IN_CACHE = 4_000_000, 200_000
 
 
@@ -88,7 +89,7 @@ def labelled(
     name: str, values: Array, axis: tuple[str, Any], series: Sequence[str], interval: float | None
 ) -> xr.DataArray:
     """Label values by band if there is one, by `axis`, and by series once or twice."""
-    coords: dict[str, Any] = {} if interval is None else {"band": ["lower", "median", "upper"]}
+    coords: dict[str, Any] = {} if interval is None else {"band": list(BANDS)}
     coords[axis[0]] = (axis[0], axis[1])
     coords["series"] = list(series)
     if values.ndim > len(coords):

@@ -7,12 +7,12 @@ from scipy.special import ndtri
 
 from bayesgas.dynamics.passes import DAILY, STATE
 from bayesgas.errors import SpecError, Unavailable, require_probability
+from bayesgas.results.bands import BANDS
 from bayesgas.results.fitted import Fitted
 from bayesgas.results.paths import credible_band, filtered
 from bayesgas.results.record import FitRecord
 from bayesgas.support.types import Array
 
-BANDS = ("lower", "median", "upper")
 # In standard errors.
 _STEP = 0.01
 

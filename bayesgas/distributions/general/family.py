@@ -17,7 +17,8 @@ from bayesgas.support.types import Array, Tensors, Values
 # A normal density's peak is this over its deviation.
 PEAK = 0.4
 _WIDEST_ON_LOG_SCALE = 3.0
-_MASS_ERROR = 0.01
+# An integral of the density that misses one by the first is in doubt, and by the second useless.
+MASS_ERROR, LARGEST_MASS_ERROR = 1e-3, 1e-2
 
 
 class Family:
@@ -78,7 +79,7 @@ class Family:
         lower, upper = min(
             sorted(choices), key=lambda own: round(abs(between + at_ends @ own - 1), 4)
         )
-        if not abs((total := between + at_ends @ (lower, upper)) - 1) < _MASS_ERROR:
+        if not abs((total := between + at_ends @ (lower, upper)) - 1) < LARGEST_MASS_ERROR:
             where = ", ".join(f"{name}={value:.3g}" for name, value in self.reference.items())
             raise SpecError(
                 f"At {where} this density integrates to {total:.4g}, not to one. It must include "

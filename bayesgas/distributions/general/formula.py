@@ -15,8 +15,8 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
-from pytensor.scalar import GammaLn
 
+from bayesgas.distributions.log_gamma import log_gamma_calls
 from bayesgas.engine import Packing, Recursion
 from bayesgas.engine.once import compiled_once
 from bayesgas.engine.scalar import CannotLowerError
@@ -79,7 +79,8 @@ class Formula:
             without_raising = in2out(local_check_parameter_to_ninf_switch)
             self._log_density = rewrite_graph(log_density, (), without_raising)
             slopes = [_stock_slope(self._log_density, each) for each in inputs]
-        shapes = _gamma_arguments(self._log_density)
+        calls = log_gamma_calls(self._log_density)
+        shapes = [call.owner.inputs[0] for call in calls if not call.ndim]
         self.in_gamma = {
             name for name, own in self._inputs.items() if own in set(ancestors(shapes))
         }
@@ -166,12 +167,6 @@ def _log_density(variable: Any, value: Any) -> Any:
         return pm.logp(variable, value, warn_rvs=False)
     except (TypeError, IndexError):  # it uses its value as an index
         return pm.logp(variable, value.astype(variable.dtype), warn_rvs=False)
-
-
-def _gamma_arguments(log_density: Any) -> list[Any]:
-    nodes = (each.owner for each in ancestors([log_density]) if each.owner)
-    calls = (node for node in nodes if isinstance(getattr(node.op, "scalar_op", None), GammaLn))
-    return [node.inputs[0] for node in calls if not node.inputs[0].ndim]
 
 
 def _stock_slope(log_density: Any, variable: Any) -> Any:

@@ -1,7 +1,7 @@
 """A general distribution as the filter and the forecasts take it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 from scipy.special import ndtr
 
 from bayesgas.distributions.general.expectations import standard_moments
-from bayesgas.distributions.general.family import Family
-from bayesgas.distributions.general.laws import MASS_ERROR, law_of
+from bayesgas.distributions.general.family import MASS_ERROR, Family
+from bayesgas.distributions.general.laws import law_of
 from bayesgas.distributions.interfaces import Conditional, Innovation, Law
 from bayesgas.distributions.parameter import Parameter
 from bayesgas.support.types import Array, Values
@@ -84,8 +84,7 @@ class Day(Conditional):
         return cls(origin, 1 / unit, one, one, family=family, theta=theta, shapes=shown)
 
     def marginal(self, seen: Any, k: int) -> Conditional:
-        parts = self.mean, self.inverse_scale, self.core, self.factor
-        return Day(*parts, family=self.family, theta=self.theta, shapes=self.shapes, seen=seen)
+        return replace(self, seen=seen)
 
     @cached_property
     def _moments(self) -> tuple[Any, Any]:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesgas.distributions.general.family import Family
+from bayesgas.distributions.general.family import LARGEST_MASS_ERROR, MASS_ERROR, Family
 from bayesgas.distributions.general.quadrature import gauss_legendre
 from bayesgas.distributions.interfaces import WithAtoms
 from bayesgas.errors import ConvergenceWarning, warn
@@ -15,7 +15,6 @@ _EDGES = np.r_[-np.array(_OUTWARDS[::-1]), 0, _OUTWARDS]
 _SHARES, _WEIGHTS = gauss_legendre(0.0, 1.0, 6)
 _VALUES_AT_ONCE = 400_000
 _MOST_STEPS, _LAST_STEP = 60, 1e-5
-MASS_ERROR, _LARGEST_MASS_ERROR = 1e-3, 1e-2
 _FIRST_BLOCK, _MOST_COUNTED = 16, 1_000_000
 
 
@@ -97,7 +96,7 @@ class Integrated(_Law):
                 "exact there, and NaN if the error is over 1%.",
                 ConvergenceWarning,
             )
-        return np.where(np.abs(found - 1) < _LARGEST_MASS_ERROR, found, np.nan)
+        return np.where(np.abs(found - 1) < LARGEST_MASS_ERROR, found, np.nan)
 
     @cached_property
     def _placed(self) -> Array:

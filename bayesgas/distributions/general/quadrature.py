@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesgas.distributions.general.family import PEAK, Family, densest
+from bayesgas.distributions.general.family import MASS_ERROR, PEAK, Family, densest
 from bayesgas.support.types import Array, Values
 
 # The panels of u on one side, with their nodes. Beyond them, a tail is taken to fade as it does
@@ -19,7 +19,6 @@ _REACH, _NODES = 6.0, 32
 _NEGLIGIBLE, _REMOTE = -200.0, -60.0
 # So many values at each end of a discrete support are summed, and the rest are integrated.
 _SUMMED = 32
-_MASS_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,10 +47,10 @@ class Rule:
         sizes = abs(self.densities * terms)
         whole = (sizes * self.weights).sum()
         remote = (sizes * self.weights * (self.densities < np.exp(_REMOTE))).sum()
-        diverges = remote > _MASS_ERROR * whole
+        diverges = remote > MASS_ERROR * whole
         for inner, outer in self.tails:
             diverges |= (sizes[outer] > 0.995 * sizes[inner]) & (sizes[outer] > 1e-9 * whole)
-        is_whole = abs(self.expect(1.0) - 1) < _MASS_ERROR
+        is_whole = abs(self.expect(1.0) - 1) < MASS_ERROR
         return pt.switch(diverges, np.inf, pt.switch(is_whole, self.expect(terms), np.nan))
 
 

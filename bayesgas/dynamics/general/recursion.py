@@ -10,13 +10,13 @@ import pandas as pd
 import pytensor.tensor as pt
 
 from bayesgas.data.returns import first_where
-from bayesgas.distributions import Conditional, Parameter, Prior
+from bayesgas.distributions import Conditional, Parameter
 from bayesgas.distributions.general import arguments
 from bayesgas.distributions.general.expectations import information
-from bayesgas.distributions.general.family import Family
+from bayesgas.distributions.general.family import MASS_ERROR, Family
 from bayesgas.distributions.general.formula import Formula
 from bayesgas.distributions.general.innovation import Day, Standardised
-from bayesgas.distributions.general.laws import MASS_ERROR, law_of
+from bayesgas.distributions.general.laws import law_of
 from bayesgas.distributions.general.support import Support
 from bayesgas.distributions.prior import as_prior, prior_range
 from bayesgas.dynamics.abilities import ChecksValues, MayNotForget
@@ -26,7 +26,7 @@ from bayesgas.dynamics.general.component import Component
 from bayesgas.dynamics.general.first_fit import fit_constant
 from bayesgas.dynamics.general.links import Link, checked_link, link_of
 from bayesgas.dynamics.general.options import DEFAULT, ByName
-from bayesgas.dynamics.general.static import NEAR_FIRST_FIT, static_parameter
+from bayesgas.dynamics.general.static import WIDE_NORMAL, static_parameter
 from bayesgas.dynamics.parts.mean import MOST_LAGS
 from bayesgas.engine.once import compiling
 from bayesgas.errors import DataError, SpecError, require_choice, require_count
@@ -37,7 +37,6 @@ _SCALINGS = {"unit": 0.0, "root": 0.5, "inverse": 1.0}
 _LEVEL = "level"
 _RESERVED = {"centre", "variance", "covariance", "days", "returns", "regressors", "seen", "typical"}
 _RESERVED |= {"first_fit", "score_size", "link_level", "series", "time", "chain", "draw", "pair"}
-_COEFFICIENT = Prior("Normal", mu=0, sigma=2, relative=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,7 +217,7 @@ class AnyDistribution(Dynamics, ChecksValues, MayNotForget):
             table.append(
                 Parameter(
                     f"level_{name}",
-                    NEAR_FIRST_FIT,
+                    WIDE_NORMAL,
                     (level,),
                     unit=unit,
                     origin=level,
@@ -244,7 +243,7 @@ class AnyDistribution(Dynamics, ChecksValues, MayNotForget):
                 dims = (f"{name}_regressor",)
                 table.append(
                     Parameter(
-                        f"coef_{name}", _COEFFICIENT, (0.0,), dims, unit=units, in_mean=in_mean
+                        f"coef_{name}", WIDE_NORMAL, (0.0,), dims, unit=units, in_mean=in_mean
                     )
                 )
         return table

@@ -7,7 +7,7 @@ from bayesgas.distributions import Parameter, Prior
 from bayesgas.distributions.general.family import Family
 from bayesgas.support.types import Values
 
-NEAR_FIRST_FIT = Prior("Normal", mu=0, sigma=2, relative=True)
+WIDE_NORMAL = Prior("Normal", mu=0, sigma=2, relative=True)
 _LIKE_FIRST_FIT = Prior("LogNormal", mu=0, sigma=1.5, relative=True)
 # Where ML stops a shape whose likelihood rises for ever, as a t's does towards the normal.
 _LARGEST_SHAPE = 1e5
@@ -29,7 +29,7 @@ def static_parameter(family: Family, name: str, prior: Prior | None) -> Paramete
             else 1 / targets["score_size"][place]
         )
 
-    row = Parameter(name, NEAR_FIRST_FIT, (first,), (), lower, upper, strict=True)
+    row = Parameter(name, WIDE_NORMAL, (first,), (), lower, upper, strict=True)
     if row.is_unbounded:
         row = replace(row, unit=spread, origin=first, in_mean=bool(family.symmetry.shifts[name]))
     elif row.is_positive:
